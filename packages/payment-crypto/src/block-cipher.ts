@@ -1,0 +1,104 @@
+/**
+ * TDES (NIST SP 800-67) and AES (FIPS 197), with the ECB and CBC modes of NIST SP 800-38A.
+ * Nothing here pads. OpenSSL 3 keeps single DES in its legacy provider, so an 8-byte key runs as
+ * TDES with three equal parts, which is the same function.
+ */
+import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
+import { requireLength, xor } from "./bytes.ts";
+import { CryptoInputError } from "./errors.ts";
+
+export type CipherFamily = "TDES" | "AES";
+
+/** Up to this many blocks, chaining through the prepared cipher beats setting up a CBC one. */
+const SHORT_CHAIN_BLOCKS = 4;
+
+/**
+ * A key ready for use. Setting up a cipher costs several times as much as a block does, so the
+ * ECB ciphers, which carry nothing over from one block to the next, are made once and kept.
+ */
+export class BlockCipher {
+  readonly family: CipherFamily;
+  readonly blockSize: 8 | 16;
+  readonly #key: Buffer;
+  #encryptor: Cipher | undefined;
+  #decryptor: Decipher | undefined;
+
+  constructor(family: CipherFamily, key: Buffer) {
+    if (family === "TDES") requireLength("A DES key", key, 8, 16, 24);
+    else requireLength("An AES key", key, 16, 24, 32);
+    this.family = family;
+    this.blockSize = family === "TDES" ? 8 : 16;
+    this.#key = key;
+  }
+
+  get key(): Buffer {
+    return this.#key;
+  }
+
+  /** Enciphers whole blocks in ECB mode. */
+  encrypt(blocks: Uint8Array): Buffer {
+    this.requireWholeBlocks(blocks);
+    // Padding only comes into play in final(), which is never called.
+    this.#encryptor ??= createCipheriv(this.#name("ecb"), this.#fullKey(), null);
+    return this.#encryptor.update(blocks);
+  }
+
+  /** Deciphers whole blocks in ECB mode. */
+  decrypt(blocks: Uint8Array): Buffer {
+    this.requireWholeBlocks(blocks);
+    this.#decryptor ??= createDecipheriv(this.#name("ecb"), this.#fullKey(), null).setAutoPadding(
+      false,
+    );
+    return this.#decryptor.update(blocks);
+  }
+
+  encryptCbc(blocks: Buffer, iv: Buffer = Buffer.alloc(this.blockSize)): Buffer {
+    this.requireWholeBlocks(blocks);
+    this.requireIv(iv);
+    if (blocks.length > SHORT_CHAIN_BLOCKS * this.blockSize) {
+      return createCipheriv(this.#name("cbc"), this.#fullKey(), iv).update(blocks);
+    }
+    const result = Buffer.allocUnsafe(blocks.length);
+    let previous = iv;
+    for (let start = 0; start < blocks.length; start += this.blockSize) {
+      previous = this.encrypt(xor(previous, blocks.subarray(start, start + this.blockSize)));
+      result.set(previous, start);
+    }
+    return result;
+  }
+
+  decryptCbc(blocks: Buffer, iv: Buffer = Buffer.alloc(this.blockSize)): Buffer {
+    this.requireIv(iv);
+    return xor(this.decrypt(blocks), Buffer.concat([iv, blocks], blocks.length));
+  }
+
+  requireWholeBlocks(data: Uint8Array): void {
+    if (data.length % this.blockSize !== 0) {
+      throw new CryptoInputError(
+        `${this.family} takes data in whole blocks of ${this.blockSize} bytes, not ${data.length} bytes`,
+      );
+    }
+  }
+
+  requireIv(iv: Uint8Array): void {
+    requireLength(`The initialization vector for ${this.family}`, iv, this.blockSize);
+  }
+
+  #name(mode: "ecb" | "cbc"): string {
+    return this.family === "TDES" ? `des-ede3-${mode}` : `aes-${this.#key.length * 8}-${mode}`;
+  }
+
+  #fullKey(): Buffer {
+    const key = this.#key;
+    return this.family === "AES" || key.length === 24 ? key : Buffer.concat([key, key, key], 24);
+  }
+}
+
+/** TDES with a 16- or 24-byte key; single DES with an 8-byte one. */
+export function tdes(key: Buffer): BlockCipher {
+  return new BlockCipher("TDES", key);
+}
+
+export function aes(key: Buffer): BlockCipher {
+  return new BlockCipher("AES", key);
+}
