@@ -47,3 +47,19 @@ export interface LogRecord {
 
 /** Kafka's default limit on a batch is 1 MiB; this leaves room for its framing. */
 export const MAX_RECORD_BYTES = 900_000;
+
+/** Refuses a whole append before any of it is stored, alike on every log. */
+export function checkRecordSizes(records: readonly Buffer[]): void {
+  const oversized = records.find((record) => record.length > MAX_RECORD_BYTES);
+  if (oversized) {
+    throw new RangeError(
+      `A record of ${oversized.length} bytes is over the log's limit of ${MAX_RECORD_BYTES}`,
+    );
+  }
+}
+
+export class LogClosedError extends Error {
+  constructor() {
+    super("The event log is closed");
+  }
+}

@@ -1,0 +1,71 @@
+/**
+ * A cursor is the next offset to read plus the mark of the record before it. An offset alone
+ * cannot tell that a topic was truncated or replaced and has grown past it again; the mark can.
+ */
+import type { LogBatch, LogRecord } from "./event-log.ts";
+
+export interface MarkedRecord extends LogRecord {
+  /** Differs between any two records that ever had the same offset. */
+  mark: string;
+}
+
+/** A topic holds the offsets from `start` up to, but not including, `end`. */
+export interface Bounds {
+  start: number;
+  end: number;
+}
+
+export interface Position {
+  offset: number;
+  /** Empty when nothing was read: `offset` was then the start of the topic. */
+  mark: string;
+}
+
+/** Text that is no cursor gives a position in no topic, and so reads as a gap. */
+export function parseCursor(cursor: string): Position {
+  const [, offset, mark] = /^(\d{1,15}):([\w-]*)$/.exec(cursor) ?? [];
+  return { offset: offset === undefined ? -1 : Number(offset), mark: mark ?? "" };
+}
+
+export interface Resumption {
+  offset: number;
+  gap: boolean;
+}
+
+/** Where a reader goes on. `previous` is the record that the topic now holds before the cursor. */
+export function resume(
+  cursor: string | undefined,
+  bounds: Bounds,
+  previous: MarkedRecord | undefined,
+): Resumption {
+  if (cursor === undefined) return { offset: bounds.start, gap: false };
+  const { offset, mark } = parseCursor(cursor);
+  const continues =
+    offset === bounds.start || (previous?.offset === offset - 1 && previous.mark === mark);
+  return continues ? { offset, gap: false } : { offset: bounds.start, gap: true };
+}
+
+export function toBatch(
+  cursor: string | undefined,
+  from: Resumption,
+  records: readonly MarkedRecord[],
+  end: number,
+): LogBatch {
+  const last = records.at(-1);
+  const unmoved = from.gap ? `${from.offset}:` : cursor;
+  return {
+    records: records.map(({ offset, value }) => ({ offset, value })),
+    cursor: last ? `${last.offset + 1}:${last.mark}` : unmoved,
+    gap: from.gap,
+    remaining: Math.max(0, end - (last ? last.offset + 1 : from.offset)),
+  };
+}
+
+export function emptyBatch(cursor: string | undefined): LogBatch {
+  return { records: [], cursor, gap: false, remaining: 0 };
+}
+
+/** Whether a batch is worth answering with before the wait is over. */
+export function hasNews(batch: LogBatch): boolean {
+  return batch.gap || batch.records.length > 0;
+}
