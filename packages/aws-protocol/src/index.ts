@@ -1,0 +1,13 @@
+export * from "./arn.ts";
+export * from "./exceptions.ts";
+export type { ExactlyOne } from "./requests/builders.ts";
+export * from "./requests/cards.ts";
+export * from "./requests/encryption.ts";
+export * from "./requests/key-exchange.ts";
+export * from "./requests/key-management.ts";
+export * from "./requests/key-shapes.ts";
+export * from "./requests/macs.ts";
+export * from "./requests/operations.ts";
+export * from "./requests/parse-request.ts";
+export * from "./requests/payment-shapes.ts";
+export * from "./requests/pins.ts";

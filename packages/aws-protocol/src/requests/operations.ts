@@ -1,0 +1,29 @@
+import type { z } from "zod";
+import { cardRequests } from "./cards.ts";
+import { encryptionRequests } from "./encryption.ts";
+import { keyExchangeRequests } from "./key-exchange.ts";
+import { keyManagementRequests } from "./key-management.ts";
+import { macRequests } from "./macs.ts";
+import { pinRequests } from "./pins.ts";
+
+export const controlPlaneRequests = { ...keyManagementRequests, ...keyExchangeRequests };
+export const dataPlaneRequests = {
+  ...encryptionRequests,
+  ...cardRequests,
+  ...macRequests,
+  ...pinRequests,
+};
+
+export type ControlPlaneOperation = keyof typeof controlPlaneRequests;
+export type DataPlaneOperation = keyof typeof dataPlaneRequests;
+export type Operation = ControlPlaneOperation | DataPlaneOperation;
+
+export type ControlPlaneInput<Name extends ControlPlaneOperation> = z.output<
+  (typeof controlPlaneRequests)[Name]
+>;
+export type DataPlaneInput<Name extends DataPlaneOperation> = z.output<
+  (typeof dataPlaneRequests)[Name]
+>;
+export type OperationInput<Name extends Operation> = z.output<
+  (typeof controlPlaneRequests & typeof dataPlaneRequests)[Name]
+>;
