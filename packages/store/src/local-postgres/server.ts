@@ -1,0 +1,101 @@
+/** One run of the `postgres` program, from launch until it accepts connections. */
+
+import { once } from "node:events";
+import { readFile, writeFile } from "node:fs/promises";
+import { type AddressInfo, createServer } from "node:net";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { failure } from "./cluster.ts";
+import { LocalPostgresError } from "./errors.ts";
+import { ending, type Installation, launch } from "./launch.ts";
+import { ownerTag, stopWhenWeEnd } from "./orphans.ts";
+import { signalWithChildren } from "./processes.ts";
+
+export type Settings = Record<string, string | number | boolean>;
+
+export interface Server {
+  pid: number;
+  port: number;
+  ended: Promise<unknown>;
+  running(): boolean;
+}
+
+export const HOST = "127.0.0.1";
+const START_LIMIT_MS = 120_000;
+const ATTEMPTS = 20;
+
+export async function startServer(
+  installation: Installation,
+  cluster: string,
+  wantedPort: number | undefined,
+  settings: Settings,
+): Promise<Server> {
+  for (let attempt = 1; ; attempt++) {
+    const port = wantedPort || (await freePort());
+    await writeFile(installation.logFile, "", { mode: 0o600 });
+    const server = await launchServer(installation, cluster, port, settings);
+    if (server) return server;
+    const log = await readFile(installation.logFile, "utf8");
+    const portTaken = log.includes("Address already in use");
+    if (portTaken && wantedPort) {
+      throw new LocalPostgresError(`Postgres cannot listen on port ${port}: it is in use.`);
+    }
+    // The backends of a killed server take a moment to let go of its shared memory.
+    const passing = portTaken || log.includes("pre-existing shared memory block");
+    if (!passing || attempt === ATTEMPTS) {
+      throw failure("Postgres did not start", installation.logFile);
+    }
+    await sleep(50 * attempt);
+  }
+}
+
+async function launchServer(
+  installation: Installation,
+  cluster: string,
+  port: number,
+  settings: Settings,
+): Promise<Server | undefined> {
+  const all: Settings = {
+    max_connections: 200,
+    // A failed statement or row would show its values in the log.
+    log_min_error_statement: "panic",
+    log_error_verbosity: "terse",
+    log_checkpoints: false,
+    ...settings,
+    listen_addresses: HOST,
+    // No socket file: its path is limited to about 100 bytes.
+    unix_socket_directories: "",
+    port,
+  };
+  const child = launch(installation, "postgres", cluster, (folder) => [
+    ...["-c", ownerTag(cluster), "-D", folder],
+    ...Object.entries(all).flatMap(([name, value]) => ["-c", `${name}=${value}`]),
+  ]);
+  const ended = ending(child);
+  const { pid } = child;
+  if (pid === undefined) throw new LocalPostgresError(`Postgres did not start: ${await ended}`);
+  stopWhenWeEnd(child);
+  const running = () => child.exitCode === null && child.signalCode === null;
+  const deadline = Date.now() + START_LIMIT_MS;
+  while (running()) {
+    if (await isReady(cluster, pid)) return { pid, port, ended, running };
+    if (Date.now() > deadline) signalWithChildren(pid, "SIGKILL");
+    await sleep(10);
+  }
+  return undefined;
+}
+
+/** As pg_ctl does: the eighth line of postmaster.pid is the server's state. */
+async function isReady(cluster: string, pid: number): Promise<boolean> {
+  const text = await readFile(join(cluster, "postmaster.pid"), "utf8").catch(() => "");
+  const lines = text.split("\n");
+  return Number(lines[0]) === pid && lines[7]?.trim() === "ready";
+}
+
+async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, HOST);
+  await once(probe, "listening");
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), "close");
+  return port;
+}
