@@ -1,4 +1,6 @@
 export * from "./arn.ts";
+export * from "./body.ts";
+export * from "./client.ts";
 export * from "./exceptions.ts";
 export type { ExactlyOne } from "./requests/builders.ts";
 export * from "./requests/cards.ts";
@@ -11,3 +13,7 @@ export * from "./requests/operations.ts";
 export * from "./requests/parse-request.ts";
 export * from "./requests/payment-shapes.ts";
 export * from "./requests/pins.ts";
+export type { SignableRequest } from "./sigv4/canonical.ts";
+export * from "./sigv4/signer.ts";
+export * from "./sigv4/verifier.ts";
+export * from "./wire.ts";
