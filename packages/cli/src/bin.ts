@@ -1,0 +1,11 @@
+#!/usr/bin/env node
+import { runProgram } from "./program.ts";
+
+// A reader that has gone, as in `keyfleet conflicts | head`, is no failure of ours.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE" && error.code !== "EIO") throw error;
+  });
+}
+
+await runProgram(process.argv.slice(2));

@@ -1,0 +1,3 @@
+/** The library entry: what `import … from "keyfleet"` gives. */
+
+export { CommandError } from "./errors.ts";
