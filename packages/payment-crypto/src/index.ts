@@ -5,5 +5,6 @@ export * from "./cmac.ts";
 export * from "./errors.ts";
 export * from "./hmac.ts";
 export * from "./key-algorithms.ts";
+export * from "./key-exchange/index.ts";
 export * from "./key-material.ts";
 export * from "./random.ts";

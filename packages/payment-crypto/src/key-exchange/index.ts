@@ -1,0 +1,10 @@
+export * from "./as2805-cryptogram.ts";
+export * from "./certificate.ts";
+export * from "./certificate-issuing.ts";
+export * from "./ecdh.ts";
+export type { KeyBlockContent, KeyBlockHeader, OptionalBlock } from "./key-block-header.ts";
+export * from "./rsa-cryptogram.ts";
+export * from "./strength.ts";
+export * from "./tr31.ts";
+export * from "./tr34.ts";
+export { KeyUnwrapError } from "./unwrap-error.ts";
