@@ -8,6 +8,10 @@ import { requireLength, xor } from "./bytes.ts";
 import { CryptoInputError } from "./errors.ts";
 
 export type CipherFamily = "TDES" | "AES";
+export type Direction = "encrypt" | "decrypt";
+
+/** OpenSSL's names for the modes that it has for both families. */
+type NativeMode = "ecb" | "cbc" | "cfb" | "cfb1" | "cfb8" | "ofb";
 
 /** Up to this many blocks, chaining through the prepared cipher beats setting up a CBC one. */
 const SHORT_CHAIN_BLOCKS = 4;
@@ -20,8 +24,9 @@ export class BlockCipher {
   readonly family: CipherFamily;
   readonly blockSize: 8 | 16;
   readonly #key: Buffer;
-  #encryptor: Cipher | undefined;
-  #decryptor: Decipher | undefined;
+  #encryptor: Cipher | Decipher | undefined;
+  #decryptor: Cipher | Decipher | undefined;
+  #firstPart: BlockCipher | undefined;
 
   constructor(family: CipherFamily, key: Buffer) {
     if (family === "TDES") requireLength("A DES key", key, 8, 16, 24);
@@ -35,20 +40,23 @@ export class BlockCipher {
     return this.#key;
   }
 
+  /** Single DES under the first 8 bytes of a TDES key. */
+  get firstPart(): BlockCipher {
+    this.#firstPart ??= tdes(this.#key.subarray(0, 8));
+    return this.#firstPart;
+  }
+
   /** Enciphers whole blocks in ECB mode. */
   encrypt(blocks: Uint8Array): Buffer {
     this.requireWholeBlocks(blocks);
-    // Padding only comes into play in final(), which is never called.
-    this.#encryptor ??= createCipheriv(this.#name("ecb"), this.#fullKey(), null);
+    this.#encryptor ??= this.start("encrypt", "ecb", null);
     return this.#encryptor.update(blocks);
   }
 
   /** Deciphers whole blocks in ECB mode. */
   decrypt(blocks: Uint8Array): Buffer {
     this.requireWholeBlocks(blocks);
-    this.#decryptor ??= createDecipheriv(this.#name("ecb"), this.#fullKey(), null).setAutoPadding(
-      false,
-    );
+    this.#decryptor ??= this.start("decrypt", "ecb", null);
     return this.#decryptor.update(blocks);
   }
 
@@ -56,7 +64,7 @@ export class BlockCipher {
     this.requireWholeBlocks(blocks);
     this.requireIv(iv);
     if (blocks.length > SHORT_CHAIN_BLOCKS * this.blockSize) {
-      return createCipheriv(this.#name("cbc"), this.#fullKey(), iv).update(blocks);
+      return this.start("encrypt", "cbc", iv).update(blocks);
     }
     const result = Buffer.allocUnsafe(blocks.length);
     let previous = iv;
@@ -84,13 +92,14 @@ export class BlockCipher {
     requireLength(`The initialization vector for ${this.family}`, iv, this.blockSize);
   }
 
-  #name(mode: "ecb" | "cbc"): string {
-    return this.family === "TDES" ? `des-ede3-${mode}` : `aes-${this.#key.length * 8}-${mode}`;
-  }
-
-  #fullKey(): Buffer {
-    const key = this.#key;
-    return this.family === "AES" || key.length === 24 ? key : Buffer.concat([key, key, key], 24);
+  /** A fresh OpenSSL cipher. It pads only in `final()`, which need never be called. */
+  start(direction: Direction, mode: NativeMode, iv: Buffer | null): Cipher | Decipher {
+    const given = this.#key;
+    const isTdes = this.family === "TDES";
+    const name = isTdes ? `des-ede3-${mode}` : `aes-${given.length * 8}-${mode}`;
+    const key = isTdes ? Buffer.allocUnsafe(24).fill(given) : given;
+    if (direction === "encrypt") return createCipheriv(name, key, iv);
+    return createDecipheriv(name, key, iv).setAutoPadding(false);
   }
 }
 

@@ -1,0 +1,61 @@
+/** TDES DUKPT: ANSI X9.24-1:2009, annex A. */
+import { type BlockCipher, tdes } from "./block-cipher.ts";
+import { fromHex, requireLength, xor } from "./bytes.ts";
+import type { DukptRequest } from "./dukpt.ts";
+
+const KEY_MASK = fromHex("C0C0C0C000000000C0C0C0C000000000");
+const COUNTER_BITS = 21;
+
+/** Table A-1: the byte that is inverted in both halves. The request keys also serve both ways. */
+const VARIANT_BYTE = {
+  PIN: { REQUEST: 7, RESPONSE: 7, BIDIRECTIONAL: 7 },
+  MAC: { REQUEST: 6, RESPONSE: 4, BIDIRECTIONAL: 6 },
+  DATA: { REQUEST: 5, RESPONSE: 3, BIDIRECTIONAL: 5 },
+};
+
+const maskedBaseKeys = new WeakMap<BlockCipher, BlockCipher>();
+
+export function tdesDukptKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {
+  const { keySerialNumber, purpose, direction } = request;
+  requireLength("A TDES base derivation key", baseKey.key, 16);
+  requireLength("The key serial number for TDES DUKPT", keySerialNumber, 8, 10);
+  const serial = Buffer.alloc(10, 0xff);
+  serial.set(keySerialNumber, 10 - keySerialNumber.length);
+
+  const variant = Buffer.alloc(16);
+  variant[VARIANT_BYTE[purpose][direction]] = 0xff;
+  variant.copy(variant, 8, 0, 8);
+  const key = tdes(xor(transactionKey(baseKey, serial), variant));
+  // A.4.1: a data key goes through a one-way step, so that it cannot betray the PIN key.
+  return purpose === "DATA" ? tdes(key.encrypt(key.key)) : key;
+}
+
+/** A.3: one step from the initial key for each set bit of the counter, the highest first. */
+function transactionKey(baseKey: BlockCipher, serial: Buffer): Buffer {
+  const counter = serial.readUIntBE(7, 3) % 2 ** COUNTER_BITS;
+  let tail = serial.readUIntBE(7, 3) - counter;
+  serial.writeUIntBE(tail, 7, 3);
+
+  let key = initialKey(baseKey, serial.subarray(0, 8));
+  const register = serial.subarray(2);
+  for (let bit = 1 << (COUNTER_BITS - 1); bit > 0; bit >>= 1) {
+    if ((counter & bit) === 0) continue;
+    tail |= bit;
+    serial.writeUIntBE(tail, 7, 3);
+    key = Buffer.concat([oneWayHalf(xor(key, KEY_MASK), register), oneWayHalf(key, register)]);
+  }
+  return key;
+}
+
+/** A.6. */
+function initialKey(baseKey: BlockCipher, device: Buffer): Buffer {
+  const masked = maskedBaseKeys.get(baseKey) ?? tdes(xor(baseKey.key, KEY_MASK));
+  maskedBaseKeys.set(baseKey, masked);
+  return Buffer.concat([baseKey.encrypt(device), masked.encrypt(device)]);
+}
+
+/** Half of the non-reversible key generation process of A.2. */
+function oneWayHalf(key: Buffer, register: Buffer): Buffer {
+  const right = key.subarray(8);
+  return xor(tdes(key.subarray(0, 8)).encrypt(xor(register, right)), right);
+}

@@ -1,0 +1,25 @@
+/** DUKPT for the receiving host. The base derivation key's cipher decides which standard applies. */
+import type { BlockCipher } from "./block-cipher.ts";
+import { aesDukptKey } from "./dukpt-aes.ts";
+import { tdesDukptKey } from "./dukpt-tdes.ts";
+import { CryptoInputError } from "./errors.ts";
+import type { CipherAlgorithm } from "./key-algorithms.ts";
+
+export interface DukptRequest {
+  readonly keySerialNumber: Buffer;
+  readonly purpose: "PIN" | "MAC" | "DATA";
+  /** A request goes from the terminal to the host. PIN keys have no direction. */
+  readonly direction: "REQUEST" | "RESPONSE" | "BIDIRECTIONAL";
+  /** That of the base derivation key, if left out. */
+  readonly algorithm?: CipherAlgorithm | undefined;
+}
+
+export function dukptWorkingKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {
+  if (baseKey.family === "AES") return aesDukptKey(baseKey, request);
+  if (request.algorithm !== undefined && request.algorithm !== "TDES_2KEY") {
+    throw new CryptoInputError(
+      `A TDES base derivation key derives TDES_2KEY keys only, not ${request.algorithm}`,
+    );
+  }
+  return tdesDukptKey(baseKey, request);
+}
