@@ -2,6 +2,15 @@ export * from "./arn.ts";
 export * from "./body.ts";
 export * from "./client.ts";
 export * from "./exceptions.ts";
+export type { AccessedResource, AccessRequest, ConditionKey } from "./iam/access-request.ts";
+export * from "./iam/authorize.ts";
+export { PolicyError, type PolicyPath } from "./iam/elements.ts";
+export {
+  compileIdentityPolicy,
+  compileResourcePolicy,
+  type IdentityPolicy,
+  type ResourcePolicy,
+} from "./iam/policy.ts";
 export type { ExactlyOne } from "./requests/builders.ts";
 export * from "./requests/cards.ts";
 export * from "./requests/encryption.ts";
