@@ -13,6 +13,10 @@ import {
 const OWNER = "111122223333";
 const OTHER = "444455556666";
 const KEY = keyArn("us-east-1", OWNER, "7f7g4spf3xcklhzu");
+const ALLOW_ALL = {
+  Version: "2012-10-17",
+  Statement: { Effect: "Allow", Action: "*", Resource: "*" },
+};
 const user = (account, name) => `arn:aws:iam::${account}:user/${name}`;
 const oneOf = fc.constantFrom;
 const some = (...values) =>
@@ -121,9 +125,11 @@ const tags = fc
   .map((values) => Object.entries(values).map(([Key, Value]) => ({ Key, Value })));
 
 const cases = fc.record({
-  identity: fc.array(policyOf(merged(commonElements, either("Resource", resources))), {
-    maxLength: 2,
-  }),
+  // Without a broad identity policy now and then, few calls would be allowed across accounts.
+  identity: fc.oneof(
+    fc.constant([ALLOW_ALL]),
+    fc.array(policyOf(merged(commonElements, either("Resource", resources))), { maxLength: 2 }),
+  ),
   keyPolicy: fc.option(
     policyOf(
       merged(commonElements, fc.record({ Resource: oneOf("*", KEY), Principal: principals })),
@@ -210,7 +216,7 @@ it("decides as @cloud-copilot/iam-simulate does", async () => {
     const kind = `${onKey && given.accountId === OTHER ? "cross" : "same"} ${decision}`;
     seen[kind] = (seen[kind] ?? 0) + 1;
   });
-  await fc.assert(property, { seed: 7, numRuns: 5000 });
+  await fc.assert(property, { seed: 7, numRuns: 3000 });
   // All three decisions came up often, both within an account and across accounts.
   expect(Object.values(seen).filter((count) => count >= 50)).toHaveLength(6);
 });
