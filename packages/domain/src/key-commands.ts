@@ -1,0 +1,159 @@
+/** The life of a key: each command turns a key's entry into its next whole state, or refuses. */
+import type { KeyChange, KeyEventType } from "./events.ts";
+import { type KeyFacts, type KeyState, writeType } from "./key.ts";
+import { awaitedRegions, type KeyEntry } from "./key-entry.ts";
+import { Refusal } from "./refusal.ts";
+import type { Clock } from "./seams.ts";
+import { nextSequence } from "./version.ts";
+
+const DAY_MS = 86_400_000;
+
+/** Where and when a command runs. */
+export interface Occasion {
+  region: string;
+  now: number;
+  calendarNow: number;
+}
+
+export function occasionIn(region: string, clock: Clock): Occasion {
+  return { region, now: clock.now(), calendarNow: clock.calendarNow() };
+}
+
+export interface NewKey {
+  facts: KeyFacts;
+  /** The material, sealed to the creating region. */
+  ownCopy: string;
+  enabled: boolean;
+  /** Left out, an exportable key follows the default regions. */
+  requestedRegions: string[] | undefined;
+  defaultRegions: string[];
+}
+
+export function createKey(newKey: NewKey, { region, now }: Occasion): KeyChange {
+  const { facts, enabled, requestedRegions } = newKey;
+  if (requestedRegions?.length) requireExportable(facts);
+  const replicas = requestedRegions ?? (facts.exportable ? newKey.defaultRegions : []);
+  const key: KeyState = {
+    facts,
+    version: { epoch: 0, primary: region, sequence: nextSequence(0, now) },
+    status: "CREATE_COMPLETE",
+    enabled,
+    usageChangedAt: enabled ? facts.createdAt : undefined,
+    replicas: [...new Set(replicas)].sort(),
+    retiring: [],
+    usingDefaultRegions: !requestedRegions && replicas.length > 0,
+    lineage: [],
+    writes: {},
+    sealed: { [region]: newKey.ownCopy },
+  };
+  return { type: "KeyCreated", key };
+}
+
+/** Repeating a start or stop is a write too: it says what the caller wants as of now. */
+export function setUsage(entry: KeyEntry, enabled: boolean, occasion: Occasion): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+  const usageChangedAt = key.enabled === enabled ? key.usageChangedAt : occasion.calendarNow;
+  const type = enabled ? "KeyUsageStarted" : "KeyUsageStopped";
+  return nextVersion(entry, type, { enabled, usageChangedAt }, occasion);
+}
+
+/** As in APC, the replicas go at once and only the primary waits. */
+export function scheduleDeletion(entry: KeyEntry, days: number, occasion: Occasion): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+  const changes = {
+    status: "DELETE_PENDING" as const,
+    enabled: false,
+    usageChangedAt: key.enabled ? occasion.calendarNow : key.usageChangedAt,
+    deleteAt: occasion.calendarNow + days * DAY_MS,
+    replicas: [],
+    usingDefaultRegions: false,
+  };
+  return nextVersion(entry, "KeyDeletionScheduled", changes, occasion);
+}
+
+export function restoreKey(entry: KeyEntry, occasion: Occasion): KeyChange {
+  writableKey(entry, "DELETE_PENDING", occasion);
+  const changes = { status: "CREATE_COMPLETE" as const, deleteAt: undefined };
+  return nextVersion(entry, "KeyRestored", changes, occasion);
+}
+
+export function destroyKey(entry: KeyEntry, occasion: Occasion): KeyChange {
+  writableKey(entry, "DELETE_PENDING", occasion);
+  const changes = { status: "DELETE_COMPLETE" as const, deleteAt: occasion.calendarNow };
+  return nextVersion(entry, "KeyDestroyed", changes, occasion);
+}
+
+export function addReplicas(entry: KeyEntry, regions: string[], occasion: Occasion): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+  requireExportable(key.facts);
+  const replicas = [...new Set([...key.replicas, ...regions])].sort();
+  const changes = { replicas, usingDefaultRegions: false };
+  return nextVersion(entry, "ReplicationRegionsAdded", changes, occasion);
+}
+
+export function removeReplicas(entry: KeyEntry, regions: string[], occasion: Occasion): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+  const stranger = regions.find((region) => !key.replicas.includes(region));
+  if (stranger) {
+    const problem = `Key ${arnIn(occasion.region, key.facts)} has no replica in ${stranger}.`;
+    throw new Refusal("invalid", problem);
+  }
+  const replicas = key.replicas.filter((region) => !regions.includes(region));
+  const changes = { replicas, usingDefaultRegions: false };
+  return nextVersion(entry, "ReplicationRegionsRemoved", changes, occasion);
+}
+
+/** `fleet` holds the regions that can take replicas. */
+export function checkReplicaRegions(regions: string[], own: string, fleet: string[]): void {
+  const others = fleet.filter((region) => region !== own);
+  const unfit = regions.find((region) => !others.includes(region));
+  if (!unfit) return;
+  const problem = unfit === own ? "is the region of this call" : "is not a region of this fleet";
+  const valid = others.join(", ") || "none";
+  throw new Refusal("invalid", `Replication region ${unfit} ${problem}. Valid regions: ${valid}.`);
+}
+
+export function nextVersion(
+  entry: KeyEntry,
+  type: KeyEventType,
+  changes: Partial<KeyState>,
+  { now }: Occasion,
+): KeyChange {
+  const previous = entry.key;
+  const version = { ...previous.version, sequence: nextSequence(previous.version.sequence, now) };
+  const key = { ...previous, version, ...changes };
+  const mayHaveCopy = new Set([...previous.replicas, ...awaitedRegions(entry)]);
+  for (const region of [key.version.primary, ...key.replicas]) mayHaveCopy.delete(region);
+  key.retiring = [...mayHaveCopy].sort();
+  const write = writeType.options.find((option) => option === type);
+  if (write) key.writes = { ...previous.writes, [write]: { version: key.version, at: now } };
+  return { type, key };
+}
+
+export function arnIn(region: string, facts: Pick<KeyFacts, "accountId" | "keyId">): string {
+  return `arn:aws:payment-cryptography:${region}:${facts.accountId}:key/${facts.keyId}`;
+}
+
+export function requireStatus(key: KeyState, status: KeyState["status"], region: string): void {
+  if (key.status === status) return;
+  throw new Refusal("invalid", `Key ${arnIn(region, key.facts)} not in ${status} state.`);
+}
+
+function writableKey({ key }: KeyEntry, status: KeyState["status"], occasion: Occasion): KeyState {
+  const arn = arnIn(occasion.region, key.facts);
+  const { primary } = key.version;
+  if (primary !== occasion.region) {
+    const advice = `Make the change in its primary region, ${primary}.`;
+    throw new Refusal("invalid", `Key ${arn} is a read-only replica. ${advice}`);
+  }
+  if (key.successor) {
+    const advice = "Make the change there in a moment.";
+    throw new Refusal("conflict", `Key ${arn} is being handed to ${key.successor}. ${advice}`);
+  }
+  requireStatus(key, status, occasion.region);
+  return key;
+}
+
+function requireExportable(facts: KeyFacts): void {
+  if (!facts.exportable) throw new Refusal("invalid", "Only an exportable key can be replicated.");
+}

@@ -1,0 +1,77 @@
+/** What one region knows about a key. Every region has an entry for every key of the fleet. */
+import { type Conflict, owesStop } from "./conflicts.ts";
+import type { Acknowledgement, KeyEventType } from "./events.ts";
+import { followersOf, holdersOf, type KeyState, type KeyStatus } from "./key.ts";
+import { compareVersions, type KeyVersion } from "./version.ts";
+
+export interface KeyEntry {
+  key: KeyState;
+  /** The primary's signed event for this version, kept so that it can be passed on. */
+  text: string;
+  /** When this region applied this version. */
+  changedAt: number;
+  /** At the primary: the latest word from each follower. */
+  acks: Record<string, Omit<Acknowledgement, "keyId">>;
+  conflicts: Conflict[];
+  /** Why this region cannot open the copy that this version has for it. */
+  failure?: string | undefined;
+  /** With a failure: an earlier copy that did open, so that no bad event costs the material. */
+  fallbackCopy?: string | undefined;
+  /** The latest events applied here, oldest first. */
+  history: HistoryItem[];
+}
+
+export interface HistoryItem {
+  type: KeyEventType;
+  version: KeyVersion;
+  at: number;
+  appliedAt: number;
+}
+
+export interface ReplicaStatus {
+  status: "IN_PROGRESS" | "SYNCHRONIZED" | "DELETE_IN_PROGRESS" | "FAILED";
+  reason?: string;
+}
+
+/** The sealed material that this region can open, if it holds the key. */
+export function ownCopyOf(entry: KeyEntry, region: string): string | undefined {
+  if (!holdersOf(entry.key).includes(region)) return undefined;
+  return entry.failure ? entry.fallbackCopy : entry.key.sealed[region];
+}
+
+/** The state that the region's API shows; undefined where the key does not exist for it. */
+export function visibleStatus(entry: KeyEntry, region: string): KeyStatus | undefined {
+  const visible = entry.key.version.primary === region || ownCopyOf(entry, region) !== undefined;
+  return visible ? entry.key.status : undefined;
+}
+
+/** As the primary sees a follower. Undefined once a former replica has confirmed its end. */
+export function replicaStatus(entry: KeyEntry, follower: string): ReplicaStatus | undefined {
+  const ack = entry.acks[follower];
+  const current = ack !== undefined && compareVersions(ack.version, entry.key.version) === 0;
+  if (!entry.key.replicas.includes(follower)) {
+    return current ? undefined : { status: "DELETE_IN_PROGRESS" };
+  }
+  if (!current) return { status: "IN_PROGRESS" };
+  return ack.failure ? { status: "FAILED", reason: ack.failure } : { status: "SYNCHRONIZED" };
+}
+
+export function awaitedRegions(entry: KeyEntry): string[] {
+  return followersOf(entry.key).filter((follower) => {
+    const replica = replicaStatus(entry, follower);
+    return replica !== undefined && replica.status !== "SYNCHRONIZED";
+  });
+}
+
+export const DUE_AT_ONCE = 0;
+
+/** When the region must next change the key without being asked. */
+export function dueTime(entry: KeyEntry, region: string): number | undefined {
+  const { key } = entry;
+  if (key.successor) {
+    return key.successor === region && ownCopyOf(entry, region) ? DUE_AT_ONCE : undefined;
+  }
+  if (key.version.primary !== region) return undefined;
+  if (owesStop(key, entry.conflicts)) return DUE_AT_ONCE;
+  return key.status === "DELETE_PENDING" ? key.deleteAt : undefined;
+}

@@ -1,0 +1,65 @@
+/** Aliases, tags, settings and the like: state that stays in its region, yet can be rebuilt. */
+import { z } from "zod";
+import { accountId, keyId } from "./key.ts";
+import { wholeNumber } from "./version.ts";
+
+export const recordEventType = z.enum([
+  "AliasCreated",
+  "AliasUpdated",
+  "AliasDeleted",
+  "TagsChanged",
+  "DefaultRegionsChanged",
+  "RecordResealed",
+]);
+export type RecordEventType = z.infer<typeof recordEventType>;
+
+export const regionalRecord = z.object({
+  kind: z.string(),
+  accountId,
+  name: z.string(),
+  /** The higher one wins. */
+  sequence: wholeNumber,
+  /** Null once deleted. The record stays, so that a late event cannot bring the value back. */
+  value: z.unknown(),
+  /** The key that the record is about, to find it by. */
+  keyId: keyId.optional(),
+  /** Sealed to the region itself. */
+  secret: z.string().optional(),
+  /** The record is dropped without trace after this time. */
+  expiresAt: wholeNumber.optional(),
+});
+
+export type RegionalRecord<Value = unknown> = Omit<z.infer<typeof regionalRecord>, "value"> & {
+  value: Value | null;
+};
+
+export interface RecordAddress<Value = unknown> {
+  kind: string;
+  accountId: string;
+  name: string;
+  /** Never set: it only carries the type of the value. */
+  valueType?: Value;
+}
+
+export interface RecordKind<Value> {
+  kind: string;
+  at(accountId: string, name: string): RecordAddress<Value>;
+}
+
+export function recordKind<Value>(kind: string): RecordKind<Value> {
+  return { kind, at: (accountId, name) => ({ kind, accountId, name }) };
+}
+
+export function recordId({ kind, accountId, name }: RecordAddress): string {
+  return `${kind}/${accountId}/${name}`;
+}
+
+/** What a command wants a record to become. */
+export interface RecordChange<Value = unknown> {
+  type: RecordEventType;
+  address: RecordAddress<Value>;
+  value: Value | null;
+  keyId?: string | undefined;
+  secret?: Buffer | undefined;
+  expiresAt?: number | undefined;
+}

@@ -1,0 +1,200 @@
+import { sign, verify } from "node:crypto";
+import {
+  EVENT_FORMAT,
+  type EventBody,
+  type EventSigner,
+  type FleetEvent,
+  factsText,
+  holdersOf,
+  type KeyFacts,
+  type KeyState,
+  type Random,
+  type RecordAddress,
+  type RegionalRecord,
+  recipientOf,
+  recordId,
+  type Signed,
+  splitSignedText,
+  type Tallies,
+  talliesUnder,
+} from "@keyfleet/domain";
+import { Envelopes } from "./envelopes.ts";
+import { SealingError } from "./errors.ts";
+import { FleetDirectory, type FleetMember, type KnownIdentity } from "./fleet-directory.ts";
+import { digestOf, holderKeyOf, materialOf, newKeySecret, signMandate } from "./key-secret.ts";
+import { deriveRegionKeys, type RegionKeys } from "./root-key.ts";
+
+const MAX_SIGNATURES = 4;
+
+export interface KeyringContents {
+  rootKeys: readonly Buffer[];
+  members: readonly FleetMember[];
+}
+
+interface LoadedKeys {
+  directory: FleetDirectory;
+  /** All of these open; only those that the fleet knows of sign. */
+  own: RegionKeys[];
+  signers: RegionKeys[];
+}
+
+/** One region's secrets and its view of the fleet: signs, verifies, seals and opens. */
+export class Keyring implements EventSigner {
+  readonly region: string;
+  readonly #random: Random;
+  readonly #envelopes: Envelopes;
+  #keys: LoadedKeys;
+
+  constructor(options: KeyringContents & { region: string; random: Random }) {
+    this.region = options.region;
+    this.#random = options.random;
+    this.#envelopes = new Envelopes(options.random);
+    this.#keys = loadKeys(options.region, options);
+  }
+
+  /** Takes effect at once, or throws and changes nothing. */
+  reload(contents: KeyringContents): void {
+    this.#keys = loadKeys(this.region, contents);
+  }
+
+  /** The regions in service, this one included. */
+  get regions(): string[] {
+    return this.#keys.directory.regions;
+  }
+
+  get peers(): string[] {
+    return this.regions.filter((region) => region !== this.region);
+  }
+
+  /** Changes whenever something sealed or signed earlier may need doing again. */
+  get newestIdentities(): string {
+    return this.regions.map((region) => this.#recipientIn(region)?.id).join(" ");
+  }
+
+  /** Refuses a database whose keys these root keys cannot open. */
+  requireRootKeysFor(tallies: Tallies): void {
+    for (const [id, count] of Object.entries(talliesUnder(tallies, "sealedTo"))) {
+      if (this.#keys.own.some((keys) => keys.id === id)) continue;
+      const problem = `the database holds ${count} secrets sealed to identity ${id}`;
+      throw new SealingError(`Wrong or missing root key for ${this.region}: ${problem}.`);
+    }
+  }
+
+  /** During a rotation both identities sign, so peers can learn of the new one in their own time. */
+  sign<Body extends EventBody>(body: Body, now: number): Signed<FleetEvent & Body> {
+    const event = { format: EVENT_FORMAT, region: this.region, at: Math.floor(now), ...body };
+    const payload = JSON.stringify(event);
+    const bytes = Buffer.from(payload);
+    const signatures = this.#keys.signers.map(
+      ({ id, signing }) => `${id}:${sign(null, bytes, signing.privateKey).toString("base64url")}`,
+    );
+    return { event: event as FleetEvent & Body, text: `${signatures.join(" ")}\n${payload}` };
+  }
+
+  /** Why the signature is not that of the region which the event names, if it is not. */
+  signatureProblem({ event, text }: Signed): string | undefined {
+    const { signatures, payload } = splitSignedText(text);
+    const identities = this.#keys.directory.identitiesOf(event.region);
+    for (const item of signatures.split(" ", MAX_SIGNATURES)) {
+      const [id, signature = ""] = item.split(":");
+      const signer = identities.find((identity) => identity.id === id);
+      if (!signer) continue;
+      const bytes = Buffer.from(signature, "base64url");
+      const valid = verify(null, Buffer.from(payload), signer.verifyingKey, bytes);
+      return valid ? undefined : "bad signature: forged or altered";
+    }
+    return "unknown signer: forged, or an identity missing from the fleet config";
+  }
+
+  /** Completes a new key's facts and seals its material to this region. */
+  sealNewKey(
+    known: Omit<KeyFacts, "materialDigest" | "holderKey">,
+    material: Buffer,
+  ): { facts: KeyFacts; ownCopy: string } {
+    const secret = newKeySecret(material, this.#random);
+    const facts = { ...known, materialDigest: digestOf(secret), holderKey: holderKeyOf(secret) };
+    const ownCopy = this.#sealToSelf(factsText(facts), secret);
+    secret.fill(0);
+    return { facts, ownCopy };
+  }
+
+  openMaterial(facts: KeyFacts, copy: string | undefined): Buffer {
+    return materialOf(this.#openSecret(facts, copy));
+  }
+
+  sealForHolders(key: KeyState, ownCopy: string | undefined): KeyState {
+    let opened: Buffer | undefined;
+    const secret = () => {
+      opened ??= this.#openSecret(key.facts, ownCopy);
+      return opened;
+    };
+    const sealed: KeyState["sealed"] = {};
+    for (const region of holdersOf(key)) {
+      const kept = region === this.region ? ownCopy : key.sealed[region];
+      const recipient = this.#newRecipient(region, kept);
+      const copy = recipient
+        ? this.#envelopes.seal(recipient, factsText(key.facts), secret())
+        : kept;
+      if (copy) sealed[region] = copy;
+    }
+    const needsMandate = key.version.epoch > 0 && !key.mandate;
+    const mandate = needsMandate ? signMandate(key, secret()) : key.mandate;
+    opened?.fill(0);
+    return { ...key, sealed, mandate };
+  }
+
+  sealRecordSecret(address: RecordAddress, secret: Buffer): string {
+    return this.#sealToSelf(recordId(address), secret);
+  }
+
+  openRecordSecret(record: RegionalRecord): Buffer {
+    return this.#envelopes.open(this.#keys.own, recordId(record), record.secret ?? "");
+  }
+
+  /** Whether an event of this region, or a copy in it, is not under the newest identities. */
+  isOutdated(text: string, copies: [region: string, sealed: string | undefined][]): boolean {
+    const newest = this.#recipientIn(this.region);
+    return (
+      !splitSignedText(text).signatures.includes(`${newest?.id}:`) ||
+      copies.some(([region, sealed]) => this.#newRecipient(region, sealed) !== undefined)
+    );
+  }
+
+  #openSecret(facts: KeyFacts, copy: string | undefined): Buffer {
+    if (!copy) throw new SealingError(`The primary sealed no copy for ${this.region}.`);
+    const secret = this.#envelopes.open(this.#keys.own, factsText(facts), copy);
+    if (digestOf(secret) === facts.materialDigest) return secret;
+    throw new SealingError("The sealed material is not the key's own.");
+  }
+
+  #sealToSelf(binding: string, secret: Buffer): string {
+    const recipient = this.#recipientIn(this.region);
+    if (!recipient) throw new SealingError(`Region ${this.region} has no identity.`);
+    return this.#envelopes.seal(recipient, binding, secret);
+  }
+
+  /** The identity to seal to, unless the copy is sealed to it already. */
+  #newRecipient(region: string, copy: string | undefined): KnownIdentity | undefined {
+    const recipient = this.#recipientIn(region);
+    return copy && recipientOf(copy) === recipient?.id ? undefined : recipient;
+  }
+
+  #recipientIn(region: string): KnownIdentity | undefined {
+    const { directory, signers } = this.#keys;
+    const canOpen = ({ id }: KnownIdentity) => signers.some((keys) => keys.id === id);
+    const identities = directory.identitiesOf(region);
+    return region === this.region ? identities.findLast(canOpen) : identities.at(-1);
+  }
+}
+
+function loadKeys(region: string, { rootKeys, members }: KeyringContents): LoadedKeys {
+  const directory = new FleetDirectory(members);
+  const own = rootKeys.map((rootKey) => deriveRegionKeys(region, rootKey));
+  const listed = directory.identitiesOf(region);
+  const signers = own.filter(({ id }) => listed.some((identity) => identity.id === id));
+  if (signers.length === 0) {
+    const problem = "it matches no identity that the fleet lists for that region";
+    throw new SealingError(`Wrong root key for ${region}: ${problem}.`);
+  }
+  return { directory, own, signers: signers.slice(-MAX_SIGNATURES) };
+}

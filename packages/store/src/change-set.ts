@@ -1,0 +1,30 @@
+import type { KeyEntry, RecordAddress } from "@keyfleet/domain";
+import type { Invocation, JournalEntry, QuarantinedRecord, StoredRecord } from "./store.ts";
+
+/** Writes that wait for their commit. */
+export class ChangeSet {
+  readonly keys = new Map<string, KeyEntry>();
+  /** Without `stored`, the record is dropped. */
+  readonly records = new Map<string, { address: RecordAddress; stored?: StoredRecord }>();
+  readonly invocations = new Map<string, Invocation>();
+  readonly journal: JournalEntry[] = [];
+  /** By key id: the event that replaces unpublished ones, as they hold material that must go. */
+  readonly superseded = new Map<string, string>();
+  readonly quarantine: QuarantinedRecord[] = [];
+  hasDuties = false;
+
+  supersede(keyId: string, text: string): void {
+    this.superseded.set(keyId, text);
+    for (const entry of this.journal) if (entry.subject === keyId) entry.text = text;
+  }
+
+  absorb(later: ChangeSet): void {
+    for (const [keyId, text] of later.superseded) this.supersede(keyId, text);
+    for (const [id, entry] of later.keys) this.keys.set(id, entry);
+    for (const [id, change] of later.records) this.records.set(id, change);
+    for (const [id, invocation] of later.invocations) this.invocations.set(id, invocation);
+    this.journal.push(...later.journal);
+    this.quarantine.push(...later.quarantine);
+    this.hasDuties ||= later.hasDuties;
+  }
+}

@@ -1,0 +1,271 @@
+/** A store without I/O, for the simulator. It passes the same contract suite as Postgres. */
+import {
+  awaitedRegions,
+  dueTime,
+  emptyRegionState,
+  type KeyEntry,
+  type RecordAddress,
+  type RegionState,
+  recordId,
+  type Standing,
+  standingOf,
+  visibleStatus,
+} from "@keyfleet/domain";
+import type { ChangeSet } from "./change-set.ts";
+import { GroupCommit, type Session } from "./group-commit.ts";
+import { rebuiltState } from "./rebuilt-state.ts";
+import {
+  ANYTHING_CHANGED,
+  type Invocation,
+  type JournalEntry,
+  type KeyQuery,
+  MAX_QUARANTINED,
+  type Needs,
+  type QuarantinedRecord,
+  type Rebuild,
+  type RecordQuery,
+  type RegionView,
+  rebuildUnderWay,
+  type Store,
+  type StoreChange,
+  type StoredRecord,
+  StoreUnavailable,
+} from "./store.ts";
+import type { Transaction } from "./transaction.ts";
+import { Watchers } from "./watchers.ts";
+
+/** Its values are never altered in place, so a shallow copy is a backup. */
+export interface MemoryContents {
+  state: RegionState;
+  keys: Map<string, KeyEntry>;
+  records: Map<string, StoredRecord>;
+  invocations: Map<string, Invocation>;
+  journal: JournalEntry[];
+  quarantine: QuarantinedRecord[];
+}
+
+export class MemoryStore implements Store {
+  readonly region: string;
+  readonly #watchers = new Watchers();
+  readonly #groups = new GroupCommit(() => this.#begin());
+  #contents: MemoryContents;
+  #database = { id: "0", boot: "0" };
+  #lock: Promise<void> = Promise.resolve();
+  #rebuilding = false;
+
+  constructor(region: string) {
+    this.region = region;
+    this.#contents = emptyContents(region);
+  }
+
+  backup(): MemoryContents {
+    return copyOf(this.#contents);
+  }
+
+  /** As a restored dump would be; without a backup, as a new, empty database. */
+  restore(backup = emptyContents(this.region)): void {
+    this.#database = { ...this.#database, id: increment(this.#database.id) };
+    this.restart(backup);
+  }
+
+  /** As a restart of the server; with a backup, from an older snapshot of its files. */
+  restart(backup = this.#contents): void {
+    this.#database = { ...this.#database, boot: increment(this.#database.boot) };
+    this.#contents = copyOf(backup);
+    this.#watchers.tell(ANYTHING_CHANGED);
+  }
+
+  transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T> {
+    return this.#groups.run(work, needs);
+  }
+
+  async view(): Promise<RegionView> {
+    return this.#view();
+  }
+
+  async key(keyId: string): Promise<KeyEntry | undefined> {
+    return this.#contents.keys.get(keyId);
+  }
+
+  async keys(query: KeyQuery): Promise<KeyEntry[]> {
+    return [...this.#contents.keys.values()]
+      .filter((entry) => matchesKey(entry, query, this.region))
+      .sort((a, b) => (a.key.facts.keyId < b.key.facts.keyId ? -1 : 1))
+      .slice(0, query.limit);
+  }
+
+  async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
+    return this.#contents.records.get(recordId(address)) as StoredRecord<Value> | undefined;
+  }
+
+  async records<Value>(query: RecordQuery): Promise<StoredRecord<Value>[]> {
+    return [...this.#contents.records.values()]
+      .filter((record) => matchesRecord(record, query))
+      .sort((a, b) => (sortKey(a) < sortKey(b) ? -1 : 1))
+      .slice(0, query.limit) as StoredRecord<Value>[];
+  }
+
+  async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
+    return { ...this.#view(), entries: this.#contents.journal.slice(0, limit) };
+  }
+
+  async markPublished(journalId: number): Promise<void> {
+    this.#contents.journal = this.#contents.journal.filter(({ id }) => id > journalId);
+    this.#watchers.tell({ keys: [], records: [], published: true });
+  }
+
+  async unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }> {
+    const writes = this.#contents.journal.filter(({ subject }) => subject !== undefined);
+    return { count: writes.length, oldestAt: writes[0]?.at };
+  }
+
+  async quarantined(): Promise<QuarantinedRecord[]> {
+    return this.#contents.quarantine.toReversed();
+  }
+
+  async clearQuarantine(): Promise<void> {
+    this.#contents.quarantine = [];
+  }
+
+  async forgetInvocations(before: number): Promise<void> {
+    const { invocations } = this.#contents;
+    for (const { id, at } of invocations.values()) if (at < before) invocations.delete(id);
+  }
+
+  watch(listener: (change: StoreChange) => void): () => void {
+    return this.#watchers.add(listener);
+  }
+
+  async sync(): Promise<Standing> {
+    return this.#view().standing;
+  }
+
+  async beginRebuild(): Promise<Rebuild> {
+    if (this.#rebuilding) throw rebuildUnderWay(this.region);
+    this.#rebuilding = true;
+    const store = new MemoryStore(this.region);
+    const begunOn = this.#database;
+    const finish = async (lastStep: () => Promise<void>) => {
+      const unlock = await this.#takeLock();
+      try {
+        await lastStep();
+        this.#requireDatabase(begunOn);
+        const previous = this.#view();
+        this.#database = { ...begunOn, id: increment(begunOn.id) };
+        const state = rebuiltState({ ...store.#view(), database: this.#database }, previous);
+        this.#contents = { ...store.#contents, state, invocations: this.#contents.invocations };
+        this.#watchers.tell(ANYTHING_CHANGED);
+      } finally {
+        unlock();
+      }
+    };
+    const end = async () => {
+      this.#rebuilding = false;
+    };
+    return { store, hasPrevious: true, finish, end };
+  }
+
+  async close(): Promise<void> {}
+
+  #view(): RegionView {
+    const { state } = this.#contents;
+    return { state, database: this.#database, standing: standingOf(state, this.#database) };
+  }
+
+  async #takeLock(): Promise<() => void> {
+    const earlier = this.#lock;
+    let unlock = () => {};
+    this.#lock = new Promise((resolve) => {
+      unlock = resolve;
+    });
+    await earlier;
+    return unlock;
+  }
+
+  #requireDatabase(database: RegionView["database"]): void {
+    if (database !== this.#database) throw new StoreUnavailable(this.region, "It was restarted.");
+  }
+
+  async #begin(): Promise<Session> {
+    const unlock = await this.#takeLock();
+    const { state, keys, records, invocations } = this.#contents;
+    const database = this.#database;
+    return {
+      state,
+      database,
+      keys: async (ids) => ids.flatMap((id) => keys.get(id) ?? []),
+      records: async (addresses) => addresses.flatMap((at) => records.get(recordId(at)) ?? []),
+      invocations: async (ids) => ids.flatMap((id) => invocations.get(id) ?? []),
+      commit: async (newState, changes, change) => {
+        this.#requireDatabase(database);
+        this.#contents.state = newState;
+        write(this.#contents, changes);
+        this.#watchers.tell(change);
+      },
+      end: async () => unlock(),
+    };
+  }
+}
+
+function write(contents: MemoryContents, changes: ChangeSet): void {
+  for (const [id, entry] of changes.keys) contents.keys.set(id, entry);
+  for (const [id, invocation] of changes.invocations) contents.invocations.set(id, invocation);
+  for (const [id, { stored }] of changes.records) {
+    if (stored) contents.records.set(id, stored);
+    else contents.records.delete(id);
+  }
+  const kept = contents.journal.map((entry) => {
+    const text = changes.superseded.get(entry.subject ?? "");
+    return text ? { ...entry, text } : entry;
+  });
+  contents.journal = [...kept, ...changes.journal];
+  contents.quarantine = [...contents.quarantine, ...changes.quarantine].slice(-MAX_QUARANTINED);
+}
+
+function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
+  const { facts, version, successor } = entry.key;
+  const { after, ids, accountId, statuses, primary, awaiting, changedBefore, dueBy } = query;
+  return (
+    (after === undefined || facts.keyId > after) &&
+    (!ids || ids.includes(facts.keyId)) &&
+    (!accountId || facts.accountId === accountId) &&
+    (!statuses || statuses.some((status) => status === visibleStatus(entry, region))) &&
+    (!primary || version.primary === primary) &&
+    (!query.successor || successor === query.successor) &&
+    (!awaiting || (version.primary === region && awaitedRegions(entry).includes(awaiting))) &&
+    (changedBefore === undefined || entry.changedAt < changedBefore) &&
+    (dueBy === undefined || (dueTime(entry, region) ?? Infinity) <= dueBy) &&
+    (!query.withConflicts || entry.conflicts.length > 0)
+  );
+}
+
+function matchesRecord(record: StoredRecord, query: RecordQuery): boolean {
+  const { after, kind, accountId, keyId, expiredBy } = query;
+  return (
+    (!after || sortKey(record) > sortKey(after)) &&
+    (!kind || record.kind === kind) &&
+    (!accountId || record.accountId === accountId) &&
+    (!keyId || record.keyId === keyId) &&
+    (expiredBy === undefined || (record.expiresAt ?? Infinity) <= expiredBy) &&
+    (query.includeDeleted || record.value !== null)
+  );
+}
+
+function sortKey({ kind, accountId, name }: RecordAddress): string {
+  return `${kind}\0${accountId}\0${name}`;
+}
+
+function increment(count: string): string {
+  return String(Number(count) + 1);
+}
+
+function emptyContents(region: string): MemoryContents {
+  const tables = { keys: new Map(), records: new Map(), invocations: new Map() };
+  return { state: emptyRegionState(region), ...tables, journal: [], quarantine: [] };
+}
+
+function copyOf(contents: MemoryContents): MemoryContents {
+  const { keys, records, invocations } = contents;
+  const tables = { keys: new Map(keys), records: new Map(records) };
+  return { ...contents, ...tables, invocations: new Map(invocations) };
+}

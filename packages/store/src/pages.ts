@@ -1,0 +1,28 @@
+import type { KeyEntry } from "@keyfleet/domain";
+import type { KeyQuery, RecordQuery, Store, StoredRecord } from "./store.ts";
+
+const PAGE_SIZE = 500;
+
+export async function* keyPages(
+  store: Store,
+  filter: Omit<KeyQuery, "limit" | "dueBy"> = {},
+): AsyncGenerator<KeyEntry[]> {
+  for (let { after } = filter; ; ) {
+    const page = await store.keys({ ...filter, after, limit: PAGE_SIZE });
+    if (page.length > 0) yield page;
+    if (page.length < PAGE_SIZE) return;
+    after = page.at(-1)?.key.facts.keyId;
+  }
+}
+
+export async function* recordPages<Value = unknown>(
+  store: Store,
+  filter: Omit<RecordQuery, "limit"> = {},
+): AsyncGenerator<StoredRecord<Value>[]> {
+  for (let { after } = filter; ; ) {
+    const page = await store.records<Value>({ ...filter, after, limit: PAGE_SIZE });
+    if (page.length > 0) yield page;
+    if (page.length < PAGE_SIZE) return;
+    after = page.at(-1);
+  }
+}

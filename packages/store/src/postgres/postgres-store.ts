@@ -1,0 +1,176 @@
+import type { KeyEntry, RecordAddress, Standing } from "@keyfleet/domain";
+import { and, count, desc, eq, isNotNull, lt, lte, min, sql } from "drizzle-orm";
+import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
+import type pg from "pg";
+import { GroupCommit } from "../group-commit.ts";
+import {
+  ANYTHING_CHANGED,
+  type JournalEntry,
+  type KeyQuery,
+  type Needs,
+  type QuarantinedRecord,
+  type Rebuild,
+  type RecordQuery,
+  type RegionView,
+  type Store,
+  type StoreChange,
+  type StoredRecord,
+} from "../store.ts";
+import type { Transaction } from "../transaction.ts";
+import { ChangeFeed } from "./change-feed.ts";
+import {
+  clientConfig,
+  guarded,
+  LIVE_SCHEMA,
+  openPool,
+  type PostgresOptions,
+} from "./connection.ts";
+import { migrateSchema } from "./migrate.ts";
+import { selectKeys, selectRecords } from "./queries.ts";
+import { beginPostgresRebuild } from "./rebuild.ts";
+import { keyFromRow, recordFromRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { invocations, journal, keys, quarantine, records } from "./schema.ts";
+import { beginSession } from "./session.ts";
+
+// One statement, so that the state and the entries are of one instant.
+const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
+  (SELECT json_agg(oldest) FROM (SELECT * FROM journal ORDER BY id LIMIT $1) AS oldest) AS entries
+  FROM region_state`;
+
+type JournalRow = typeof journal.$inferSelect;
+
+export class PostgresStore implements Store {
+  readonly region: string;
+  readonly #options: PostgresOptions;
+  readonly #pool: pg.Pool;
+  readonly #database: NodePgDatabase;
+  readonly #prepared: ReturnType<typeof prepareQueries>;
+  readonly #feed: ChangeFeed;
+  readonly #groups: GroupCommit;
+
+  /** Creates or migrates the region's tables first. */
+  static async open(options: PostgresOptions): Promise<PostgresStore> {
+    await migrateSchema(options, LIVE_SCHEMA);
+    return new PostgresStore(options, LIVE_SCHEMA);
+  }
+
+  private constructor(options: PostgresOptions, schema: string) {
+    const { region } = options;
+    const pool = openPool(options, schema);
+    this.region = region;
+    this.#options = options;
+    this.#pool = pool;
+    this.#database = drizzle(pool);
+    this.#prepared = prepareQueries(this.#database);
+    this.#feed = new ChangeFeed(clientConfig(options, schema));
+    const feed = schema === LIVE_SCHEMA ? this.#feed : undefined;
+    this.#groups = new GroupCommit(() => beginSession({ region, pool, feed }));
+  }
+
+  transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T> {
+    return this.#groups.run(work, needs);
+  }
+
+  async view(): Promise<RegionView> {
+    const query = { name: "view", text: `SELECT ${VIEW_COLUMNS} FROM region_state` };
+    return viewFromRow((await this.#guard(this.#pool.query(query))).rows[0]);
+  }
+
+  async key(keyId: string): Promise<KeyEntry | undefined> {
+    const [row] = await this.#guard(this.#prepared.key.execute({ keyId }));
+    return row && keyFromRow(row);
+  }
+
+  keys(query: KeyQuery): Promise<KeyEntry[]> {
+    return this.#guard(selectKeys(this.#database, query));
+  }
+
+  async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
+    const [row] = await this.#guard(this.#prepared.record.execute({ ...address }));
+    return row && recordFromRow<Value>(row);
+  }
+
+  records<Value>(query: RecordQuery): Promise<StoredRecord<Value>[]> {
+    return this.#guard(selectRecords<Value>(this.#database, query));
+  }
+
+  async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
+    const query = { name: "outbox", text: READ_OUTBOX, values: [limit] };
+    const [row] = (await this.#guard(this.#pool.query(query))).rows;
+    const entries = ((row?.entries ?? []) as JournalRow[]).map(({ id, subject, at, event }) => {
+      return { id, subject: subject ?? undefined, at, text: event };
+    });
+    return { ...viewFromRow(row), entries };
+  }
+
+  async markPublished(journalId: number): Promise<void> {
+    await this.#guard(this.#prepared.markPublished.execute({ journalId }));
+    this.#feed.watchers.tell({ keys: [], records: [], published: true });
+  }
+
+  async unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }> {
+    const columns = { count: count(), oldestAt: min(journal.at) };
+    const query = this.#database.select(columns).from(journal).where(isNotNull(journal.subject));
+    const [row] = await this.#guard(query);
+    return { count: row?.count ?? 0, oldestAt: row?.oldestAt ?? undefined };
+  }
+
+  async quarantined(): Promise<QuarantinedRecord[]> {
+    const query = this.#database.select().from(quarantine).orderBy(desc(quarantine.id));
+    return (await this.#guard(query)).map(({ id: _id, ...record }) => record);
+  }
+
+  async clearQuarantine(): Promise<void> {
+    await this.#guard(this.#database.delete(quarantine));
+  }
+
+  async forgetInvocations(before: number): Promise<void> {
+    await this.#guard(this.#database.delete(invocations).where(lt(invocations.at, before)));
+  }
+
+  watch(listener: (change: StoreChange) => void): () => void {
+    return this.#feed.watchers.add(listener);
+  }
+
+  sync(): Promise<Standing> {
+    return this.#guard(this.#feed.sync());
+  }
+
+  beginRebuild(): Promise<Rebuild> {
+    const openStore = (schema: string) => new PostgresStore(this.#options, schema);
+    const onSwapped = () => this.#feed.watchers.tell(ANYTHING_CHANGED);
+    return beginPostgresRebuild(this.#options, openStore, onSwapped);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#feed.close(), this.#pool.ending ? undefined : this.#pool.end()]);
+  }
+
+  #guard<T>(query: PromiseLike<T>): Promise<T> {
+    return guarded(this.region, query);
+  }
+}
+
+function prepareQueries(database: NodePgDatabase) {
+  const atAddress = and(
+    eq(records.kind, sql.placeholder("kind")),
+    eq(records.accountId, sql.placeholder("accountId")),
+    eq(records.name, sql.placeholder("name")),
+  );
+  return {
+    key: database
+      .select({ event: keys.event, local: keys.local })
+      .from(keys)
+      .where(eq(keys.keyId, sql.placeholder("keyId")))
+      .prepare("key"),
+    record: database
+      .select({ event: records.event })
+      .from(records)
+      .where(atAddress)
+      .prepare("record"),
+    markPublished: database
+      .delete(journal)
+      .where(lte(journal.id, sql.placeholder("journalId")))
+      .prepare("mark-published"),
+  };
+}

@@ -1,0 +1,56 @@
+import type { KeyEntry } from "@keyfleet/domain";
+import { and, arrayContains, eq, gt, inArray, isNotNull, lt, lte, sql } from "drizzle-orm";
+import type { NodePgDatabase } from "drizzle-orm/node-postgres";
+import type { KeyQuery, RecordQuery, StoredRecord } from "../store.ts";
+import { keyFromRow, recordFromRow } from "./rows.ts";
+import { keys, records } from "./schema.ts";
+
+export async function selectKeys(database: NodePgDatabase, query: KeyQuery): Promise<KeyEntry[]> {
+  const { after, ids, accountId, statuses, primary, successor, awaiting } = query;
+  const { changedBefore, dueBy } = query;
+  const rows = await database
+    .select({ event: keys.event, local: keys.local })
+    .from(keys)
+    .where(
+      and(
+        after === undefined ? undefined : gt(keys.keyId, after),
+        ids ? sql`${keys.keyId} = ANY(${sql.param(ids)})` : undefined,
+        accountId ? eq(keys.accountId, accountId) : undefined,
+        statuses ? inArray(keys.status, [...statuses]) : undefined,
+        primary ? eq(keys.primaryRegion, primary) : undefined,
+        successor ? eq(keys.successor, successor) : undefined,
+        awaiting ? isNotNull(keys.awaiting) : undefined,
+        awaiting ? arrayContains(keys.awaiting, [awaiting]) : undefined,
+        changedBefore === undefined ? undefined : lt(keys.changedAt, Math.ceil(changedBefore)),
+        dueBy === undefined ? undefined : lte(keys.dueAt, Math.floor(dueBy)),
+        query.withConflicts ? sql`${keys.hasConflicts}` : undefined,
+      ),
+    )
+    .orderBy(dueBy === undefined ? keys.keyId : keys.dueAt)
+    .limit(query.limit);
+  return rows.map(keyFromRow);
+}
+
+export async function selectRecords<Value>(
+  database: NodePgDatabase,
+  query: RecordQuery,
+): Promise<StoredRecord<Value>[]> {
+  const { after, kind, accountId, keyId, expiredBy } = query;
+  const address = sql`(${records.kind}, ${records.accountId}, ${records.name})`;
+  const rows = await database
+    .select({ event: records.event })
+    .from(records)
+    .where(
+      and(
+        after ? sql`${address} > (${after.kind}, ${after.accountId}, ${after.name})` : undefined,
+        kind ? eq(records.kind, kind) : undefined,
+        accountId ? eq(records.accountId, accountId) : undefined,
+        keyId ? eq(records.keyId, keyId) : undefined,
+        expiredBy === undefined ? undefined : lte(records.expiresAt, Math.floor(expiredBy)),
+        query.includeDeleted ? undefined : eq(records.deleted, false),
+      ),
+    )
+    .orderBy(records.kind, records.accountId, records.name)
+    .limit(query.limit);
+  return rows.map((row) => recordFromRow<Value>(row));
+}

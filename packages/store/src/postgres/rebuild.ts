@@ -1,0 +1,94 @@
+/** A rebuild fills a second schema beside the live one, then swaps their names in one commit. */
+import pg from "pg";
+import { rebuiltState } from "../rebuilt-state.ts";
+import { type Rebuild, rebuildUnderWay, type Store } from "../store.ts";
+import { CHANNEL } from "./change-feed.ts";
+import { clientConfig, connect, LIVE_SCHEMA, LOCKS, type PostgresOptions } from "./connection.ts";
+import { migrateSchema } from "./migrate.ts";
+import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+
+const NEW_SCHEMA = `${LIVE_SCHEMA}_rebuilt`;
+const OLD_SCHEMA = `${LIVE_SCHEMA}_replaced`;
+const DROP_SPARE_SCHEMAS = `DROP SCHEMA IF EXISTS ${NEW_SCHEMA}, ${OLD_SCHEMA} CASCADE`;
+const NO_SUCH_DATABASE = "3D000";
+
+export async function beginPostgresRebuild(
+  options: PostgresOptions,
+  openStore: (schema: string) => Store,
+  onSwapped: () => void,
+): Promise<Rebuild> {
+  const client = await connectOrCreateDatabase(options);
+  try {
+    const lock = await client.query("SELECT pg_try_advisory_lock($1) AS held", [LOCKS.rebuild]);
+    if (!lock.rows[0].held) throw rebuildUnderWay(options.region);
+    await client.query(DROP_SPARE_SCHEMAS);
+    await migrateSchema(options, NEW_SCHEMA);
+    const hasPrevious = await hasLiveTables(client);
+    const store = openStore(NEW_SCHEMA);
+    const finish = async (lastStep: () => Promise<void>) => {
+      await client.query("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60s'");
+      await client.query("SELECT pg_advisory_xact_lock($1)", [LOCKS.write]);
+      if (!hasPrevious && (await hasLiveTables(client))) {
+        throw new Error(`The database of ${options.region} was set up again during the rebuild.`);
+      }
+      await lastStep();
+      await swap(client, store, hasPrevious);
+      onSwapped();
+    };
+    const end = async () => {
+      await store.close();
+      // What stays behind after a failure here is dropped by the next rebuild.
+      await client.query(`ROLLBACK; ${DROP_SPARE_SCHEMAS}`).catch(() => {});
+      await client.end();
+    };
+    return { store, hasPrevious, finish, end };
+  } catch (error) {
+    await client.end();
+    throw error;
+  }
+}
+
+async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Promise<void> {
+  const previous = hasPrevious
+    ? viewFromRow((await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`)).rows[0])
+    : undefined;
+  const state = JSON.stringify(rebuiltState(await store.view(), previous));
+  const revision = (previous?.revision ?? 0) + 1;
+  await client.query(`UPDATE ${NEW_SCHEMA}.region_state SET state = $1, revision = $2`, [
+    state,
+    revision,
+  ]);
+  if (previous) await client.query(`INSERT INTO ${NEW_SCHEMA}.invocations TABLE invocations`);
+  await client.query(`CREATE SCHEMA IF NOT EXISTS ${LIVE_SCHEMA};
+    ALTER SCHEMA ${LIVE_SCHEMA} RENAME TO ${OLD_SCHEMA};
+    ALTER SCHEMA ${NEW_SCHEMA} RENAME TO ${LIVE_SCHEMA};
+    NOTIFY ${CHANNEL}; COMMIT`);
+}
+
+/** A schema that has lost any of these cannot vouch for anything. */
+async function hasLiveTables(client: pg.Client): Promise<boolean> {
+  const { rows } = await client.query(
+    "SELECT bool_and(to_regclass(name) IS NOT NULL) AS whole FROM unnest($1::text[]) AS name",
+    [["region_state", "keys", "records", "journal", "invocations"]],
+  );
+  return rows[0].whole;
+}
+
+async function connectOrCreateDatabase(options: PostgresOptions): Promise<pg.Client> {
+  const config = { ...clientConfig(options, LIVE_SCHEMA), query_timeout: undefined };
+  try {
+    return await connect(config);
+  } catch (error) {
+    if ((error as { code?: string }).code !== NO_SUCH_DATABASE) throw error;
+  }
+  const url = new URL(options.connectionString);
+  const name = decodeURIComponent(url.pathname.slice(1));
+  url.pathname = "/postgres";
+  const maintenance = await connect({ ...config, connectionString: url.href });
+  try {
+    await maintenance.query(`CREATE DATABASE ${pg.escapeIdentifier(name)}`);
+  } finally {
+    await maintenance.end();
+  }
+  return connect(config);
+}

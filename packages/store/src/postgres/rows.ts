@@ -1,0 +1,73 @@
+/** Between the domain's values and table rows. */
+import {
+  awaitedRegions,
+  dueTime,
+  type KeyEntry,
+  type KeyEvent,
+  type RecordEvent,
+  type RegionState,
+  readStoredEvent,
+  standingOf,
+  visibleStatus,
+} from "@keyfleet/domain";
+import type { RegionView, StoredRecord } from "../store.ts";
+
+type LocalPart = Omit<KeyEntry, "key" | "text">;
+
+export function keyRow(entry: KeyEntry, region: string) {
+  const { key, text, ...local } = entry;
+  const awaiting = key.version.primary === region ? awaitedRegions(entry) : [];
+  return {
+    key_id: key.facts.keyId,
+    account_id: key.facts.accountId,
+    primary_region: key.version.primary,
+    successor: key.successor,
+    status: visibleStatus(entry, region),
+    awaiting: awaiting.length > 0 ? awaiting : undefined,
+    due_at: dueTime(entry, region),
+    changed_at: Math.floor(entry.changedAt),
+    has_conflicts: entry.conflicts.length > 0,
+    event: text,
+    local: JSON.stringify(local satisfies LocalPart),
+  };
+}
+
+export function keyFromRow({ event, local }: { event: string; local: string }): KeyEntry {
+  const { key } = readStoredEvent<KeyEvent>(event);
+  return { key, text: event, ...(JSON.parse(local) as LocalPart) };
+}
+
+export function recordRow(record: StoredRecord) {
+  return {
+    kind: record.kind,
+    account_id: record.accountId,
+    name: record.name,
+    key_id: record.keyId,
+    deleted: record.value === null,
+    expires_at: record.expiresAt,
+    event: record.text,
+  };
+}
+
+export function recordFromRow<Value>({ event }: { event: string }): StoredRecord<Value> {
+  return { ...readStoredEvent<RecordEvent>(event).record, text: event } as StoredRecord<Value>;
+}
+
+/** A restored dump or a cloned database gets new object ids; a restart, a new start time. */
+export const VIEW_COLUMNS = `state, revision,
+  (SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid AS id,
+  extract(epoch FROM pg_postmaster_start_time())::text AS boot`;
+
+export interface ViewRow {
+  state: string;
+  revision: string;
+  id: string;
+  boot: string;
+}
+
+export function viewFromRow(row: ViewRow | undefined): RegionView & { revision: number } {
+  if (!row) throw new Error("The table region_state is empty.");
+  const state = JSON.parse(row.state) as RegionState;
+  const database = { id: row.id, boot: row.boot };
+  return { state, database, standing: standingOf(state, database), revision: Number(row.revision) };
+}

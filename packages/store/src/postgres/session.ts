@@ -1,0 +1,149 @@
+/** The write path, as prepared SQL: lock and read, then one statement for all changes. */
+import type { RecordAddress, RegionState } from "@keyfleet/domain";
+import type pg from "pg";
+import type { ChangeSet } from "../change-set.ts";
+import type { Session } from "../group-commit.ts";
+import { MAX_QUARANTINED } from "../store.ts";
+import { CHANNEL, type ChangeFeed, isNews, notificationText } from "./change-feed.ts";
+import { guarded, LOCKS } from "./connection.ts";
+import { keyFromRow, keyRow, recordFromRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+
+const LOCK_AND_READ = `BEGIN ISOLATION LEVEL READ COMMITTED;
+  SELECT pg_advisory_xact_lock($lock); SELECT ${VIEW_COLUMNS} FROM region_state`;
+
+const READ_RECORDS = `SELECT event FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (k, a, n),
+  LATERAL (SELECT event FROM records WHERE (kind, account_id, name) = (k, a, n) LIMIT 1) AS found`;
+
+const WRITE = `WITH
+  key_rows AS (
+    INSERT INTO keys SELECT * FROM json_populate_recordset(NULL::keys, $1)
+    ON CONFLICT (key_id) DO UPDATE SET
+      (primary_region, successor, status, awaiting, due_at, changed_at, has_conflicts, event, local)
+      = (excluded.primary_region, excluded.successor, excluded.status, excluded.awaiting,
+         excluded.due_at, excluded.changed_at, excluded.has_conflicts, excluded.event, excluded.local)),
+  record_rows AS (
+    INSERT INTO records SELECT * FROM json_populate_recordset(NULL::records, $2)
+    ON CONFLICT (kind, account_id, name) DO UPDATE SET (key_id, deleted, expires_at, event)
+      = (excluded.key_id, excluded.deleted, excluded.expires_at, excluded.event)),
+  journal_rows AS (INSERT INTO journal SELECT * FROM json_populate_recordset(NULL::journal, $3)),
+  invocation_rows AS (
+    INSERT INTO invocations SELECT * FROM json_populate_recordset(NULL::invocations, $4)),
+  state_row AS (UPDATE region_state SET state = $5, revision = $6)
+  SELECT pg_notify('${CHANNEL}', $7) WHERE $7::text IS NOT NULL`;
+
+export interface SessionSource {
+  region: string;
+  pool: pg.Pool;
+  /** Left out for a database under rebuild, which has its own lock and no watchers. */
+  feed: ChangeFeed | undefined;
+}
+
+export async function beginSession({ region, pool, feed }: SessionSource): Promise<Session> {
+  const client = await guarded(region, pool.connect());
+  let broken = false;
+  let committed = false;
+  const run = async (text: string, values?: unknown[], name?: string) => {
+    try {
+      return await guarded(region, client.query({ text, values, name }));
+    } catch (error) {
+      broken = true;
+      throw error;
+    }
+  };
+  const end = async () => {
+    if (!broken && !committed) await run("ROLLBACK").catch(() => {});
+    client.release(broken);
+  };
+  const view = await lockAndRead(run, feed ? LOCKS.write : LOCKS.writeRebuilt).catch(
+    async (error) => {
+      await end();
+      throw error;
+    },
+  );
+  return {
+    ...view,
+    end,
+    async keys(ids) {
+      const text = "SELECT event, local FROM keys WHERE key_id = ANY($1)";
+      return (await run(text, [ids], "read-keys")).rows.map(keyFromRow);
+    },
+    async records(addresses) {
+      const { rows } = await run(READ_RECORDS, addressColumns(addresses), "read-records");
+      return rows.map((row) => recordFromRow(row));
+    },
+    async invocations(ids) {
+      const text = "SELECT id, at, outcome FROM invocations WHERE id = ANY($1)";
+      const { rows } = await run(text, [ids], "read-invocations");
+      return rows.map(({ id, at, outcome }) => ({
+        id,
+        at: Number(at),
+        outcome: JSON.parse(outcome),
+      }));
+    },
+    async commit(state, changes, change) {
+      const announced = feed !== undefined && isNews(change);
+      const revision = view.revision + Number(announced);
+      const notification = announced ? notificationText(revision, change) : null;
+      await writeRareChanges(run, changes);
+      await run(WRITE, [...tableValues(state, changes), revision, notification], "write");
+      if (broken) throw new Error("A failed transaction cannot commit.");
+      await run("COMMIT");
+      committed = true;
+      if (announced) feed.committed(revision, change);
+    },
+  };
+}
+
+export type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
+
+async function lockAndRead(run: Run, lock: number) {
+  const results = await run(LOCK_AND_READ.replace("$lock", String(lock)));
+  return viewFromRow((results as unknown as pg.QueryResult[]).at(-1)?.rows[0]);
+}
+
+function tableValues(state: RegionState, changes: ChangeSet): string[] {
+  const tables = [
+    [...changes.keys.values()].map((entry) => keyRow(entry, state.region)),
+    [...changes.records.values()].flatMap(({ stored }) => (stored ? [recordRow(stored)] : [])),
+    changes.journal.map(({ id, subject, at, text }) => ({ id, subject, at, event: text })),
+    [...changes.invocations.values()].map(({ id, at, outcome }) => {
+      return { id, at, outcome: JSON.stringify(outcome) };
+    }),
+    state,
+  ];
+  return tables.map((rows) => JSON.stringify(rows));
+}
+
+async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
+  if (changes.superseded.size > 0) {
+    await run(
+      `UPDATE journal SET event = newer.event FROM unnest($1::text[], $2::text[])
+       AS newer (subject, event) WHERE journal.subject = newer.subject`,
+      [[...changes.superseded.keys()], [...changes.superseded.values()]],
+    );
+  }
+  const dropped = [...changes.records.values()].filter(({ stored }) => !stored);
+  if (dropped.length > 0) {
+    await run(
+      `DELETE FROM records WHERE (kind, account_id, name) IN
+       (SELECT * FROM unnest($1::text[], $2::text[], $3::text[]))`,
+      addressColumns(dropped.map(({ address }) => address)),
+    );
+  }
+  if (changes.quarantine.length > 0) {
+    const columns = 'topic, "offset", sha256, bytes, reason, at';
+    await run(
+      `INSERT INTO quarantine (${columns})
+       SELECT ${columns} FROM json_populate_recordset(NULL::quarantine, $1)`,
+      [JSON.stringify(changes.quarantine)],
+    );
+    await run(
+      "DELETE FROM quarantine WHERE id IN (SELECT id FROM quarantine ORDER BY id DESC OFFSET $1)",
+      [MAX_QUARANTINED],
+    );
+  }
+}
+
+function addressColumns(addresses: RecordAddress[]): string[][] {
+  return (["kind", "accountId", "name"] as const).map((part) => addresses.map((at) => at[part]));
+}

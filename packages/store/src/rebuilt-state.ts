@@ -1,0 +1,16 @@
+import type { RegionState } from "@keyfleet/domain";
+import type { RegionView } from "./store.ts";
+
+/**
+ * The state with which a rebuilt database enters service. It takes writes at once only if the old
+ * one did and so could vouch for it; otherwise it first asks its peers, as after a restart.
+ */
+export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefined): RegionState {
+  const { id, boot } = rebuilt.database;
+  return {
+    ...rebuilt.state,
+    journalEnd: previous?.state.journalEnd ?? 0,
+    lease: previous?.state.lease,
+    caughtUpOn: { id, boot: previous?.standing === "ready" ? boot : "" },
+  };
+}

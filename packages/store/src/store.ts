@@ -1,0 +1,160 @@
+import {
+  type DatabaseMark,
+  type KeyEntry,
+  type KeyStatus,
+  type RecordAddress,
+  Refusal,
+  type RegionalRecord,
+  type RegionState,
+  type Standing,
+} from "@keyfleet/domain";
+import type { Transaction } from "./transaction.ts";
+
+/** One region's journal and read model. */
+export interface Store {
+  readonly region: string;
+
+  /**
+   * Runs `work` as the region's only writer and commits all that it did, or none of it. Keep it
+   * short, and await only the transaction's own reads. `needs` names what it will read, so that
+   * one query can serve many transactions.
+   */
+  transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T>;
+
+  view(): Promise<RegionView>;
+  key(keyId: string): Promise<KeyEntry | undefined>;
+  /** In key id order, except with `dueBy`. */
+  keys(query: KeyQuery): Promise<KeyEntry[]>;
+  record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined>;
+  /** In order of kind, account and name. */
+  records<Value = unknown>(query: RecordQuery): Promise<StoredRecord<Value>[]>;
+
+  /** The oldest unpublished entries, and the region's state at the same instant. */
+  outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }>;
+  /** Removes the journal's entries up to and including that id. */
+  markPublished(journalId: number): Promise<void>;
+  /** Counts changes to keys and records only, not acknowledgements and the like. */
+  unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }>;
+
+  /** Newest first. */
+  quarantined(): Promise<QuarantinedRecord[]>;
+  clearQuarantine(): Promise<void>;
+  forgetInvocations(before: number): Promise<void>;
+
+  /** Hears of this process's changes before `transact` resolves, and of others' soon after. */
+  watch(listener: (change: StoreChange) => void): () => void;
+  /** Resolves once the watchers have heard of every change committed before the call. */
+  sync(): Promise<Standing>;
+
+  /** Refuses while another rebuild of the region runs. */
+  beginRebuild(): Promise<Rebuild>;
+  close(): Promise<void>;
+}
+
+export interface Needs {
+  keys?: readonly string[];
+  records?: readonly RecordAddress[];
+  invocations?: readonly string[];
+}
+
+export interface RegionView {
+  state: RegionState;
+  standing: Standing;
+  database: DatabaseMark;
+}
+
+/** Every member that is set must match. */
+export interface KeyQuery {
+  limit: number;
+  after?: string | undefined;
+  ids?: readonly string[];
+  accountId?: string;
+  /** As this region's API shows them. */
+  statuses?: readonly KeyStatus[];
+  primary?: string;
+  successor?: string;
+  /** Keys of which this region is primary and that follower has not confirmed. */
+  awaiting?: string;
+  changedBefore?: number;
+  dueBy?: number;
+  withConflicts?: true;
+}
+
+export interface RecordQuery {
+  limit: number;
+  after?: RecordAddress | undefined;
+  kind?: string;
+  accountId?: string;
+  keyId?: string | undefined;
+  expiredBy?: number;
+  includeDeleted?: true;
+}
+
+export type StoredRecord<Value = unknown> = RegionalRecord<Value> & { text: string };
+
+export interface JournalEntry {
+  id: number;
+  /** The key id or record id that the event is the state of. */
+  subject: string | undefined;
+  at: number;
+  text: string;
+}
+
+/** The answer to a write, kept for the SDK's retry of it. */
+export interface Invocation {
+  id: string;
+  at: number;
+  outcome: unknown;
+}
+
+export const MAX_QUARANTINED = 1000;
+
+/** Describes a record without keeping it: it could hold anything, a destroyed key included. */
+export interface QuarantinedRecord {
+  topic: string;
+  offset: number;
+  sha256: string;
+  bytes: number;
+  reason: string;
+  at: number;
+}
+
+export interface StoreChange {
+  /** Anything may have changed. */
+  all?: boolean;
+  keys: string[];
+  /** As `recordId` spells them. */
+  records: string[];
+  journaled?: boolean;
+  published?: boolean;
+  /** There is an announcement to make or a key to change at once. */
+  duties?: boolean;
+  /** Changes may go unheard until the next `sync`. */
+  disconnected?: boolean;
+}
+
+export const ANYTHING_CHANGED: StoreChange = { all: true, keys: [], records: [] };
+
+export interface Rebuild {
+  /** Empty at first, and seen by no one else until `finish`. */
+  store: Store;
+  /** False if there is no old database left to compare with. */
+  hasPrevious: boolean;
+  /** Holds back the old database's writers, runs the last step, and swaps the new one in. */
+  finish(lastStep: () => Promise<void>): Promise<void>;
+  /** Drops whichever database is not in use. */
+  end(): Promise<void>;
+}
+
+/** The cause is for the log; the message is for callers. A write's outcome is unknown. */
+export class StoreUnavailable extends Refusal {
+  constructor(region: string, cause: unknown) {
+    const advice = "The outcome of a write is unknown; a retry is safe.";
+    super("unavailable", `The database of ${region} is unavailable. ${advice}`);
+    this.cause = cause;
+  }
+}
+
+export function rebuildUnderWay(region: string): Refusal {
+  return new Refusal("conflict", `A rebuild of ${region} is already under way.`);
+}

@@ -1,0 +1,168 @@
+import {
+  addToTallies,
+  type DatabaseMark,
+  DUE_AT_ONCE,
+  dueTime,
+  type EventSigner,
+  type KeyChange,
+  type KeyEntry,
+  mergeKeyEvent,
+  nextSequence,
+  ownCopyOf,
+  type RecordAddress,
+  type RecordChange,
+  type RecordEvent,
+  type RegionState,
+  recordId,
+  type Signed,
+  type Standing,
+  standingOf,
+  talliesOfKey,
+  talliesOfRecord,
+  toggleInDigests,
+} from "@keyfleet/domain";
+import { ChangeSet } from "./change-set.ts";
+import type { Invocation, Needs, QuarantinedRecord, StoredRecord } from "./store.ts";
+
+/** The region's data as the transactions before this one left it. */
+export interface Snapshot {
+  readonly state: RegionState;
+  readonly database: DatabaseMark;
+  load(needs: Needs): Promise<void>;
+  key(keyId: string): KeyEntry | undefined;
+  record(id: string): StoredRecord | undefined;
+  invocation(id: string): Invocation | undefined;
+}
+
+/** One unit of work. It reads its own writes, and keeps the region's summary in step with them. */
+export class Transaction {
+  readonly changes = new ChangeSet();
+  readonly #snapshot: Snapshot;
+  /** Replace it rather than alter it: the old one is kept if the work throws. */
+  state: RegionState;
+  #ownsSummary = false;
+
+  constructor(snapshot: Snapshot) {
+    this.#snapshot = snapshot;
+    this.state = snapshot.state;
+  }
+
+  get database(): DatabaseMark {
+    return this.#snapshot.database;
+  }
+
+  get standing(): Standing {
+    return standingOf(this.state, this.database);
+  }
+
+  async key(keyId: string): Promise<KeyEntry | undefined> {
+    await this.#snapshot.load({ keys: [keyId] });
+    return this.#loadedKey(keyId);
+  }
+
+  async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
+    await this.#snapshot.load({ records: [address] });
+    return this.#loadedRecord(address) as StoredRecord<Value> | undefined;
+  }
+
+  async invocation(id: string): Promise<Invocation | undefined> {
+    await this.#snapshot.load({ invocations: [id] });
+    return this.changes.invocations.get(id) ?? this.#snapshot.invocation(id);
+  }
+
+  /** A change made here: seals and signs it, applies the event, and journals it. */
+  async changeKey({ type, key }: KeyChange, signer: EventSigner, now: number): Promise<KeyEntry> {
+    const { region } = this.state;
+    const previous = await this.key(key.facts.keyId);
+    const ownCopy = previous ? ownCopyOf(previous, region) : key.sealed[region];
+    const signed = signer.sign({ type, key: signer.sealForHolders(key, ownCopy) }, now);
+    const entry = mergeKeyEvent(previous, signed, now);
+    if (entry.text !== signed.text) throw new Error("A new version must be the highest known.");
+    this.putKey(entry);
+    this.publish(signed.text, now, key.facts.keyId);
+    return entry;
+  }
+
+  /** A change made here: seals and signs it, applies the event, and journals it. */
+  async changeRecord(change: RecordChange, signer: EventSigner, now: number): Promise<void> {
+    const { kind, accountId, name } = change.address;
+    const { value, keyId, expiresAt } = change;
+    const previous = await this.record(change.address);
+    const sequence = nextSequence(previous?.sequence ?? 0, now);
+    const secret = change.secret && signer.sealRecordSecret(change.address, change.secret);
+    const record = { kind, accountId, name, sequence, value, keyId, secret, expiresAt };
+    const signed = signer.sign({ type: change.type, record }, now);
+    await this.applyRecordEvent(signed);
+    this.publish(signed.text, now, recordId(record));
+  }
+
+  async applyRecordEvent({ event, text }: Signed<RecordEvent>): Promise<void> {
+    const previous = await this.record(event.record);
+    if (previous && previous.sequence >= event.record.sequence) return;
+    this.#replaceRecord(event.record, { ...event.record, text });
+  }
+
+  async dropRecord(address: RecordAddress): Promise<void> {
+    if (await this.record(address)) this.#replaceRecord(address, undefined);
+  }
+
+  /** Stores what the merge rule made of an entry that was read in this transaction. */
+  putKey(entry: KeyEntry): void {
+    const { keyId } = entry.key.facts;
+    const previous = this.#loadedKey(keyId);
+    if (entry === previous) return;
+    const { region, digests, tallies } = this.#stateWithOwnSummary();
+    if (previous?.key !== entry.key || previous.conflicts !== entry.conflicts) {
+      if (previous) toggleInDigests(digests, previous);
+      toggleInDigests(digests, entry);
+    }
+    if (previous) addToTallies(tallies, talliesOfKey(previous, region), -1);
+    addToTallies(tallies, talliesOfKey(entry, region), 1);
+    if (Object.keys(previous?.key.sealed ?? {}).some((holder) => !entry.key.sealed[holder])) {
+      this.changes.supersede(keyId, entry.text);
+    }
+    this.changes.hasDuties ||= dueTime(entry, region) === DUE_AT_ONCE;
+    this.changes.keys.set(keyId, entry);
+  }
+
+  publish(text: string, at: number, subject?: string): void {
+    const id = this.state.journalEnd + 1;
+    this.state = { ...this.state, journalEnd: id };
+    this.changes.journal.push({ id, subject, at, text });
+  }
+
+  remember(invocation: Invocation): void {
+    this.changes.invocations.set(invocation.id, invocation);
+  }
+
+  quarantine(record: QuarantinedRecord): void {
+    this.changes.quarantine.push(record);
+  }
+
+  #replaceRecord(address: RecordAddress, stored: StoredRecord | undefined): void {
+    const previous = this.#loadedRecord(address);
+    const { tallies } = this.#stateWithOwnSummary();
+    if (previous) addToTallies(tallies, talliesOfRecord(previous), -1);
+    if (stored) addToTallies(tallies, talliesOfRecord(stored), 1);
+    this.changes.records.set(recordId(address), { address, stored });
+  }
+
+  #loadedKey(keyId: string): KeyEntry | undefined {
+    return this.changes.keys.get(keyId) ?? this.#snapshot.key(keyId);
+  }
+
+  #loadedRecord(address: RecordAddress): StoredRecord | undefined {
+    const id = recordId(address);
+    const changed = this.changes.records.get(id);
+    return changed ? changed.stored : this.#snapshot.record(id);
+  }
+
+  #stateWithOwnSummary(): RegionState {
+    if (!this.#ownsSummary) {
+      const { digests, tallies } = this.state;
+      this.state = { ...this.state, digests: { ...digests }, tallies: { ...tallies } };
+      this.#ownsSummary = true;
+    }
+    return this.state;
+  }
+}
