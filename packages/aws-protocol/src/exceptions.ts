@@ -83,7 +83,7 @@ export class PublicPolicyException extends AwsException {
 
 const VERIFICATION_MESSAGES = {
   INVALID_MAC: "MAC verification failed.",
-  INVALID_PIN: "PIN verification failed.",
+  INVALID_PIN: "Pin block verification failed.",
   INVALID_VALIDATION_DATA: "Card validation data verification failed.",
   INVALID_AUTH_REQUEST_CRYPTOGRAM: "Auth request cryptogram verification failed.",
 };

@@ -3,7 +3,13 @@
  * Nothing here pads. OpenSSL 3 keeps single DES in its legacy provider, so an 8-byte key runs as
  * TDES with three equal parts, which is the same function.
  */
-import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
+import {
+  type Cipher,
+  createCipheriv,
+  createDecipheriv,
+  createSecretKey,
+  type Decipher,
+} from "node:crypto";
 import { requireLength, xor } from "./bytes.ts";
 import { CryptoInputError } from "./errors.ts";
 
@@ -15,6 +21,9 @@ type NativeMode = "ecb" | "cbc" | "cfb" | "cfb1" | "cfb8" | "ofb";
 
 /** Up to this many blocks, chaining through the prepared cipher beats setting up a CBC one. */
 const SHORT_CHAIN_BLOCKS = 4;
+
+/** Node 24 sets up a cipher three times as fast from a KeyObject; Node 20 is faster from bytes. */
+const PREFERS_KEY_OBJECTS = Number.parseInt(process.versions.node, 10) >= 24;
 
 /**
  * A key ready for use. Setting up a cipher costs several times as much as a block does, so the
@@ -97,10 +106,17 @@ export class BlockCipher {
     const given = this.#key;
     const isTdes = this.family === "TDES";
     const name = isTdes ? `des-ede3-${mode}` : `aes-${given.length * 8}-${mode}`;
-    const key = isTdes ? Buffer.allocUnsafe(24).fill(given) : given;
+    const bytes = isTdes ? threeParts(given) : given;
+    const key = PREFERS_KEY_OBJECTS ? createSecretKey(bytes) : bytes;
     if (direction === "encrypt") return createCipheriv(name, key, iv);
     return createDecipheriv(name, key, iv).setAutoPadding(false);
   }
+}
+
+function threeParts(key: Buffer): Buffer {
+  const parts = Buffer.allocUnsafe(24);
+  for (let index = 0; index < 24; index++) parts[index] = key[index % key.length] ?? 0;
+  return parts;
 }
 
 /** TDES with a 16- or 24-byte key; single DES with an 8-byte one. */

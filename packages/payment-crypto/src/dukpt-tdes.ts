@@ -3,7 +3,8 @@ import { type BlockCipher, tdes } from "./block-cipher.ts";
 import { fromHex, requireLength, xor } from "./bytes.ts";
 import type { DukptRequest } from "./dukpt.ts";
 
-const KEY_MASK = fromHex("C0C0C0C000000000C0C0C0C000000000");
+const HALF_MASK = fromHex("C0C0C0C000000000");
+const KEY_MASK = Buffer.concat([HALF_MASK, HALF_MASK]);
 const COUNTER_BITS = 21;
 
 /** Table A-1: the byte that is inverted in both halves. The request keys also serve both ways. */
@@ -36,26 +37,28 @@ function transactionKey(baseKey: BlockCipher, serial: Buffer): Buffer {
   let tail = serial.readUIntBE(7, 3) - counter;
   serial.writeUIntBE(tail, 7, 3);
 
-  let key = initialKey(baseKey, serial.subarray(0, 8));
+  let [left, right] = initialKey(baseKey, serial.subarray(0, 8));
   const register = serial.subarray(2);
   for (let bit = 1 << (COUNTER_BITS - 1); bit > 0; bit >>= 1) {
     if ((counter & bit) === 0) continue;
     tail |= bit;
     serial.writeUIntBE(tail, 7, 3);
-    key = Buffer.concat([oneWayHalf(xor(key, KEY_MASK), register), oneWayHalf(key, register)]);
+    [left, right] = [
+      oneWayHalf(xor(left, HALF_MASK), xor(right, HALF_MASK), register),
+      oneWayHalf(left, right, register),
+    ];
   }
-  return key;
+  return Buffer.concat([left, right]);
 }
 
-/** A.6. */
-function initialKey(baseKey: BlockCipher, device: Buffer): Buffer {
+/** A.6: the two halves of the key that the terminal was loaded with. */
+function initialKey(baseKey: BlockCipher, device: Buffer): [Buffer, Buffer] {
   const masked = maskedBaseKeys.get(baseKey) ?? tdes(xor(baseKey.key, KEY_MASK));
   maskedBaseKeys.set(baseKey, masked);
-  return Buffer.concat([baseKey.encrypt(device), masked.encrypt(device)]);
+  return [baseKey.encrypt(device), masked.encrypt(device)];
 }
 
 /** Half of the non-reversible key generation process of A.2. */
-function oneWayHalf(key: Buffer, register: Buffer): Buffer {
-  const right = key.subarray(8);
-  return xor(tdes(key.subarray(0, 8)).encrypt(xor(register, right)), right);
+function oneWayHalf(left: Buffer, right: Buffer, register: Buffer): Buffer {
+  return xor(tdes(left).encrypt(xor(register, right)), right);
 }
