@@ -1,8 +1,9 @@
 /** Python with boto3, the AWS CLI, psec, pyemv and cryptography: real clients and oracles. */
 
 import { devNull } from "node:os";
-import { beforeAll, describe, it } from "vitest";
+import { beforeAll } from "vitest";
 import { ensurePythonEnvironment, pythonVersion } from "../../scripts/python-env.mjs";
+import { describeIfPresent } from "./prerequisites.ts";
 import { type RunOptions, run, runOrThrow } from "./processes.ts";
 
 const INSTALL_LIMIT_MS = 600_000;
@@ -29,20 +30,10 @@ export function pythonPath(): Promise<string> {
 
 /** `describe` for a suite that needs Python. Without it: a loud skip, or under CI a failure. */
 export function describeWithPython(name: string, body: () => void): void {
-  if (pythonVersion()) {
-    describe(name, () => {
-      beforeAll(async () => void (await pythonPath()), INSTALL_LIMIT_MS);
-      body();
-    });
-    return;
-  }
-  const reason = `"${name}" needs Python 3.10 or later with its venv module`;
-  if (process.env.CI === "true") {
-    it(name, () => Promise.reject(new Error(reason)));
-    return;
-  }
-  process.stderr.write(`\nSKIPPED: ${reason}.\n`);
-  describe.skip(name, body);
+  describeIfPresent(pythonVersion(), "Python 3.10 or later with its venv module", name, () => {
+    beforeAll(async () => void (await pythonPath()), INSTALL_LIMIT_MS);
+    body();
+  });
 }
 
 /** Runs Python source and returns what it printed. Throws if it fails. */

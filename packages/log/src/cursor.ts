@@ -35,7 +35,7 @@ export interface Resumption {
 /** Where a reader goes on. `previous` is the record that the topic now holds before the cursor. */
 export function resume(
   cursor: string | undefined,
-  bounds: Bounds,
+  bounds: Pick<Bounds, "start">,
   previous: MarkedRecord | undefined,
 ): Resumption {
   if (cursor === undefined) return { offset: bounds.start, gap: false };

@@ -54,7 +54,7 @@ export class MemoryLog implements EventLog {
       const { start, records } = this.#topic(region);
       const end = start + records.length;
       const previous = cursor ? records[parseCursor(cursor).offset - 1 - start] : undefined;
-      const from = resume(cursor, { start, end }, previous);
+      const from = resume(cursor, { start }, previous);
       const index = from.offset - start;
       return toBatch(cursor, from, records.slice(index, index + limit), end);
     });

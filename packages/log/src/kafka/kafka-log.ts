@@ -1,0 +1,209 @@
+import { setMaxListeners } from "node:events";
+import { emptyBatch, hasNews } from "../cursor.ts";
+import {
+  checkRecordSizes,
+  type EventLog,
+  type LogBatch,
+  LogClosedError,
+  type ReadRequest,
+} from "../event-log.ts";
+import { Turns } from "../turns.ts";
+import { type KafkaCluster, parseAddress } from "./cluster.ts";
+import { readTopic } from "./read-topic.ts";
+import { TopicClient } from "./topic-client.ts";
+import {
+  planTopic,
+  reviewTopic,
+  type TopicPolicy,
+  UnsuitableTopicError,
+} from "./topic-settings.ts";
+
+export interface KafkaLogOptions extends TopicPolicy {
+  /** The cluster that holds a region's topic. */
+  clusterOf(region: string): KafkaCluster;
+  /** A region's topic is `<topicPrefix>.<region>`. */
+  topicPrefix: string;
+  /** How long a broker may stay silent before a call fails. Default: 5 s. */
+  timeoutMs?: number;
+  /** Told once about each setting of an existing topic that weakens a guarantee. */
+  onWarning?(message: string): void;
+}
+
+interface Topic {
+  name: string;
+  cluster: KafkaCluster;
+  writer: TopicClient;
+  writes: Turns;
+  /** A connection serves one request at a time, so each waiting reader needs its own. */
+  idleReaders: TopicClient[];
+}
+
+const DEFAULT_TIMEOUT_MS = 5_000;
+/** A long wait is cut into polls, since a silent broker looks like a quiet topic until one ends. */
+const LONGEST_POLL_MS = 2_000;
+const BATCH_BYTES = 256_000;
+const RECORD_OVERHEAD_BYTES = 20;
+
+/** One single-partition topic per region. It connects on first use, and again after a failure. */
+export class KafkaLog implements EventLog {
+  readonly #options: KafkaLogOptions;
+  readonly #timeoutMs: number;
+  readonly #topics = new Map<string, Topic>();
+  readonly #calls = new Set<AbortController>();
+  readonly #warned = new Set<string>();
+  #closed = false;
+
+  constructor(options: KafkaLogOptions) {
+    this.#options = options;
+    this.#timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+  }
+
+  async append(region: string, records: readonly Buffer[]): Promise<void> {
+    const topic = this.#topic(region);
+    checkRecordSizes(records);
+    const { writer, writes } = topic;
+    // The time spent waiting for a turn counts, so that a queue cannot stretch the bound.
+    await this.#bounded(topic, this.#timeoutMs, undefined, (signal, renew) =>
+      writes.take(async () => {
+        for (const batch of splitIntoBatches(records)) {
+          await writer.settled(signal, async () => {
+            if (!writer.isAtLeader) await this.#prepare(topic, signal);
+            await writer.produce(batch, signal);
+          });
+          renew();
+        }
+      }),
+    );
+  }
+
+  async read(region: string, request: ReadRequest): Promise<LogBatch> {
+    const topic = this.#topic(region);
+    const reader = topic.idleReaders.pop() ?? new TopicClient(topic.cluster, topic.name);
+    const isOver = () => this.#closed || request.signal?.aborted;
+    const waitEnd = performance.now() + request.waitMs;
+    const waitLeftMs = () =>
+      Math.min(LONGEST_POLL_MS, Math.max(0, Math.ceil(waitEnd - performance.now())));
+    try {
+      while (!isOver()) {
+        const batch = await this.#bounded(
+          topic,
+          waitLeftMs() + this.#timeoutMs,
+          request.signal,
+          (signal) =>
+            reader.settled(signal, () =>
+              readTopic(reader, { ...request, waitMs: waitLeftMs() }, signal),
+            ),
+        );
+        if (hasNews(batch) || waitLeftMs() === 0) return batch;
+      }
+    } catch (error) {
+      if (!isOver()) throw error;
+    } finally {
+      if (this.#closed) reader.close();
+      else topic.idleReaders.push(reader);
+    }
+    return emptyBatch(request.cursor);
+  }
+
+  /** Creates the region's topic if it is missing, and rejects if it is unsuitable. */
+  async prepare(region: string): Promise<void> {
+    const topic = this.#topic(region);
+    await this.#asWriter(topic, (signal) => this.#prepare(topic, signal));
+  }
+
+  /** For drills and tests. The next append creates the topic again. */
+  async deleteTopic(region: string): Promise<void> {
+    const topic = this.#topic(region);
+    await this.#asWriter(topic, (signal) => topic.writer.delete(signal));
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    for (const call of this.#calls) call.abort(new LogClosedError());
+    for (const { writer, idleReaders } of this.#topics.values()) {
+      for (const client of [writer, ...idleReaders]) client.close();
+    }
+  }
+
+  async #prepare({ name, writer }: Topic, signal: AbortSignal): Promise<void> {
+    const layout =
+      (await writer.findLeader(signal)) ??
+      (await writer.create((brokerCount) => planTopic(this.#options, brokerCount), signal));
+    const { faults, warnings } = reviewTopic(this.#options, layout, await writer.settings(signal));
+    if (faults.length > 0) throw new UnsuitableTopicError(name, faults);
+    for (const warning of warnings.map((text) => `Kafka topic ${name}: ${text}`)) {
+      if (!this.#warned.has(warning)) this.#options.onWarning?.(warning);
+      this.#warned.add(warning);
+    }
+  }
+
+  #asWriter(topic: Topic, task: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    return this.#bounded(topic, this.#timeoutMs, undefined, (signal) =>
+      topic.writes.take(() => topic.writer.settled(signal, () => task(signal))),
+    );
+  }
+
+  /** The task's signal fires on `interrupt`, on `close`, or `limitMs` after the last `renew`. */
+  async #bounded<Result>(
+    topic: Topic,
+    limitMs: number,
+    interrupt: AbortSignal | undefined,
+    task: (signal: AbortSignal, renew: () => void) => Promise<Result>,
+  ): Promise<Result> {
+    const call = new AbortController();
+    setMaxListeners(topic.cluster.brokers.length + 1, call.signal);
+    const timer = setTimeout(() => call.abort(new Error(`no answer in ${limitMs} ms`)), limitMs);
+    const onInterrupt = () => call.abort();
+    interrupt?.addEventListener("abort", onInterrupt);
+    this.#calls.add(call);
+    try {
+      return await task(call.signal, () => timer.refresh());
+    } catch (cause) {
+      if (cause instanceof UnsuitableTopicError || !(cause instanceof Error)) throw cause;
+      throw new Error(`Kafka topic ${topic.name}: ${cause.message}`, { cause });
+    } finally {
+      clearTimeout(timer);
+      interrupt?.removeEventListener("abort", onInterrupt);
+      this.#calls.delete(call);
+    }
+  }
+
+  #topic(region: string): Topic {
+    if (this.#closed) throw new LogClosedError();
+    const known = this.#topics.get(region);
+    if (known) return known;
+    const name = kafkaTopicName(this.#options.topicPrefix, region);
+    const cluster = this.#options.clusterOf(region);
+    if (cluster.brokers.length === 0) throw new Error(`No Kafka broker is given for ${region}`);
+    for (const address of cluster.brokers) parseAddress(address);
+    const writer = new TopicClient(cluster, name);
+    const topic = { name, cluster, writer, writes: new Turns(), idleReaders: [] };
+    this.#topics.set(region, topic);
+    return topic;
+  }
+}
+
+export function kafkaTopicName(topicPrefix: string, region: string): string {
+  const name = `${topicPrefix}.${region}`;
+  if (!/^[\w.-]{1,249}$/.test(name)) {
+    throw new Error(
+      `${JSON.stringify(name)} is no Kafka topic name: use up to 249 letters, digits, ".", "_" and "-"`,
+    );
+  }
+  return name;
+}
+
+function* splitIntoBatches(records: readonly Buffer[]): Generator<Buffer[]> {
+  let batch: Buffer[] = [];
+  let bytes = 0;
+  for (const record of records) {
+    if (batch.length > 0 && bytes + record.length > BATCH_BYTES) {
+      yield batch;
+      batch = [];
+      bytes = 0;
+    }
+    batch.push(record);
+    bytes += record.length + RECORD_OVERHEAD_BYTES;
+  }
+  if (batch.length > 0) yield batch;
+}

@@ -1,0 +1,41 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseCursor, resume, toBatch } from "../cursor.ts";
+import type { LogBatch, ReadRequest } from "../event-log.ts";
+import type { TopicClient } from "./topic-client.ts";
+
+const MISSING_TOPIC_POLL_MS = 100;
+
+/**
+ * Fetches from one record before the cursor, which shows whether the topic still continues from
+ * it; only if nothing follows does it wait at the broker. May answer empty before `waitMs`.
+ */
+export async function readTopic(
+  client: TopicClient,
+  { cursor, limit, waitMs }: ReadRequest,
+  signal: AbortSignal,
+): Promise<LogBatch> {
+  if (!client.isAtLeader && !(await client.findLeader(signal))) {
+    const from = resume(cursor, { start: 0 }, undefined);
+    if (!from.gap) await sleep(Math.min(waitMs, MISSING_TOPIC_POLL_MS));
+    return toBatch(cursor, from, [], 0);
+  }
+
+  const previousOffset = cursor === undefined ? -1 : parseCursor(cursor).offset - 1;
+  const peeked = previousOffset < 0 ? undefined : await client.peek(previousOffset, signal);
+  const start = peeked?.start ?? (await client.start(signal));
+  const from = resume(cursor, { start }, peeked?.records[0]);
+  if (peeked && !from.gap && (peeked.records.length > 1 || waitMs === 0)) {
+    const following = peeked.records.slice(1, 1 + limit);
+    if (following.length > 0 || peeked.end <= from.offset) {
+      return toBatch(cursor, from, following, peeked.end);
+    }
+  }
+
+  const { records, end } = await client.fetch(from.offset, from.gap ? 0 : waitMs, signal);
+  if (records.length === 0 && end > from.offset) {
+    throw new Error(
+      `offsets ${from.offset} to ${end - 1} hold no record; was the topic compacted?`,
+    );
+  }
+  return toBatch(cursor, from, records.slice(0, limit), end);
+}

@@ -1,0 +1,101 @@
+import { MAX_RECORD_BYTES } from "../event-log.ts";
+import type { NewTopic, TopicLayout } from "./topic-client.ts";
+
+const SAFE_REPLICA_COUNT = 3;
+const SHORTEST_SEGMENT_MS = 60_000;
+const RECORD_FRAMING_BYTES = 1_000;
+
+export interface TopicPolicy {
+  retentionMs: number;
+  /** For topics that are created. Default: 3, or the number of brokers if that is less. */
+  replicationFactor?: number;
+}
+
+export function planTopic(policy: TopicPolicy, brokerCount: number): NewTopic {
+  const replicationFactor = policy.replicationFactor ?? Math.min(SAFE_REPLICA_COUNT, brokerCount);
+  return {
+    replicationFactor,
+    settings: {
+      "cleanup.policy": "delete",
+      "retention.ms": String(policy.retentionMs),
+      "retention.bytes": "-1",
+      // Kafka deletes whole segments, so a record outlives the retention by up to this.
+      "segment.ms": String(Math.max(SHORTEST_SEGMENT_MS, Math.ceil(policy.retentionMs / 10))),
+      // A writer's wrong clock must not expire records early, or keep them.
+      "message.timestamp.type": "LogAppendTime",
+      // The broker unpacks what others write, so a codec that we lack cannot block a reader.
+      "compression.type": "uncompressed",
+      "max.message.bytes": "1048588",
+      "min.insync.replicas": replicationFactor >= SAFE_REPLICA_COUNT ? "2" : "1",
+      "unclean.leader.election.enable": "false",
+    },
+  };
+}
+
+export interface TopicReview {
+  /** Why records would be lost or could not be read. Nothing is written to such a topic. */
+  faults: string[];
+  /** What weakens a guarantee, but may be the operator's choice. */
+  warnings: string[];
+}
+
+export function reviewTopic(
+  { retentionMs, replicationFactor }: TopicPolicy,
+  { partitionCount, replicaCount, brokerCount }: TopicLayout,
+  settings: Readonly<Record<string, string>>,
+): TopicReview {
+  // A setting that the broker does not report, as some Kafka-compatible ones do not, passes.
+  const check = (name: string, isWrong: (value: string) => boolean, advice: string) => {
+    const value = settings[name];
+    return value !== undefined && isWrong(value) && `${name} is ${value}, ${advice}`;
+  };
+  const keptMs = (value: string) => (Number(value) < 0 ? Number.POSITIVE_INFINITY : Number(value));
+  const largestBatch = MAX_RECORD_BYTES + RECORD_FRAMING_BYTES;
+  const wantedReplicas = replicationFactor ?? Math.min(SAFE_REPLICA_COUNT, brokerCount);
+  const faults = [
+    partitionCount !== 1 && `it has ${partitionCount} partitions, and must have 1`,
+    check("cleanup.policy", (value) => value.includes("compact"), "and must be delete"),
+    check("retention.ms", (value) => keptMs(value) < retentionMs, `and must be ${retentionMs}`),
+    check(
+      "compression.type",
+      (value) => !["uncompressed", "producer", "gzip"].includes(value),
+      "and must be uncompressed, producer or gzip",
+    ),
+    check(
+      "max.message.bytes",
+      (value) => Number(value) < largestBatch,
+      `and must be at least ${largestBatch}`,
+    ),
+  ];
+  const warnings = [
+    replicaCount < wantedReplicas &&
+      `its replication factor is ${replicaCount}, not ${wantedReplicas}`,
+    check(
+      "retention.ms",
+      (value) => keptMs(value) > retentionMs,
+      `so a destroyed key's sealed material stays longer than ${retentionMs} ms`,
+    ),
+    check("retention.bytes", (value) => Number(value) >= 0, "so records may expire early"),
+    check(
+      "min.insync.replicas",
+      (value) => replicaCount >= SAFE_REPLICA_COUNT && Number(value) < 2,
+      "so losing one broker can lose acknowledged records",
+    ),
+    check(
+      "unclean.leader.election.enable",
+      (value) => value === "true",
+      "so an election can lose acknowledged records",
+    ),
+  ];
+  return {
+    faults: faults.filter((fault) => fault !== false),
+    warnings: warnings.filter((warning) => warning !== false),
+  };
+}
+
+/** Retrying does not help: an operator must change or delete the topic. */
+export class UnsuitableTopicError extends Error {
+  constructor(topic: string, faults: readonly string[]) {
+    super(`Kafka topic ${topic} cannot hold keyfleet's events: ${faults.join("; ")}`);
+  }
+}

@@ -1,0 +1,126 @@
+/** Runs the broker's JVM so that it never outlives the process that started it for long. */
+import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { closeSync, existsSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const START_TIMEOUT_MS = 120_000;
+const STOP_TIMEOUT_MS = 15_000;
+const POLL_MS = 25;
+
+export function brokerFiles(dataDir: string) {
+  return {
+    config: join(dataDir, "server.properties"),
+    output: join(dataDir, "broker.log"),
+    pids: join(dataDir, "broker.pid"),
+    topics: join(dataDir, "topics"),
+  };
+}
+
+export class BrokerProcess {
+  readonly #child: ChildProcess;
+  readonly #files: ReturnType<typeof brokerFiles>;
+  readonly #exited: Promise<void>;
+  #running = true;
+
+  constructor(java: string, javaArguments: readonly string[], dataDir: string) {
+    const files = brokerFiles(dataDir);
+    const output = openSync(files.output, "w");
+    const child = spawn(java, [...javaArguments, "kafka.Kafka", files.config], {
+      cwd: dataDir,
+      stdio: ["ignore", output, output],
+    });
+    closeSync(output);
+    writeFileSync(files.pids, `${child.pid} ${process.pid}\n`);
+    const watchdog = child.pid === undefined ? undefined : startWatchdog(child.pid);
+    this.#child = child;
+    this.#files = files;
+    this.#exited = new Promise<unknown>((resolve) => {
+      child.on("exit", resolve).on("error", resolve);
+    }).then(() => {
+      this.#running = false;
+      watchdog?.kill("SIGKILL");
+      rmSync(files.pids, { force: true });
+    });
+  }
+
+  get pid(): number {
+    return this.#child.pid ?? Number.NaN;
+  }
+
+  async untilServing(): Promise<void> {
+    const deadline = performance.now() + START_TIMEOUT_MS;
+    const output = () => readFileSync(this.#files.output, "utf8");
+    while (this.#running && performance.now() < deadline) {
+      if (output().includes("Kafka Server started")) return;
+      await sleep(POLL_MS);
+    }
+    await this.kill();
+    const cause = output()
+      .split("\n")
+      .findLast((line) => /^\S.*(Exception|Error|ERROR)/.test(line));
+    throw new Error(`Kafka did not start: ${cause ?? "no cause given"} (${this.#files.output})`);
+  }
+
+  async stop(): Promise<void> {
+    const timer = setTimeout(() => this.#child.kill("SIGKILL"), STOP_TIMEOUT_MS);
+    this.#child.kill("SIGTERM");
+    // A paused process handles no signal until it runs again.
+    if (process.platform !== "win32") this.#child.kill("SIGCONT");
+    await this.#exited;
+    clearTimeout(timer);
+  }
+
+  async kill(): Promise<void> {
+    this.#child.kill("SIGKILL");
+    await this.#exited;
+  }
+}
+
+/** A shell that waits for its input to close, which happens however this process ends. */
+function startWatchdog(pid: number): ChildProcess {
+  const script = `trap '' INT TERM HUP; read _; kill -9 ${pid}`;
+  const watchdog = spawn("/bin/sh", ["-c", script], { stdio: ["pipe", "ignore", "ignore"] });
+  // Without a shell, `endOrphan` is what remains.
+  return watchdog.on("error", () => {});
+}
+
+/** Ends a broker of this data folder whose starter is gone, and refuses one that is still owned. */
+export async function endOrphan(dataDir: string): Promise<void> {
+  const files = brokerFiles(dataDir);
+  if (!existsSync(files.pids)) return;
+  const [pid = 0, ownerPid] = readFileSync(files.pids, "utf8").split(" ").map(Number);
+  const found = pid > 0 ? describeProcess(pid) : undefined;
+  // Process ids are used again, so only the command line tells that this is our broker.
+  if (!found?.command.includes(`kafka.Kafka ${files.config}`)) return;
+  if (found.parentPid === ownerPid) {
+    throw new Error(`Kafka's data folder ${dataDir} is in use by process ${ownerPid}`);
+  }
+  try {
+    process.kill(pid, "SIGKILL");
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
+  }
+  const deadline = performance.now() + STOP_TIMEOUT_MS;
+  while (describeProcess(pid) && performance.now() < deadline) await sleep(POLL_MS);
+}
+
+/** Undefined: the process has ended, and so has let go of its ports and locks. */
+function describeProcess(pid: number): { parentPid: number; command: string } | undefined {
+  if (process.platform !== "linux") {
+    const columns = ["-ww", "-o", "ppid=", "-o", "args=", "-p", String(pid)];
+    const { stdout } = spawnSync("ps", columns, { encoding: "utf8" });
+    return stdout ? { parentPid: Number.parseInt(stdout, 10), command: stdout } : undefined;
+  }
+  try {
+    const status = readFileSync(`/proc/${pid}/status`, "utf8");
+    // A process shows as a zombie from when its first thread ends; the last one closes its files.
+    if (/^State:\s*Z/m.test(status) && /^Threads:\s*1$/m.test(status)) return undefined;
+    return {
+      parentPid: Number(/^PPid:\s*(\d+)/m.exec(status)?.[1]),
+      command: readFileSync(`/proc/${pid}/cmdline`, "utf8").replaceAll("\0", " "),
+    };
+  } catch {
+    return undefined;
+  }
+}
