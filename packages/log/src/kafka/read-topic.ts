@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { parseCursor, resume, toBatch } from "../cursor.ts";
+import { emptyBatch, parseCursor, resume, toBatch } from "../cursor.ts";
 import type { LogBatch, ReadRequest } from "../event-log.ts";
 import type { TopicClient } from "./topic-client.ts";
 
-const MISSING_TOPIC_POLL_MS = 100;
+const LOOK_AGAIN_MS = 100;
 
 /**
  * Fetches from one record before the cursor, which shows whether the topic still continues from
@@ -16,12 +16,18 @@ export async function readTopic(
 ): Promise<LogBatch> {
   if (!client.isAtLeader && !(await client.findLeader(signal))) {
     const from = resume(cursor, { start: 0 }, undefined);
-    if (!from.gap) await sleep(Math.min(waitMs, MISSING_TOPIC_POLL_MS));
+    if (!from.gap) await sleep(Math.min(waitMs, LOOK_AGAIN_MS));
     return toBatch(cursor, from, [], 0);
   }
 
   const previousOffset = cursor === undefined ? -1 : parseCursor(cursor).offset - 1;
   const peeked = previousOffset < 0 ? undefined : await client.peek(previousOffset, signal);
+  // A new leader hides its newest records until its followers confirm them. That it takes the
+  // cursor's offset as within range tells this from a truncation.
+  if (peeked && peeked.end <= previousOffset && (await client.peek(previousOffset + 1, signal))) {
+    await sleep(Math.min(waitMs, LOOK_AGAIN_MS));
+    return emptyBatch(cursor);
+  }
   const start = peeked?.start ?? (await client.start(signal));
   const from = resume(cursor, { start }, peeked?.records[0]);
   if (peeked && !from.gap && (peeked.records.length > 1 || waitMs === 0)) {

@@ -17,6 +17,7 @@ const LEADER_NOT_AVAILABLE = 5;
 const NOT_LEADER_OR_FOLLOWER = 6;
 const TOPIC_ALREADY_EXISTS = 36;
 const NOT_CONTROLLER = 41;
+const OFFSET_NOT_AVAILABLE = 78;
 const UNKNOWN_TOPIC_ID = 100;
 
 /** What a broker answers while a topic is being created, deleted or handed to another broker. */
@@ -26,6 +27,7 @@ const UNSETTLED = new Set([
   LEADER_NOT_AVAILABLE,
   NOT_LEADER_OR_FOLLOWER,
   NOT_CONTROLLER,
+  OFFSET_NOT_AVAILABLE,
   UNKNOWN_TOPIC_ID,
 ]);
 const SETTLE_MS = 25;
