@@ -48,7 +48,8 @@ function isAllowed({ file, workspace, target, typeOnly }) {
     ];
     return allowed.includes(target.split("/")[1]);
   }
-  if (isBuiltin(target)) return workspace !== "domain";
+  // The domain does no I/O, but it may hash.
+  if (isBuiltin(target)) return workspace !== "domain" || target === "node:crypto";
   // The console's page is bundled whole; all else finds its packages in the installed package.
   const declared = { ...manifest.dependencies, ...manifest.optionalDependencies };
   const name = target.match(/^(@[^/]+\/)?[^/]+/)[0];
@@ -76,7 +77,7 @@ it("finds one importer of kafkajs", () => {
 });
 
 it("finds no clock or randomness of the domain's own", () => {
-  const impure = /Date\.now\(|new Date\(\)|Math\.random\(|setTimeout\(|process\.env/;
+  const impure = /Date\.now\(|new Date\(\)|\brandom\w*\(|generateKey|setTimeout\(|process\.env/;
   const domain = sources.filter(({ file }) => file.startsWith("packages/domain/"));
   expect(domain.filter(({ text }) => impure.test(text)).map(({ file }) => file)).toEqual([]);
 });
