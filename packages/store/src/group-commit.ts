@@ -105,7 +105,14 @@ function describe({ changes, state }: GroupSnapshot, before: RegionState): Store
     keys: [...changes.keys.keys()],
     records: [...changes.records.keys()],
     journaled: changes.journal.length > 0,
-    duties: changes.hasDuties || state.announcementCount > before.announcementCount,
+    duties:
+      changes.hasDuties ||
+      state.announcementCount > before.announcementCount ||
+      Object.entries(state.links).some(([peer, { heartbeat }]) => {
+        return (
+          heartbeat?.recovery && heartbeat.recovery !== before.links[peer]?.heartbeat?.recovery
+        );
+      }),
   };
 }
 

@@ -127,7 +127,7 @@ export interface StoreChange {
   records: string[];
   journaled?: boolean;
   published?: boolean;
-  /** There is an announcement to make or a key to change at once. */
+  /** There is an announcement to make, a key to change at once, or a recovering peer to answer. */
   duties?: boolean;
   /** Changes may go unheard until the next `sync`. */
   disconnected?: boolean;

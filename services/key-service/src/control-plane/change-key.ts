@@ -1,0 +1,20 @@
+import { parseKeyIdentifier } from "@keyfleet/aws-protocol";
+import type { KeyChange, KeyEntry, Occasion } from "@keyfleet/domain";
+import type { Call } from "../call.ts";
+import { describeKey } from "../keys/describe-key.ts";
+import { findKey } from "../keys/find-key.ts";
+import { write } from "../writes/write.ts";
+
+/** Runs one of the domain's commands on a key, and answers with the key as it then is. */
+export function changeKey(
+  call: Call,
+  identifier: string,
+  command: (entry: KeyEntry, occasion: Occasion) => KeyChange,
+): Promise<{ Key: object }> {
+  const parsed = parseKeyIdentifier(identifier);
+  return write(call, { keys: parsed.kind === "keyArn" ? [parsed.keyId] : [] }, async (writer) => {
+    const entry = await findKey(call, identifier, writer.transaction);
+    const changed = await writer.changeKey(command(entry, writer.occasion));
+    return { Key: describeKey(changed, call.region.name) };
+  });
+}

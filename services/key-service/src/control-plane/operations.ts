@@ -1,0 +1,13 @@
+import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
+import type { Handlers } from "../call.ts";
+import { aliasOperations } from "./aliases.ts";
+import { keyOperations } from "./keys.ts";
+import { replicationOperations } from "./replication.ts";
+import { tagOperations } from "./tags.ts";
+
+export const controlPlane: Handlers<ControlPlaneOperation> = {
+  ...keyOperations,
+  ...replicationOperations,
+  ...aliasOperations,
+  ...tagOperations,
+};

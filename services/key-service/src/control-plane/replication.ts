@@ -1,0 +1,59 @@
+import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
+import {
+  addReplicas,
+  checkReplicaRegions,
+  defaultRegionsOf,
+  removeReplicas,
+  setDefaultRegions,
+} from "@keyfleet/domain";
+import type { Call, Handlers } from "../call.ts";
+import { write } from "../writes/write.ts";
+import { changeKey } from "./change-key.ts";
+
+export const replicationOperations: Handlers<ControlPlaneOperation> = {
+  AddKeyReplicationRegions: ({ KeyIdentifier, ReplicationRegions: regions }, call) =>
+    changeKey(call, KeyIdentifier, (entry, occasion) => {
+      const change = addReplicas(entry, regions, occasion);
+      checkRegions(call, regions);
+      return change;
+    }),
+
+  RemoveKeyReplicationRegions: ({ KeyIdentifier, ReplicationRegions: regions }, call) =>
+    changeKey(call, KeyIdentifier, (entry, occasion) => removeReplicas(entry, regions, occasion)),
+
+  EnableDefaultKeyReplicationRegions: ({ ReplicationRegions: regions }, call) =>
+    changeDefaults(call, (current) => {
+      checkRegions(call, regions);
+      return [...current, ...regions];
+    }),
+
+  DisableDefaultKeyReplicationRegions: ({ ReplicationRegions: regions }, call) =>
+    changeDefaults(call, (current) => {
+      // A region that has left the fleet can still be taken off the list.
+      checkRegions(
+        call,
+        regions.filter((region) => !current.includes(region)),
+      );
+      return current.filter((region) => !regions.includes(region));
+    }),
+
+  async GetDefaultKeyReplicationRegions(_input, { region, caller }) {
+    const record = await region.store.record(defaultRegionsOf(caller.accountId));
+    return { EnabledReplicationRegions: record?.value ?? [] };
+  },
+};
+
+function checkRegions({ region }: Call, regions: string[]): void {
+  checkReplicaRegions(regions, region.name, region.keyring.regions);
+}
+
+function changeDefaults(call: Call, edit: (current: string[]) => string[]): Promise<object> {
+  const { accountId } = call.caller;
+  const address = defaultRegionsOf(accountId);
+  return write(call, { records: [address] }, async (writer) => {
+    const current = (await writer.transaction.record(address))?.value ?? [];
+    const change = setDefaultRegions(accountId, edit(current));
+    await writer.changeRecord(change);
+    return { EnabledReplicationRegions: change.value };
+  });
+}

@@ -1,0 +1,15 @@
+export type { Call, Caller } from "./call.ts";
+export { type AccessKey, HangUp } from "./http/aws-routes.ts";
+export type { Operator, OperatorApiOptions } from "./http/operator-routes.ts";
+export { createServer, type ServerOptions } from "./http/server.ts";
+export { invoke } from "./invoke.ts";
+export { checkValueMethodFor } from "./keys/new-key.ts";
+export { type SeedKey, seedKeys } from "./keys/seed-keys.ts";
+export * from "./operator/index.ts";
+export {
+  openRegion,
+  type Quotas,
+  type RebuildReport,
+  type Region,
+  type RegionOptions,
+} from "./region.ts";

@@ -1,0 +1,58 @@
+/** Keys as the AWS API shows them. */
+import {
+  arnIn,
+  followersOf,
+  type KeyEntry,
+  replicaStatus,
+  spellAttributes,
+} from "@keyfleet/domain";
+
+export function summarizeKey({ key }: KeyEntry, region: string) {
+  const { facts, version } = key;
+  const isPrimary = version.primary === region;
+  const replicated = key.replicas.length > 0;
+  return {
+    KeyArn: arnIn(region, facts),
+    KeyState: key.status,
+    KeyAttributes: spellAttributes(facts.attributes),
+    KeyCheckValue: facts.checkValue,
+    Exportable: facts.exportable,
+    Enabled: key.enabled,
+    MultiRegionKeyType: replicated ? (isPrimary ? "PRIMARY" : "REPLICA") : undefined,
+    PrimaryRegion: isPrimary ? undefined : version.primary,
+  };
+}
+
+export function describeKey(entry: KeyEntry, region: string) {
+  const { key } = entry;
+  const usageChanged = seconds(key.usageChangedAt);
+  return {
+    ...summarizeKey(entry, region),
+    KeyCheckValueAlgorithm: key.facts.checkValueAlgorithm,
+    KeyOrigin: key.facts.origin,
+    DeriveKeyUsage: key.facts.deriveKeyUsage,
+    CreateTimestamp: seconds(key.facts.createdAt),
+    UsageStartTimestamp: key.enabled ? usageChanged : undefined,
+    UsageStopTimestamp: key.enabled ? undefined : usageChanged,
+    DeletePendingTimestamp: key.status === "DELETE_PENDING" ? seconds(key.deleteAt) : undefined,
+    DeleteTimestamp: key.status === "DELETE_COMPLETE" ? seconds(key.deleteAt) : undefined,
+    ...(key.version.primary === region ? describeReplication(entry) : undefined),
+  };
+}
+
+function describeReplication(entry: KeyEntry) {
+  const statuses = followersOf(entry.key).flatMap((follower) => {
+    const replica = replicaStatus(entry, follower);
+    return replica ? [[follower, { Status: replica.status, StatusMessage: replica.reason }]] : [];
+  });
+  if (statuses.length === 0) return undefined;
+  return {
+    MultiRegionKeyType: "PRIMARY",
+    ReplicationStatus: Object.fromEntries(statuses),
+    UsingDefaultReplicationRegions: entry.key.usingDefaultRegions,
+  };
+}
+
+export function seconds(milliseconds: number | undefined): number | undefined {
+  return milliseconds === undefined ? undefined : milliseconds / 1000;
+}

@@ -1,0 +1,84 @@
+/** Decides whether this process may answer from what it has heard of the database so far. */
+import { catchingUp, messageOf } from "@keyfleet/domain";
+import { StoreUnavailable } from "@keyfleet/store";
+import type { RegionOptions } from "../region.ts";
+
+const RETRY_PAUSE_MS = 100;
+
+export class Freshness {
+  readonly #options: RegionOptions;
+  /** Every change committed before this time has been heard. */
+  #confirmedAt = -Infinity;
+  #doubts = 0;
+  #settledDoubts = 0;
+  #checking: Promise<void> | undefined;
+  #outage: { error: unknown; noticedAt: number; retrying: boolean } | undefined;
+
+  constructor(options: RegionOptions) {
+    this.#options = options;
+  }
+
+  /** The next call checks with the database first. */
+  doubt(): void {
+    this.#doubts += 1;
+  }
+
+  /** Undefined if the caller may go on at once, as under steady traffic it always may. */
+  require(): Promise<void> | undefined {
+    const { clock, settings } = this.#options;
+    const now = clock.now();
+    const age = Math.abs(now - this.#confirmedAt);
+    const outage = this.#outage;
+    if (!outage && age < settings.cacheBoundMs && this.#doubts === this.#settledDoubts) {
+      if (age > settings.cacheBoundMs / 2) this.#check().catch(() => {});
+      return undefined;
+    }
+    const sinceFailure = outage ? Math.abs(now - outage.noticedAt) : Infinity;
+    if (!outage || !(outage.retrying || sinceFailure < settings.cacheBoundMs / 2)) {
+      return this.#checkBefore(now);
+    }
+    // While the database is known to be away, calls do not queue behind the attempts to reach it.
+    if (!outage.retrying && sinceFailure >= RETRY_PAUSE_MS) {
+      outage.retrying = true;
+      this.#check().catch(() => {});
+    }
+    return age < settings.cacheOutageMs ? undefined : Promise.reject(outage.error);
+  }
+
+  async #checkBefore(now: number): Promise<void> {
+    const { cacheBoundMs, cacheOutageMs } = this.#options.settings;
+    try {
+      await this.#check();
+      // The check that was joined may have begun too long ago to speak for this call.
+      if (now - this.#confirmedAt >= cacheBoundMs) await this.#check();
+    } catch (error) {
+      const mayServe = Math.abs(now - this.#confirmedAt) < cacheOutageMs;
+      if (!(error instanceof StoreUnavailable && mayServe)) throw error;
+    }
+  }
+
+  #check(): Promise<void> {
+    this.#checking ??= this.#askStore().finally(() => {
+      this.#checking = undefined;
+    });
+    return this.#checking;
+  }
+
+  async #askStore(): Promise<void> {
+    const { store, clock, logger } = this.#options;
+    const { region } = store;
+    const startedAt = clock.now();
+    const doubts = this.#doubts;
+    const standing = await store.sync().catch((error) => {
+      const cause = messageOf(error.cause ?? error);
+      if (!this.#outage) logger.warn("The database is away", { region, cause });
+      this.#outage = { error, noticedAt: clock.now(), retrying: false };
+      throw error;
+    });
+    if (this.#outage) logger.info("The database is back", { region });
+    this.#outage = undefined;
+    this.#confirmedAt = standing === "replaced" ? -Infinity : startedAt;
+    this.#settledDoubts = doubts;
+    if (standing === "replaced") throw catchingUp(region);
+  }
+}

@@ -1,0 +1,115 @@
+/** The one way into the fleet for a key, whether created, imported or loaded from a file. */
+import {
+  checkReplicaRegions,
+  createKey,
+  defaultRegionsOf,
+  type KeyAttributes,
+  type KeyEntry,
+  type KeyFacts,
+  keyTags,
+  mergeTags,
+  type NewKey,
+  type Random,
+  Refusal,
+  setTags,
+  type Tag,
+} from "@keyfleet/domain";
+import { type CheckValueMethod, checkValueMethods, keyCheckValue } from "@keyfleet/payment-crypto";
+import type { Needs } from "@keyfleet/store";
+import type { Call } from "../call.ts";
+import type { Region } from "../region.ts";
+import { type Writer, write } from "../writes/write.ts";
+import { describeKey } from "./describe-key.ts";
+
+const KEY_ID_ALPHABET = "abcdefghijklmnopqrstuvwxyz234567";
+const KEY_ID_LENGTH = 16;
+
+export interface KeyRequest {
+  attributes: KeyAttributes;
+  /** Raw bytes; PKCS#8 DER for a pair; the certificate's DER for a public key. */
+  material: Buffer;
+  exportable: boolean;
+  origin: KeyFacts["origin"];
+  enabled?: boolean | undefined;
+  checkValueAlgorithm?: CheckValueMethod | undefined;
+  replicationRegions?: string[] | undefined;
+  tags?: Tag[] | undefined;
+  deriveKeyUsage?: string | undefined;
+  details?: Record<string, string> | undefined;
+  keyId?: string | undefined;
+}
+
+export interface PreparedKey extends Omit<NewKey, "defaultRegions"> {
+  tags: Tag[];
+}
+
+/** Stores the key for the caller's account, and gives the API's answer. */
+export function addKey(call: Call, request: KeyRequest): Promise<{ Key: object }> {
+  const prepared = prepareKey(call.region, call.caller.accountId, request);
+  return write(call, needsOfNewKey(prepared), async (writer) => {
+    return { Key: describeKey(await storeKey(writer, prepared), call.region.name) };
+  });
+}
+
+/** Checks and seals: all that can be done without the write lock. */
+export function prepareKey(region: Region, accountId: string, request: KeyRequest): PreparedKey {
+  const { attributes, material, exportable, origin, deriveKeyUsage, details } = request;
+  checkReplicaRegions(request.replicationRegions ?? [], region.name, region.keyring.regions);
+  const checkValueAlgorithm = checkValueMethodFor(attributes, request.checkValueAlgorithm);
+  const known = {
+    accountId,
+    keyId: request.keyId ?? newKeyId(region.random),
+    attributes,
+    exportable,
+    checkValue: keyCheckValue(attributes.algorithm, material, checkValueAlgorithm),
+    checkValueAlgorithm,
+    origin,
+    deriveKeyUsage,
+    details,
+    createdAt: Math.floor(region.clock.calendarNow()),
+    createdIn: region.name,
+  };
+  return {
+    ...region.keyring.sealNewKey(known, material),
+    enabled: request.enabled ?? true,
+    requestedRegions: request.replicationRegions,
+    tags: mergeTags([], request.tags ?? []),
+  };
+}
+
+export function needsOfNewKey({ facts, tags }: PreparedKey): Required<Omit<Needs, "invocations">> {
+  const tagSet = tags.length > 0 ? [keyTags.at(facts.accountId, facts.keyId)] : [];
+  return { keys: [facts.keyId], records: [defaultRegionsOf(facts.accountId), ...tagSet] };
+}
+
+export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<KeyEntry> {
+  const { region, transaction, occasion } = writer;
+  const { accountId, keyId } = prepared.facts;
+  if (await transaction.key(keyId)) throw new Refusal("conflict", `Key id ${keyId} is taken.`);
+  const quota = region.quotasOf(accountId).keys;
+  if ((transaction.state.tallies[`keys/${accountId}`] ?? 0) >= quota) {
+    throw new Refusal("over-quota", `The account has its ${quota} keys in ${region.name} already.`);
+  }
+  const defaults = (await transaction.record(defaultRegionsOf(accountId)))?.value ?? [];
+  const defaultRegions = defaults.filter((name) => region.keyring.regions.includes(name));
+  const entry = await writer.changeKey(createKey({ ...prepared, defaultRegions }, occasion));
+  if (prepared.tags.length > 0) await writer.changeRecord(setTags(accountId, keyId, prepared.tags));
+  return entry;
+}
+
+/** Key pairs have one method only, and AWS's own samples ask for others, so the wish is ignored. */
+export function checkValueMethodFor(
+  { algorithm, keyClass }: KeyAttributes,
+  wanted: CheckValueMethod | undefined,
+): CheckValueMethod {
+  const methods = checkValueMethods(algorithm);
+  if (!wanted || keyClass !== "SYMMETRIC_KEY") return methods[0];
+  if (methods.includes(wanted)) return wanted;
+  const problem = `KeyCheckValueAlgorithm ${wanted} is not valid for the KeyAlgorithm ${algorithm}.`;
+  throw new Refusal("invalid", `${problem} Valid algorithms: ${methods.join(", ")}.`);
+}
+
+function newKeyId(random: Random): string {
+  const letter = (byte: number) => KEY_ID_ALPHABET[byte % KEY_ID_ALPHABET.length];
+  return Array.from(random.bytes(KEY_ID_LENGTH), letter).join("");
+}

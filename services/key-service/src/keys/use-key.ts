@@ -1,0 +1,18 @@
+import { ResourceNotFoundException, ValidationException } from "@keyfleet/aws-protocol";
+import { arnIn } from "@keyfleet/domain";
+import type { Call } from "../call.ts";
+import type { UsableKey } from "./region-cache.ts";
+import { resolveKey } from "./resolve.ts";
+
+export type { UsableKey };
+
+/** An enabled key with its material, from the cache. The caller checks what it may be used for. */
+export async function useKey(call: Call, identifier: string): Promise<UsableKey> {
+  const { cache, name } = call.region;
+  const { accountId, keyId } = await resolveKey(call, identifier, cache);
+  const key = await cache.key(keyId);
+  if (key?.facts.accountId !== accountId) throw new ResourceNotFoundException(identifier);
+  if (key.usable) return key.usable;
+  const problem = key.status === "CREATE_COMPLETE" ? "its usage is stopped" : `it is ${key.status}`;
+  throw new ValidationException(`Key ${arnIn(name, key.facts)} cannot be used: ${problem}.`);
+}

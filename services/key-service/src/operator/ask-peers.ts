@@ -1,0 +1,65 @@
+/** Questions to other regions over the log, which so also prove that the log between them works. */
+import { isSilent, type RepairRequested, silenceMs, sleep } from "@keyfleet/domain";
+import type { Region } from "../region.ts";
+
+const FIRST_POLL_MS = 5;
+const LAST_POLL_MS = 100;
+
+/** Polls until the condition holds. False if the time runs out first. */
+export async function waitUntil(
+  { clock }: Region,
+  limitMs: number,
+  holds: (waitedMs: number) => Promise<boolean>,
+): Promise<boolean> {
+  const startedAt = clock.now();
+  for (let pause = FIRST_POLL_MS, slept = 0; ; pause = Math.min(pause * 2, LAST_POLL_MS)) {
+    const waited = Math.max(slept, clock.now() - startedAt);
+    if (await holds(waited)) return true;
+    if (waited >= limitMs) return false;
+    await sleep(clock, pause);
+    slept += pause;
+  }
+}
+
+export interface Question extends Pick<RepairRequested, "to" | "primary" | "keyId" | "digest"> {
+  /** Probably gone: it gets one heartbeat's time, and no more. */
+  doubtful?: string;
+}
+
+// A peer may have to pass on every key of a region before it answers.
+const LONGEST_WAIT_BEATS = 90;
+
+/** Gives the peers that answered. By then, all that they published before has been applied here. */
+export async function askPeers(
+  region: Region,
+  { doubtful, ...question }: Question,
+): Promise<string[]> {
+  const { store, keyring, clock, random, settings } = region;
+  const requestId = random.bytes(9).toString("base64url");
+  await store.transact((transaction) => {
+    const now = clock.now();
+    const request = { type: "RepairRequested" as const, ...question, requestId };
+    transaction.publish(keyring.sign(request, now).text, now);
+  });
+  let answered: string[] = [];
+  await waitUntil(region, LONGEST_WAIT_BEATS * settings.heartbeatMs, async (waitedMs) => {
+    const { links, relayError } = (await store.view()).state;
+    answered = question.to.filter((peer) => links[peer]?.answers?.includes(requestId));
+    const mayYetAnswer = (peer: string) => {
+      if (answered.includes(peer)) return false;
+      // A link that is only just being mended gets its chance.
+      if (waitedMs < 1.5 * settings.heartbeatMs) return peer !== doubtful || !links[peer]?.error;
+      if (
+        peer === doubtful ||
+        relayError ||
+        isSilent(links[peer], clock.now(), silenceMs(settings))
+      ) {
+        return false;
+      }
+      const busy = links[peer]?.heartbeat?.announcing || links[peer]?.backlog;
+      return Boolean(busy) || waitedMs < 2 * silenceMs(settings);
+    };
+    return !question.to.some(mayYetAnswer);
+  });
+  return answered;
+}

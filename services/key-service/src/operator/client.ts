@@ -1,0 +1,71 @@
+/** The operator API over HTTP, for the command line and for one region's calls to another. */
+import http from "node:http";
+import https from "node:https";
+import { text } from "node:stream/consumers";
+import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
+import { type FleetOperator, fleetMethods } from "./fleet-methods.ts";
+import { bindEach } from "./method.ts";
+import { type RegionOperator, regionMethods } from "./region-methods.ts";
+import { OPERATOR_PATH, REFUSAL_STATUS } from "./wire.ts";
+
+const REGION_READ_TIMEOUT_MS = 5_000;
+const TIMEOUT_MS = 120_000;
+
+export interface OperatorConnection {
+  endpoint: string;
+  token: string;
+  /** PEM, for an endpoint whose certificate the system does not trust. */
+  ca?: string | undefined;
+}
+
+/** Nothing answered, as opposed to a refusal. */
+export class Unreachable extends Refusal {
+  constructor(endpoint: string, cause: unknown) {
+    super("unavailable", `No answer from ${endpoint}: ${messageOf(cause)}`);
+  }
+}
+
+export function remoteFleetOperator(connection: OperatorConnection): FleetOperator {
+  return bindEach(fleetMethods, (name, input) => callOperator(connection, name, input));
+}
+
+export function remoteRegionOperator(
+  connection: OperatorConnection,
+  region: string,
+): RegionOperator {
+  return bindEach(regionMethods, (name, input) => {
+    const timeoutMs = regionMethods[name].access === "read" ? REGION_READ_TIMEOUT_MS : TIMEOUT_MS;
+    return callOperator(connection, `regions/${region}/${name}`, input, timeoutMs);
+  });
+}
+
+export async function callOperator<Output = unknown>(
+  { endpoint, token, ca }: OperatorConnection,
+  path: string,
+  input: unknown,
+  timeoutMs = TIMEOUT_MS,
+): Promise<Output> {
+  const url = new URL(`${OPERATOR_PATH}/${path}`, endpoint);
+  const headers = { authorization: `Bearer ${token}`, "content-type": "application/json" };
+  // A rebuild takes as long as the log is.
+  const signal = path.endsWith("rebuild") ? undefined : AbortSignal.timeout(timeoutMs);
+  let status: number | undefined;
+  let answer: { error?: { code: string; message: string } };
+  try {
+    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      const { request } = url.protocol === "https:" ? https : http;
+      const options = { method: "POST", headers, ca, signal, agent: false };
+      request(url, options, resolve).on("error", reject).end(JSON.stringify(input));
+    });
+    status = response.statusCode;
+    answer = JSON.parse(await text(response));
+  } catch (error) {
+    throw new Unreachable(endpoint, signal?.aborted ? `none within ${timeoutMs} ms` : error);
+  }
+  if (status === 200) return answer as Output;
+  const { code = "", message = `${endpoint} answered with status ${status}.` } = answer.error ?? {};
+  throw new Refusal(
+    Object.hasOwn(REFUSAL_STATUS, code) ? (code as RefusalCode) : "invalid",
+    message,
+  );
+}

@@ -1,0 +1,42 @@
+/** One region's part in a readiness check: what it alone has. */
+import { aliases, awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
+import type { Region } from "../region.ts";
+import type { Page } from "./fleet-access.ts";
+import { type KeyView, PAGE_SIZE, pageOfKeys, viewOfKey } from "./key-views.ts";
+
+export interface AliasView {
+  accountId: string;
+  name: string;
+  keyId?: string | undefined;
+  /** The regions that should hold the key that it points to. */
+  holders: string[];
+}
+
+type From = { after?: string | undefined };
+
+/** The region's live keys that have no replica in service, or one that is behind. */
+export async function exposedKeys(region: Region, { after }: From): Promise<Page<KeyView>> {
+  const { items, next } = await pageOfKeys(region, { primary: region.name, after });
+  const isExposed = (entry: KeyEntry) => {
+    const replicas = entry.key.replicas.filter((name) => region.keyring.regions.includes(name));
+    const behind = awaitedRegions(entry).some((name) => replicas.includes(name));
+    return entry.key.status === "CREATE_COMPLETE" && (replicas.length === 0 || behind);
+  };
+  return { items: items.filter(isExposed).map((entry) => viewOfKey(entry, region.name)), next };
+}
+
+export async function listAliases({ store }: Region, { after }: From): Promise<Page<AliasView>> {
+  const [accountId = "", name = ""] = after?.split(":") ?? [];
+  const query = { kind: aliases.kind, after: aliases.at(accountId, name), limit: PAGE_SIZE };
+  const records = await store.records(query);
+  const ids = records.flatMap(({ keyId }) => keyId ?? []);
+  const targets = await store.keys({ ids, limit: PAGE_SIZE });
+  const holders = new Map(targets.map(({ key }) => [key.facts.keyId, holdersOf(key)]));
+  const last = records.length === PAGE_SIZE ? records.at(-1) : undefined;
+  return {
+    items: records.map(({ accountId, name, keyId }) => {
+      return { accountId, name, keyId, holders: holders.get(keyId ?? "") ?? [] };
+    }),
+    next: last && `${last.accountId}:${last.name}`,
+  };
+}

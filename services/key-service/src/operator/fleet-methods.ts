@@ -1,0 +1,52 @@
+/** What an operator can ask of the fleet. Any region's key service answers for all. */
+import { regionName } from "@keyfleet/domain";
+import { z } from "zod";
+import { fleetConflicts, resolveInFleet } from "./conflicts.ts";
+import { askAny, type FleetAccess, operatorOf } from "./fleet-access.ts";
+import { fleetStatus } from "./fleet-status.ts";
+import { type Bound, bindMethods, method } from "./method.ts";
+import { promoteStep, promotionRequest } from "./promote.ts";
+import { readiness } from "./readiness.ts";
+
+export type { FleetAccess };
+
+const nothing = z.object({});
+const oneRegion = z.object({ region: regionName });
+
+export const fleetMethods = {
+  status: method("read", nothing, fleetStatus),
+  readiness: method("read", z.object({ lose: regionName }), readiness),
+  conflicts: method("read", z.object({ all: z.boolean().optional() }), fleetConflicts),
+  quarantine: method("read", nothing, async (fleet: FleetAccess) => {
+    const lists = await askAny(fleet, async (operator, region) => {
+      return (await operator.quarantine({})).map((record) => ({ region, ...record }));
+    });
+    return lists.flat().sort((a, b) => b.at - a.at);
+  }),
+
+  /** One step; `promoteAll` runs them all. */
+  promote: method("admin", promotionRequest, promoteStep),
+  resolveConflict: method("admin", z.object({ id: z.string().max(300) }), resolveInFleet),
+  clearQuarantine: method("admin", nothing, async (fleet: FleetAccess) => {
+    const cleared = await askAny(fleet, (operator, region) =>
+      operator.clearQuarantine({}).then(() => region),
+    );
+    return { cleared };
+  }),
+  rebuild: method("admin", oneRegion, (fleet: FleetAccess, { region }) =>
+    operatorOf(fleet, region).rebuild({}),
+  ),
+  announce: method("admin", oneRegion, async (fleet: FleetAccess, { region }) => {
+    await operatorOf(fleet, region).announce({});
+    return { region };
+  }),
+  resume: method("admin", oneRegion, async (fleet: FleetAccess, { region }) => {
+    return { region, ...(await operatorOf(fleet, region).resume({})) };
+  }),
+};
+
+export type FleetOperator = Bound<typeof fleetMethods>;
+
+export function fleetOperator(fleet: FleetAccess): FleetOperator {
+  return bindMethods(fleetMethods, fleet);
+}

@@ -1,0 +1,14 @@
+/** The operator API without the server around it, so that a command starts quickly. */
+export * from "./client.ts";
+export type { ConflictView } from "./conflicts.ts";
+export type { AliasView } from "./exposure.ts";
+export type { FleetAccess, Page, UnreachableRegion } from "./fleet-access.ts";
+export { type FleetOperator, fleetOperator } from "./fleet-methods.ts";
+export type { FleetStatus } from "./fleet-status.ts";
+export type { KeyView } from "./key-views.ts";
+export { type Access, type Bound, bindMethods, type Methods, method } from "./method.ts";
+export { type PromotionRequest, type PromotionResult, promoteAll } from "./promote.ts";
+export type { PromotionStep } from "./promotion.ts";
+export type { Finding, Readiness } from "./readiness.ts";
+export { type RegionOperator, regionOperator } from "./region-methods.ts";
+export type { LinkStatus, RegionStatus } from "./region-status.ts";

@@ -1,0 +1,55 @@
+/** An operator method is defined once, and called in process or over HTTP alike. */
+import { Refusal } from "@keyfleet/domain";
+import type { z } from "zod";
+
+export type Access = "read" | "admin";
+
+export interface Method<Target, Schema extends z.ZodType = z.ZodType, Output = unknown> {
+  access: Access;
+  input: Schema;
+  run(target: Target, input: z.output<Schema>): Promise<Output>;
+}
+
+export type Methods<Target> = Record<string, Method<Target>>;
+
+/** The methods as plain functions of their input. */
+export type Bound<Table> = {
+  [Name in keyof Table]: Table[Name] extends Method<never, infer Schema, infer Output>
+    ? (input: z.input<Schema>) => Promise<Output>
+    : never;
+};
+
+export function method<Target, Schema extends z.ZodType, Output>(
+  access: Access,
+  input: Schema,
+  run: (target: Target, input: z.output<Schema>) => Promise<Output>,
+): Method<Target, Schema, Output> {
+  return { access, input, run };
+}
+
+export async function runMethod<Target>(
+  definition: Method<Target>,
+  target: Target,
+  input: unknown,
+): Promise<unknown> {
+  const parsed = definition.input.safeParse(input);
+  if (parsed.success) return definition.run(target, parsed.data);
+  const problems = parsed.error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`);
+  throw new Refusal("invalid", problems.slice(0, 5).join("; "));
+}
+
+export function bindEach<Table extends object>(
+  table: Table,
+  call: (name: keyof Table & string, input: unknown) => Promise<unknown>,
+): Bound<Table> {
+  const names = Object.keys(table) as (keyof Table & string)[];
+  const functions = names.map((name) => [name, (input: unknown) => call(name, input)]);
+  return Object.fromEntries(functions) as Bound<Table>;
+}
+
+export function bindMethods<Target, Table extends Methods<Target>>(
+  table: Table,
+  target: Target,
+): Bound<Table> {
+  return bindEach(table, (name, input) => runMethod(table[name] as Method<Target>, target, input));
+}

@@ -1,0 +1,159 @@
+/** One step of a promotion: a page of keys. Running a step again is always safe. */
+import {
+  catchingUp,
+  EMPTY_DIGEST,
+  forcePromotion,
+  type KeyChange,
+  type KeyEntry,
+  type Occasion,
+  offerHandover,
+  ownCopyOf,
+  Refusal,
+  replicaStatus,
+  silenceMs,
+} from "@keyfleet/domain";
+import { keyPages } from "@keyfleet/store";
+import type { Region } from "../region.ts";
+import { Writer } from "../writes/write.ts";
+import { askPeers, waitUntil } from "./ask-peers.ts";
+import { pageOfKeys } from "./key-views.ts";
+
+export interface PromotionStep {
+  promoted: number;
+  /** Live keys that stay with the old primary, counted by reason. */
+  skipped: Record<string, number>;
+  /** Keys looked at in this step, and those that the old primary had when the step began. */
+  examined: number;
+  total: number;
+  next?: string | undefined;
+  /** In a forced promotion's first step: regions that gave no word of newer versions. */
+  unconsulted?: string[] | undefined;
+}
+
+export interface Scope {
+  keyId?: string | undefined;
+  after?: string | undefined;
+}
+
+/** Runs in the old primary. */
+export async function handOver(
+  region: Region,
+  input: Scope & { to: string },
+): Promise<PromotionStep> {
+  const { to } = input;
+  const total = await requireReady(region, region.name);
+  if (!region.keyring.peers.includes(to)) throw new Refusal("invalid", `${to} is not a peer.`);
+  if ((await askPeers(region, { to: [to] })).length === 0) {
+    const outcome = input.after ? "Run it again to go on." : "Nothing was changed.";
+    const problem = `${region.name} and ${to} cannot reach each other over the log.`;
+    throw new Refusal(
+      "unavailable",
+      `${problem} ${outcome} If ${region.name} is lost, use --force.`,
+    );
+  }
+  const page = await candidates(region, region.name, to, input);
+  const { changed: ids, skipped } = await changeEach(region, page.items, (entry, occasion) => {
+    const { version, replicas, successor } = entry.key;
+    if (version.primary !== region.name) return "moved meanwhile";
+    if (successor) return successor === to ? undefined : `being handed to ${successor}`;
+    if (!replicas.includes(to)) return `no replica in ${to}`;
+    if (replicaStatus(entry, to)?.status === "FAILED") return `the replica in ${to} has FAILED`;
+    return offerHandover(entry, to, occasion);
+  });
+  refuseIfSkipped(input, skipped);
+  const limitMs = 3 * silenceMs(region.settings);
+  const accepted = await waitUntil(region, limitMs, async () => {
+    return (await region.store.keys({ ids, successor: to, limit: 1 })).length === 0;
+  });
+  if (!accepted) {
+    const problem = `${to} has not confirmed the handover, and these keys take no writes until it does.`;
+    const takeBack = `keyfleet promote --from ${to} --to ${region.name} --force`;
+    throw new Refusal("unavailable", `${problem} Run it again, or take them back: ${takeBack}`);
+  }
+  return { promoted: ids.length, skipped, examined: page.items.length, total, next: page.next };
+}
+
+/** Runs in the new primary. It also takes keys that were on their way to the lost region. */
+export async function takeOver(
+  region: Region,
+  input: Scope & { from: string },
+): Promise<PromotionStep> {
+  const { from, keyId, after } = input;
+  await requireReady(region, from);
+  const unconsulted = after ? undefined : await learnNewestVersions(region, from, keyId);
+  const total = await requireReady(region, from);
+  const force = (entry: KeyEntry, occasion: Occasion) => {
+    const { version, successor } = entry.key;
+    if (version.primary !== from && successor !== from) return "moved meanwhile";
+    if (!ownCopyOf(entry, region.name)) return `no replica in ${region.name}`;
+    return forcePromotion(entry, occasion);
+  };
+  const page = await candidates(region, from, region.name, input);
+  const { changed, skipped } = await changeEach(region, page.items, force);
+  refuseIfSkipped(input, skipped);
+  let promoted = changed.length;
+  if (!page.next && !keyId) {
+    for await (const stranded of keyPages(region.store, { successor: from })) {
+      promoted += (await changeEach(region, stranded, force)).changed.length;
+    }
+  }
+  return { promoted, skipped, examined: page.items.length, total, next: page.next, unconsulted };
+}
+
+/** Gives the regions that did not answer. */
+async function learnNewestVersions(region: Region, from: string, keyId: string | undefined) {
+  const to = region.keyring.peers;
+  const digest = (await region.store.view()).state.digests[from] ?? EMPTY_DIGEST;
+  const answered = await askPeers(region, { to, primary: from, keyId, digest, doubtful: from });
+  return to.filter((peer) => !answered.includes(peer));
+}
+
+async function candidates(region: Region, from: string, to: string, { keyId, after }: Scope) {
+  if (!keyId) return pageOfKeys(region, { primary: from, after });
+  const entry = await region.store.key(keyId);
+  if (!entry) throw new Refusal("not-found", `${region.name} knows no key ${keyId}.`);
+  const { version, successor, status } = entry.key;
+  if (status !== "CREATE_COMPLETE") throw new Refusal("invalid", `Key ${keyId} is ${status}.`);
+  if (version.primary === from || successor === from) return { items: [entry], next: undefined };
+  if (version.primary === to) return { items: [], next: undefined };
+  throw new Refusal("invalid", `The primary of key ${keyId} is ${version.primary}, not ${from}.`);
+}
+
+/** `decide` gives a change, the reason for making none, or undefined if it is made already. */
+function changeEach(
+  region: Region,
+  entries: KeyEntry[],
+  decide: (entry: KeyEntry, occasion: Occasion) => KeyChange | string | undefined,
+) {
+  const keys = entries.map(({ key }) => key.facts.keyId);
+  return region.store.transact(
+    async (transaction) => {
+      if (transaction.standing !== "ready") throw catchingUp(region.name);
+      const writer = new Writer(region, transaction);
+      const changed: string[] = [];
+      const skipped: PromotionStep["skipped"] = {};
+      for (const keyId of keys) {
+        const entry = await transaction.key(keyId);
+        if (!entry || entry.key.status === "DELETE_COMPLETE") continue;
+        const decision = decide(entry, writer.occasion);
+        if (typeof decision === "object") await writer.changeKey(decision);
+        if (typeof decision === "string") skipped[decision] = (skipped[decision] ?? 0) + 1;
+        else changed.push(keyId);
+      }
+      return { changed, skipped };
+    },
+    { keys },
+  );
+}
+
+function refuseIfSkipped({ keyId }: Scope, skipped: PromotionStep["skipped"]): void {
+  const [reason] = Object.keys(skipped);
+  if (keyId && reason) throw new Refusal("conflict", `Key ${keyId} was not promoted: ${reason}.`);
+}
+
+/** Gives the number of keys that the region knows of that primary. */
+async function requireReady(region: Region, primary: string): Promise<number> {
+  const { state, standing } = await region.store.view();
+  if (standing !== "ready") throw catchingUp(region.name);
+  return state.tallies[`known/${primary}`] ?? 0;
+}

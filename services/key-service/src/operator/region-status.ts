@@ -1,0 +1,88 @@
+import {
+  type Digests,
+  type Durability,
+  isSilent,
+  type Link,
+  type Standing,
+  silenceMs,
+  talliesUnder,
+} from "@keyfleet/domain";
+import type { Region } from "../region.ts";
+
+export interface LinkStatus {
+  from: string;
+  to: string;
+  state: "live" | "silent" | "broken";
+  /** How far behind the sender the receiver is. Null until a first heartbeat has arrived. */
+  lagMs: number | null;
+  /** Records in the sender's topic that the receiver has yet to read. */
+  backlog: number;
+  error?: string | undefined;
+}
+
+export interface RegionStatus {
+  region: string;
+  reachable: true;
+  standing: Standing;
+  durability: Durability;
+  primaries: number;
+  replicas: number;
+  /** By peer: keys of this primary that it has not confirmed, and those that it cannot apply. */
+  awaiting: Record<string, number>;
+  failed: Record<string, number>;
+  /** Keys amid a handover, or owed a stop after a conflict. */
+  unsettled: number;
+  unpublished: number;
+  unpublishedForMs: number;
+  relayError?: string | undefined;
+  quarantined: number;
+  conflicts: number;
+  digests: Digests;
+  /** By identity of this region: how many secrets only it can open. */
+  sealedTo: Record<string, number>;
+  /** The links into this region. */
+  links: LinkStatus[];
+}
+
+export async function regionStatus(region: Region): Promise<RegionStatus> {
+  const { store, clock, keyring, settings } = region;
+  const { state, standing } = await store.view();
+  const unpublished = await store.unpublishedWrites();
+  const quarantined = await store.quarantined();
+  const { tallies } = state;
+  const now = clock.now();
+  return {
+    region: region.name,
+    reachable: true,
+    standing,
+    durability: settings.durability,
+    primaries: tallies.primaries ?? 0,
+    replicas: tallies.replicas ?? 0,
+    awaiting: talliesUnder(tallies, "awaiting"),
+    failed: talliesUnder(tallies, "failed"),
+    unsettled: tallies.unsettled ?? 0,
+    unpublished: unpublished.count,
+    unpublishedForMs: Math.max(now - (unpublished.oldestAt ?? now), 0),
+    relayError: state.relayError,
+    quarantined: quarantined.length,
+    conflicts: tallies.conflicts ?? 0,
+    digests: state.digests,
+    sealedTo: talliesUnder(tallies, "sealedTo"),
+    links: keyring.peers.map((peer) => linkStatus(region, peer, state.links[peer], now)),
+  };
+}
+
+function linkStatus(region: Region, from: string, link: Link | undefined, now: number): LinkStatus {
+  const { settings } = region;
+  const silent = isSilent(link, now, silenceMs(settings));
+  // A heartbeat that is overdue shows lag as surely as one that came late.
+  const overdueMs = link?.heartbeat && now - link.heartbeat.at - settings.heartbeatMs;
+  return {
+    from,
+    to: region.name,
+    state: link?.error ? "broken" : silent ? "silent" : "live",
+    lagMs: overdueMs === undefined ? null : Math.round(Math.max(link?.lagMs ?? 0, overdueMs)),
+    backlog: link?.backlog ?? 0,
+    error: link?.error,
+  };
+}

@@ -1,0 +1,116 @@
+/** Holds back the answers to writes until the log, or another region, has them. */
+import {
+  compareVersions,
+  type DatabaseMark,
+  descendsFrom,
+  type KeyEntry,
+  type KeyVersion,
+  Refusal,
+  Wakeup,
+} from "@keyfleet/domain";
+import type { StoreChange } from "@keyfleet/store";
+import type { RegionOptions } from "../region.ts";
+
+// Another process's relay tells no one when it has published, so this also polls.
+const SHORTEST_POLL_MS = 4;
+const LONGEST_POLL_MS = 200;
+
+export interface Receipt {
+  journalId: number;
+  keys: { keyId: string; version: KeyVersion }[];
+}
+
+interface Waiter extends Receipt {
+  database: DatabaseMark;
+  settle(durable: boolean): void;
+}
+
+export class DurabilityWatch {
+  readonly #options: RegionOptions;
+  readonly #waiters = new Set<Waiter>();
+  readonly #wakeup: Wakeup;
+  #pollMs = SHORTEST_POLL_MS;
+  #polling = false;
+
+  constructor(options: RegionOptions) {
+    this.#options = options;
+    this.#wakeup = new Wakeup(options.clock);
+  }
+
+  notice(change: StoreChange): void {
+    if (change.published || change.keys.length > 0) this.#wakeup.wake();
+  }
+
+  async confirm(receipt: Receipt, database: DatabaseMark): Promise<void> {
+    const { settings, clock, store } = this.#options;
+    if (settings.durability === "local") return;
+    const durable = await new Promise<boolean>((resolve) => {
+      const settle = (outcome: boolean) => {
+        cancelTimer();
+        this.#waiters.delete(waiter);
+        resolve(outcome);
+      };
+      const waiter = { ...receipt, database, settle };
+      const cancelTimer = clock.schedule(settings.durabilityTimeoutMs, () => settle(false));
+      this.#waiters.add(waiter);
+      this.#pollMs = SHORTEST_POLL_MS;
+      if (!this.#polling) void this.#poll();
+    });
+    if (durable) return;
+    const witness = settings.durability === "log" ? "the event log" : "the event log and a replica";
+    throw new Refusal(
+      "unavailable",
+      `The outcome of this write is unknown: ${store.region} committed it, but ${witness} did not ` +
+        "confirm it in time. A retry with the same amz-sdk-invocation-id, as SDKs make, is safe.",
+    );
+  }
+
+  async #poll(): Promise<void> {
+    this.#polling = true;
+    while (this.#waiters.size > 0) {
+      await this.#wakeup.wait(this.#pollMs);
+      this.#pollMs = Math.min(this.#pollMs * 1.5, LONGEST_POLL_MS);
+      // If the database is away, the waiters' own timers end the wait.
+      if (this.#waiters.size > 0) await this.#check([...this.#waiters]).catch(() => {});
+    }
+    this.#polling = false;
+  }
+
+  async #check(waiters: Waiter[]): Promise<void> {
+    const { store, settings } = this.#options;
+    const { entries, database } = await store.outbox(1);
+    const firstUnpublished = entries[0]?.id ?? Infinity;
+    const published: Waiter[] = [];
+    for (const waiter of waiters) {
+      // A database that has restarted may have lost the write; the retry finds out.
+      const sameRun = waiter.database.id === database.id && waiter.database.boot === database.boot;
+      if (!sameRun) waiter.settle(false);
+      else if (waiter.journalId < firstUnpublished) published.push(waiter);
+    }
+    const wanted = (waiter: Waiter) => (settings.durability === "replica" ? waiter.keys : []);
+    const ids = published.flatMap(wanted).map(({ keyId }) => keyId);
+    const found = ids.length > 0 ? await store.keys({ ids, limit: ids.length }) : [];
+    const byId = new Map(found.map((entry) => [entry.key.facts.keyId, entry]));
+    for (const waiter of published) {
+      const isSafe = ({ keyId, version }: Receipt["keys"][number]) =>
+        isHeldElsewhere(byId.get(keyId), version, store.region);
+      if (wanted(waiter).every(isSafe)) waiter.settle(true);
+    }
+  }
+}
+
+/** A key with no replica has only the log to wait for. */
+function isHeldElsewhere(
+  entry: KeyEntry | undefined,
+  version: KeyVersion,
+  region: string,
+): boolean {
+  if (!entry || !descendsFrom(entry.key, version)) return false;
+  const { replicas, retiring } = entry.key;
+  const witnesses = replicas.length > 0 ? replicas : retiring;
+  if (entry.key.version.primary !== region || witnesses.length === 0) return true;
+  return witnesses.some((witness) => {
+    const ack = entry.acks[witness];
+    return ack && !ack.failure && compareVersions(ack.version, version) >= 0;
+  });
+}

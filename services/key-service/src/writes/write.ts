@@ -1,0 +1,75 @@
+/** A write to the AWS API: one transaction, safe to retry, answered once it is durable enough. */
+import { hash } from "node:crypto";
+import {
+  catchingUp,
+  type KeyChange,
+  type KeyEntry,
+  type Occasion,
+  occasionIn,
+  type RecordChange,
+} from "@keyfleet/domain";
+import type { Needs, Transaction } from "@keyfleet/store";
+import type { Call } from "../call.ts";
+import type { Region } from "../region.ts";
+import type { Receipt } from "./durability.ts";
+
+export class Writer {
+  readonly region: Region;
+  readonly transaction: Transaction;
+  readonly occasion: Occasion;
+  readonly changedKeys: Receipt["keys"] = [];
+
+  constructor(region: Region, transaction: Transaction) {
+    this.region = region;
+    this.transaction = transaction;
+    this.occasion = occasionIn(region.name, region.clock);
+  }
+
+  async changeKey(change: KeyChange): Promise<KeyEntry> {
+    const entry = await this.transaction.changeKey(change, this.region.keyring, this.occasion.now);
+    this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
+    return entry;
+  }
+
+  changeRecord(change: RecordChange): Promise<void> {
+    return this.transaction.changeRecord(change, this.region.keyring, this.occasion.now);
+  }
+}
+
+interface Outcome<Result> {
+  result: Result;
+  receipt: Receipt;
+}
+
+/**
+ * An SDK's retry gets the first attempt's result, so make the checks that depend on state inside
+ * `work`. The result is stored for that: it must be plain JSON and hold no secret.
+ */
+export async function write<Result>(
+  call: Call,
+  needs: Needs,
+  work: (writer: Writer) => Promise<Result>,
+): Promise<Result> {
+  const { region } = call;
+  const id = retryIdOf(call);
+  const attempt = async (transaction: Transaction) => {
+    if (transaction.standing !== "ready") throw catchingUp(region.name);
+    const { database } = transaction;
+    const earlier = id && (await transaction.invocation(id));
+    if (earlier) return { ...(earlier.outcome as Outcome<Result>), database };
+    const writer = new Writer(region, transaction);
+    const result = await work(writer);
+    const receipt = { journalId: transaction.state.journalEnd, keys: writer.changedKeys };
+    if (id) transaction.remember({ id, at: writer.occasion.now, outcome: { result, receipt } });
+    return { result, receipt, database };
+  };
+  const outcome = await region.store.transact(attempt, { ...needs, invocations: id ? [id] : [] });
+  await region.durability.confirm(outcome.receipt, outcome.database);
+  return outcome.result;
+}
+
+function retryIdOf({ invocationId, caller, operation, body }: Call): string | undefined {
+  if (!invocationId) return undefined;
+  const parts = [invocationId, caller.accountId, caller.name, operation, body];
+  return hash("sha256", JSON.stringify(parts), "base64url");
+}

@@ -1,0 +1,3 @@
+export type { ReplicatorContext } from "./context.ts";
+export { type RebuildResult, rebuildRegion } from "./rebuild.ts";
+export { Replicator } from "./replicator.ts";

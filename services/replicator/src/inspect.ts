@@ -1,0 +1,31 @@
+/** The checks on a record that need no database: done before the write lock is taken. */
+import { decodeEvent, type Signed } from "@keyfleet/domain";
+import type { LogBatch, LogRecord } from "@keyfleet/log";
+import type { Keyring } from "@keyfleet/sealing";
+
+export type Inspected = { record: LogRecord } & (
+  | { problem: string }
+  | { signed: Signed; verified: boolean }
+);
+
+export function inspectBatch(batch: LogBatch, topic: string, keyring: Keyring): Inspected[] {
+  const decoded = batch.records.map((record) => {
+    return { record, result: decodeEvent(record.value.toString()) };
+  });
+  const isHeartbeat = ({ result }: (typeof decoded)[number]) =>
+    "event" in result && result.event.type === "Heartbeat";
+  // Far behind the end, a superseded heartbeat is not worth a signature check.
+  const firstWantedHeartbeat = batch.remaining > 0 ? decoded.findLastIndex(isHeartbeat) : 0;
+  return decoded
+    .filter((item, index) => index >= firstWantedHeartbeat || !isHeartbeat(item))
+    .map(({ record, result }): Inspected => {
+      if ("problem" in result) return { record, problem: result.problem };
+      const isKeyEvent = "key" in result.event;
+      // The region's own key events mostly equal what it has stored, which settles it for free.
+      if (isKeyEvent && topic === keyring.region)
+        return { record, signed: result, verified: false };
+      const misplaced = !isKeyEvent && result.event.region !== topic;
+      const problem = misplaced ? "in another region's topic" : keyring.signatureProblem(result);
+      return problem ? { record, problem } : { record, signed: result, verified: true };
+    });
+}

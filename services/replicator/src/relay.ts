@@ -1,0 +1,88 @@
+/** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
+import {
+  type Heartbeat,
+  isSilent,
+  messageOf,
+  type RegionState,
+  silenceMs,
+  Wakeup,
+} from "@keyfleet/domain";
+import type { RegionView } from "@keyfleet/store";
+import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import type { Recovery } from "./recovery.ts";
+
+export class Relay {
+  readonly wakeup: Wakeup;
+  readonly #context: ReplicatorContext;
+  readonly #recovery: Recovery;
+  #lastBeat = { at: -Infinity, about: "" };
+
+  constructor(context: ReplicatorContext, recovery: Recovery) {
+    this.wakeup = new Wakeup(context.clock);
+    this.#context = context;
+    this.#recovery = recovery;
+  }
+
+  async step(signal: AbortSignal): Promise<void> {
+    const { store, clock, keyring, settings } = this.#context;
+    const now = clock.now();
+    const { entries, ...view } = await store.outbox(BATCH_SIZE);
+    const drained = entries.length < BATCH_SIZE;
+    const texts = entries.map(({ text }) => text);
+    const heartbeat = this.#heartbeat(view, drained, now);
+    // A recovery waits for a heartbeat that mentions it, so news of one does not wait its turn.
+    const about = heartbeat ? recoveriesIn(heartbeat) : "";
+    const sinceBeat = now - this.#lastBeat.at;
+    const due =
+      sinceBeat >= settings.heartbeatMs || sinceBeat < 0 || about !== this.#lastBeat.about;
+    if (heartbeat && due) texts.push(keyring.sign(heartbeat, now).text);
+    await this.#append(texts, view.state);
+    if (due) this.#lastBeat = { at: now, about };
+    const last = entries.at(-1);
+    if (last) await store.markPublished(last.id);
+    const untilBeat = this.#lastBeat.at + settings.heartbeatMs - clock.now();
+    if (drained)
+      await this.wakeup.wait(Math.min(Math.max(untilBeat, 0), settings.heartbeatMs), signal);
+  }
+
+  /** None until a recovering region has read its own topic: its digests would mislead. */
+  #heartbeat({ state, standing }: RegionView, drained: boolean, now: number) {
+    const { keyring, settings } = this.#context;
+    const { attempt } = this.#recovery;
+    if (standing !== "ready" && !attempt?.ownTopicRead) return undefined;
+    const heard: Heartbeat["heard"] = {};
+    for (const peer of keyring.peers) {
+      const theirs = state.links[peer]?.heartbeat;
+      if (theirs) heard[peer] = { at: theirs.at, recovery: theirs.recovery };
+    }
+    return {
+      type: "Heartbeat" as const,
+      digests: drained ? state.digests : undefined,
+      heard,
+      silent: keyring.peers.filter((peer) => isSilent(state.links[peer], now, silenceMs(settings))),
+      announcing: state.announcements.length > 0,
+      recovery: standing === "ready" ? undefined : attempt?.id,
+    };
+  }
+
+  async #append(texts: string[], { relayError }: RegionState): Promise<void> {
+    if (texts.length === 0) return;
+    try {
+      await appendTexts(this.#context, texts);
+    } catch (error) {
+      if (!relayError) await this.#report(messageOf(error));
+      throw error;
+    }
+    if (relayError) await this.#report(undefined);
+  }
+
+  #report(relayError: string | undefined): Promise<void> {
+    return this.#context.store.transact((transaction) => {
+      transaction.state = { ...transaction.state, relayError };
+    });
+  }
+}
+
+function recoveriesIn({ recovery, heard }: Pick<Heartbeat, "recovery" | "heard">): string {
+  return [recovery, ...Object.values(heard).map((peer) => peer.recovery)].filter(Boolean).join(" ");
+}

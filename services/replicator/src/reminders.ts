@@ -1,0 +1,34 @@
+import type { RegionState } from "@keyfleet/domain";
+import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+
+/**
+ * Publishes again the keys that a peer should have confirmed by now: it has read a later heartbeat
+ * of ours. So a lost acknowledgement is given again, and a failed replica gets another try.
+ */
+export class Reminders {
+  readonly #context: ReplicatorContext;
+  readonly #progress = new Map<string, { readUpTo: number; after: string | undefined }>();
+
+  constructor(context: ReplicatorContext) {
+    this.#context = context;
+  }
+
+  async send({ region, links, tallies }: RegionState): Promise<void> {
+    const { store, keyring } = this.#context;
+    for (const peer of keyring.peers) {
+      const heartbeat = links[peer]?.heartbeat;
+      // Without digests, its acknowledgements may still be in its journal.
+      const readUpTo = heartbeat?.digests && heartbeat.heard[region]?.at;
+      const before = this.#progress.get(peer);
+      if (!tallies[`awaiting/${peer}`] || !readUpTo || readUpTo === before?.readUpTo) continue;
+      const query = { awaiting: peer, changedBefore: readUpTo, after: before?.after };
+      const page = await store.keys({ ...query, limit: BATCH_SIZE });
+      await appendTexts(
+        this.#context,
+        page.map(({ text }) => text),
+      );
+      const after = page.length === BATCH_SIZE ? page.at(-1)?.key.facts.keyId : undefined;
+      this.#progress.set(peer, { readUpTo, after });
+    }
+  }
+}

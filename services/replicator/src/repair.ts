@@ -1,0 +1,80 @@
+/** Noticing from a peer's heartbeats that the two differ, asking for repair, and answering. */
+import {
+  type Announcement,
+  type Difference,
+  differingPrimaries,
+  EMPTY_DIGEST,
+  type Heartbeat,
+  isSilent,
+  type Link,
+  type RepairRequested,
+  silenceMs,
+  withAnnouncement,
+  xorDigests,
+} from "@keyfleet/domain";
+import type { Transaction } from "@keyfleet/store";
+import { journal, type ReplicatorContext } from "./context.ts";
+
+// A difference that keeps changing is usually events in flight; it gets this long to settle.
+const PATIENCE_BEATS = 10;
+const MAX_BACKOFF_BEATS = 16;
+const KEYS_PER_EXTRA_BEAT = 1000;
+
+export function queueAnnouncement(transaction: Transaction, what: Omit<Announcement, "id">): void {
+  transaction.state = withAnnouncement(transaction.state, what);
+}
+
+export function answerRequest(
+  context: ReplicatorContext,
+  transaction: Transaction,
+  { to, primary, keyId, digest, requestId }: RepairRequested,
+): void {
+  if (!to.includes(context.keyring.region)) return;
+  if (primary && digest !== (transaction.state.digests[primary] ?? EMPTY_DIGEST)) {
+    queueAnnouncement(transaction, { primary, keyId, requestId });
+  } else if (requestId) {
+    journal(context, transaction, { type: "RepairCompleted", requestId });
+  }
+}
+
+/**
+ * A heartbeat follows all its sender's earlier events, so the digests of the sender's own keys must
+ * match here and now. Another primary's keys are compared only when neither side hears from it.
+ */
+export function compareDigests(
+  context: ReplicatorContext,
+  transaction: Transaction,
+  heartbeat: Heartbeat,
+  link: Link,
+): void {
+  const { digests: theirs, region: peer } = heartbeat;
+  if (!theirs || heartbeat.announcing) return;
+  const { digests: ours, links } = transaction.state;
+  const { keyring, clock, settings } = context;
+  const isOrphaned = (primary: string) =>
+    primary !== keyring.region &&
+    (heartbeat.silent.includes(primary) || !keyring.regions.includes(primary)) &&
+    isSilent(links[primary], clock.now(), silenceMs(settings));
+  const differences: Record<string, Difference> = {};
+  for (const primary of differingPrimaries(ours, theirs)) {
+    if (primary !== peer && !isOrphaned(primary)) continue;
+    const digest = xorDigests(ours[primary], theirs[primary]);
+    const before = link.differences?.[primary];
+    const beats = (before?.beats ?? 0) + 1;
+    const difference = { repairs: 0, nextRepairAtBeat: 0, ...before, digest, beats };
+    const peerIsBehind = primary === peer && heartbeat.recovery !== undefined;
+    const lasting = peerIsBehind || before?.digest === digest || beats >= PATIENCE_BEATS;
+    if (lasting && beats >= difference.nextRepairAtBeat) {
+      // Asking mends what this region lacks. If that did not help, the peer is the one that lacks.
+      if (peerIsBehind || difference.repairs > 0) queueAnnouncement(transaction, { primary });
+      const request = { to: [peer], primary, digest: ours[primary] ?? EMPTY_DIGEST };
+      journal(context, transaction, { type: "RepairRequested", ...request });
+      difference.repairs += 1;
+      const size = transaction.state.tallies[`known/${primary}`] ?? 0;
+      const pause = Math.min(2 ** difference.repairs, MAX_BACKOFF_BEATS);
+      difference.nextRepairAtBeat = beats + pause + Math.floor(size / KEYS_PER_EXTRA_BEAT);
+    }
+    differences[primary] = difference;
+  }
+  link.differences = differences;
+}

@@ -1,0 +1,75 @@
+import { sleep } from "@keyfleet/domain";
+import type { Transaction } from "@keyfleet/store";
+import type { ReplicatorContext } from "./context.ts";
+import { keepRunning } from "./keep-running.ts";
+import { Shift } from "./shift.ts";
+
+const LEASE_BEATS = 4;
+
+/**
+ * Publishes a region's journal and applies its peers' events. Of a region's replicators one works
+ * and the others stand by. The lease only saves effort: two at work would do no harm.
+ */
+export class Replicator {
+  readonly #context: ReplicatorContext;
+  readonly #name: string;
+  readonly #stopping = new AbortController();
+  readonly #running: Promise<void>;
+  #shift: Shift | undefined;
+
+  /** Starts at once. One that comes back under its old `name` need not wait for its old lease. */
+  constructor(context: ReplicatorContext, name = context.random.bytes(8).toString("hex")) {
+    this.#context = context;
+    this.#name = name;
+    const { signal } = this.#stopping;
+    this.#running = keepRunning(context, "lease", signal, () => this.#holdLease(signal));
+  }
+
+  get working(): boolean {
+    return this.#shift !== undefined;
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#running;
+    if (!this.#shift) return;
+    await this.#endShift();
+    const release = (transaction: Transaction) => {
+      if (transaction.state.lease?.holder !== this.#name) return;
+      transaction.state = { ...transaction.state, lease: undefined };
+    };
+    // If the database is away, the lease runs out by itself.
+    await this.#context.store.transact(release).catch(() => {});
+  }
+
+  async #holdLease(signal: AbortSignal): Promise<void> {
+    const { store, clock, settings } = this.#context;
+    const held = await store.transact((transaction) => this.#claim(transaction));
+    if (held) this.#shift ??= new Shift(this.#context);
+    else await this.#endShift();
+    // This also keeps the store listening for the key services' writes.
+    if (held) await store.sync();
+    await sleep(clock, held ? 2 * settings.heartbeatMs : settings.heartbeatMs / 2, signal);
+  }
+
+  #claim(transaction: Transaction): boolean {
+    const { clock, settings } = this.#context;
+    const { lease } = transaction.state;
+    const now = clock.now();
+    const length = LEASE_BEATS * settings.heartbeatMs;
+    // A lease that ends too far ahead was taken under a wrong clock.
+    const taken = lease && lease.until > now && lease.until < now + 2 * length;
+    if (taken && lease.holder !== this.#name) return false;
+    transaction.state = {
+      ...transaction.state,
+      lease: { holder: this.#name, until: now + length },
+    };
+    return true;
+  }
+
+  async #endShift(): Promise<void> {
+    const shift = this.#shift;
+    this.#shift = undefined;
+    await shift?.end();
+  }
+}

@@ -1,0 +1,72 @@
+/** After a root key's rotation, here or at a peer: signs and seals anew what is under an old one. */
+import { catchingUp, holdersOf, type KeyEntry, nextVersion, occasionIn } from "@keyfleet/domain";
+import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
+import type { ReplicatorContext } from "./context.ts";
+
+export async function resealOutdated(
+  context: ReplicatorContext,
+  signal: AbortSignal,
+): Promise<void> {
+  const { store, keyring } = context;
+  const sealedFor = keyring.newestIdentities;
+  for await (const page of keyPages(store, { primary: store.region })) {
+    if (signal.aborted) return;
+    const keys = page
+      .filter((entry) => keyIsOutdated(context, entry))
+      .map(({ key }) => key.facts.keyId);
+    if (keys.length === 0) continue;
+    await store.transact((transaction) => resealKeys(context, transaction, keys), { keys });
+  }
+  for await (const page of recordPages(store, { includeDeleted: true })) {
+    if (signal.aborted) return;
+    const records = page.filter((record) => recordIsOutdated(context, record));
+    if (records.length === 0) continue;
+    await store.transact((transaction) => resealRecords(context, transaction, records), {
+      records,
+    });
+  }
+  await store.transact((transaction) => {
+    transaction.state = { ...transaction.state, sealedFor };
+  });
+}
+
+function keyIsOutdated({ keyring }: ReplicatorContext, { key, text }: KeyEntry): boolean {
+  // A key amid a handover is sealed anew by its successor.
+  if (key.version.primary !== keyring.region || key.successor) return false;
+  return keyring.isOutdated(
+    text,
+    holdersOf(key).map((region) => [region, key.sealed[region]]),
+  );
+}
+
+function recordIsOutdated({ keyring }: ReplicatorContext, record: StoredRecord): boolean {
+  return keyring.isOutdated(record.text, record.secret ? [[keyring.region, record.secret]] : []);
+}
+
+async function resealKeys(context: ReplicatorContext, transaction: Transaction, keyIds: string[]) {
+  const { keyring, clock } = context;
+  if (transaction.standing !== "ready") throw catchingUp(keyring.region);
+  for (const keyId of keyIds) {
+    const entry = await transaction.key(keyId);
+    if (!entry || !keyIsOutdated(context, entry)) continue;
+    const change = nextVersion(entry, "KeyResealed", {}, occasionIn(keyring.region, clock));
+    await transaction.changeKey(change, keyring, clock.now());
+  }
+}
+
+async function resealRecords(
+  context: ReplicatorContext,
+  transaction: Transaction,
+  addresses: StoredRecord[],
+) {
+  const { keyring, clock } = context;
+  if (transaction.standing !== "ready") throw catchingUp(keyring.region);
+  for (const address of addresses) {
+    const record = await transaction.record(address);
+    if (!record || !recordIsOutdated(context, record)) continue;
+    const { value, keyId, expiresAt } = record;
+    const secret = record.secret ? keyring.openRecordSecret(record) : undefined;
+    const change = { type: "RecordResealed" as const, address, value, keyId, secret, expiresAt };
+    await transaction.changeRecord(change, keyring, clock.now());
+  }
+}

@@ -1,0 +1,80 @@
+/** What the working replicator does besides relaying and following. */
+import { Wakeup } from "@keyfleet/domain";
+import type { RegionView } from "@keyfleet/store";
+import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import { makeDueChanges } from "./due-changes.ts";
+import type { Recovery } from "./recovery.ts";
+import { queueAnnouncement } from "./repair.ts";
+
+const ANNOUNCEMENTS_PER_RETENTION = 3;
+const SWEEP_INTERVAL_MS = 60_000;
+// Well past the 15 minutes for which a signed request stays valid.
+const INVOCATION_LIFETIME_MS = 3_600_000;
+
+export class Upkeep {
+  readonly wakeup: Wakeup;
+  readonly #context: ReplicatorContext;
+  readonly #recovery: Recovery;
+  readonly #onView: (view: RegionView, recoveryBegan: boolean) => void;
+  #sweptAt = -Infinity;
+
+  constructor(
+    context: ReplicatorContext,
+    recovery: Recovery,
+    onView: (view: RegionView, recoveryBegan: boolean) => void,
+  ) {
+    this.wakeup = new Wakeup(context.clock);
+    this.#context = context;
+    this.#recovery = recovery;
+    this.#onView = onView;
+  }
+
+  async step(signal: AbortSignal): Promise<void> {
+    const { store, settings } = this.#context;
+    const view = await store.view();
+    this.#onView(view, this.#recovery.follow(view));
+    if (view.standing !== "ready") {
+      await this.#recovery.finishIfCaughtUp(view);
+      if (!this.#recovery.attempt) return;
+    } else {
+      await this.#scheduleAnnouncement(view);
+      await this.#sweep();
+      if (view.state.tallies.due && (await makeDueChanges(this.#context))) return;
+    }
+    await this.wakeup.wait(settings.heartbeatMs, signal);
+  }
+
+  async #scheduleAnnouncement({ state }: RegionView): Promise<void> {
+    const { store, clock, settings } = this.#context;
+    const now = clock.now();
+    const age = Math.abs(now - (state.announcedAllAt ?? -Infinity));
+    if (age < settings.retentionMs / ANNOUNCEMENTS_PER_RETENTION) return;
+    await store.transact((transaction) => {
+      transaction.state = { ...transaction.state, announcedAllAt: now };
+      queueAnnouncement(transaction, {});
+    });
+  }
+
+  async #sweep(): Promise<void> {
+    const { store, clock } = this.#context;
+    const now = clock.calendarNow();
+    if (Math.abs(now - this.#sweptAt) < SWEEP_INTERVAL_MS) return;
+    await store.forgetInvocations(Math.floor(clock.now()) - INVOCATION_LIFETIME_MS);
+    const records = await store.records({
+      expiredBy: now,
+      includeDeleted: true,
+      limit: BATCH_SIZE,
+    });
+    if (records.length < BATCH_SIZE) this.#sweptAt = now;
+    if (records.length === 0) return;
+    await store.transact(
+      async (transaction) => {
+        for (const address of records) {
+          const expiresAt = (await transaction.record(address))?.expiresAt ?? Infinity;
+          if (expiresAt <= now) await transaction.dropRecord(address);
+        }
+      },
+      { records },
+    );
+  }
+}
