@@ -1,0 +1,35 @@
+/** Answers and refusals that the operations share. */
+import {
+  ValidationException,
+  VerificationFailedException,
+  type VerificationFailedReason,
+} from "@keyfleet/aws-protocol";
+import { equalInConstantTime } from "@keyfleet/payment-crypto";
+import type { UsableKey } from "../keys/use-key.ts";
+
+export function keyMembers(key: UsableKey) {
+  return { KeyArn: key.arn, KeyCheckValue: key.checkValue };
+}
+
+export function requireMatch(
+  expected: Buffer | string,
+  given: Buffer | string,
+  reason: VerificationFailedReason,
+): void {
+  if (!equalInConstantTime(Buffer.from(expected), Buffer.from(given))) {
+    throw new VerificationFailedException(reason);
+  }
+}
+
+export function unsupported(variant: string, reason: string): ValidationException {
+  return new ValidationException(`${variant} is not supported: ${reason}.`);
+}
+
+export function unsupportedZka(member: string): ValidationException {
+  return unsupported(member, "keyfleet has no DK (ZKA) master keys");
+}
+
+/** The name of the one member that a union holds. */
+export function memberName(union: object): string {
+  return Object.entries(union).find(([, value]) => value !== undefined)?.[0] ?? "";
+}
