@@ -2,8 +2,8 @@ import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { describeWithOwnKafka, readAllRecords } from "../../../../test/support/kafka.ts";
+import { startTcpProxy } from "../../../lab/src/chaos/tcp-proxy.ts";
 import { buffers, texts } from "../testing/log-contract.ts";
-import { startTestProxy } from "../testing/test-proxy.ts";
 
 const read = (log, region, cursor, waitMs = 0) => log.read(region, { cursor, limit: 100, waitMs });
 const eventually = (call) => vi.waitFor(call, { timeout: 40_000, interval: 100 });
@@ -48,22 +48,22 @@ describeWithOwnKafka("KafkaLog when its broker fails", (kafka) => {
     });
   });
 
-  it("survives a link that drops everything, and leaves no socket open", async () => {
-    const proxy = await startTestProxy(() => kafka.broker.port);
+  it("survives a silent link, and leaves no socket open", async () => {
+    const proxy = await startTcpProxy(() => kafka.broker.port);
     onTestFinished(proxy.close);
     const cluster = { brokers: kafka.brokers, mapAddress: () => `127.0.0.1:${proxy.port}` };
     const log = await survives(
       "cut",
       { clusterOf: () => cluster },
       {
-        begin: () => Object.assign(proxy, { silent: true }),
-        end: () => Object.assign(proxy, { silent: false }),
+        begin: () => proxy.set({ cut: "silent" }),
+        end: () => proxy.set({}),
         error: /no answer in 1000 ms/,
       },
     );
-    expect(proxy.socketCount()).toBeGreaterThan(0);
+    expect(proxy.connections()).toBeGreaterThan(0);
     await log.close();
-    await eventually(() => expect(proxy.socketCount()).toBe(0));
+    await eventually(() => expect(proxy.connections()).toBe(0));
   });
 
   it("reports a broker that lost its newest records and has written over them", async () => {

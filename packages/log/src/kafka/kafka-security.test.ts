@@ -2,14 +2,14 @@ import { inspect } from "node:util";
 import { afterAll, expect, it } from "vitest";
 import { createLoopbackCertificate } from "../../../../test/support/certificate.ts";
 import { describeWithOwnKafka, readAllRecords } from "../../../../test/support/kafka.ts";
+import { startTcpProxy } from "../../../lab/src/chaos/tcp-proxy.ts";
 import { buffers } from "../testing/log-contract.ts";
-import { startTestProxy } from "../testing/test-proxy.ts";
 
 const user = { username: "keyfleet", password: "correct-horse-battery" };
 const sasl = { mechanism: "scram-sha-512", ...user };
 const certificate = await createLoopbackCertificate();
 let brokerPort: () => number;
-const proxy = await startTestProxy(() => brokerPort());
+const proxy = await startTcpProxy(() => brokerPort());
 afterAll(proxy.close);
 
 describeWithOwnKafka(
@@ -23,7 +23,7 @@ describeWithOwnKafka(
       const log = openLog({ sasl: Object.freeze({ ...sasl, mechanism }) });
       await log.append(mechanism, buffers("a", "b"));
       expect(await readAllRecords(log, mechanism)).toEqual(buffers("a", "b"));
-      expect(proxy.socketCount()).toBeGreaterThan(0);
+      expect(proxy.connections()).toBeGreaterThan(0);
     });
 
     it.each([
