@@ -4,5 +4,6 @@
  */
 
 import type { Command } from "commander";
+import { devCommand } from "./dev.ts";
 
-export const COMMANDS: ((program: Command) => void)[] = [];
+export const COMMANDS: ((program: Command) => void)[] = [devCommand];

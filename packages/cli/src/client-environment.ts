@@ -1,0 +1,26 @@
+/** The variables that point any AWS client at a fleet. */
+
+import { shellWord } from "./terminal.ts";
+
+export interface ClientAccess {
+  endpoint: string;
+  accessKeyId: string;
+  secretAccessKey: string;
+  regions: string[];
+}
+
+export function clientEnvironment(access: ClientAccess): Record<string, string> {
+  const region = access.regions[0] ?? "";
+  return {
+    AWS_ENDPOINT_URL: access.endpoint,
+    AWS_ACCESS_KEY_ID: access.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: access.secretAccessKey,
+    AWS_REGION: region,
+    AWS_DEFAULT_REGION: region,
+  };
+}
+
+export function exportLines(access: ClientAccess): string[] {
+  const variables = Object.entries(clientEnvironment(access));
+  return variables.map(([name, value]) => `export ${name}=${shellWord(value)}`);
+}

@@ -1,0 +1,27 @@
+/** Undoes a start in reverse order, however far it got. */
+export class Cleanup {
+  readonly #steps: (() => unknown)[] = [];
+  #finished: Promise<void> | undefined;
+
+  add(step: () => unknown): void {
+    this.#steps.push(step);
+  }
+
+  /** Runs every step once, even after one has failed, then throws the first failure. */
+  run(): Promise<void> {
+    this.#finished ??= this.#runSteps();
+    return this.#finished;
+  }
+
+  async #runSteps(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const step of this.#steps.toReversed()) {
+      try {
+        await step();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+}

@@ -1,0 +1,68 @@
+/** One region of a dev fleet: its database, its key service and its replicator. */
+
+import type { Clock, FleetSettings, Logger } from "@keyfleet/domain";
+import { openRegion, type Region, type RegionOptions } from "@keyfleet/key-service";
+import type { EventLog } from "@keyfleet/log";
+import { Replicator, rebuildRegion } from "@keyfleet/replicator";
+import { type FleetMember, Keyring } from "@keyfleet/sealing";
+import { PostgresStore } from "@keyfleet/store";
+import type { LocalPostgres } from "@keyfleet/store/local-postgres";
+import { systemRandom } from "../system.ts";
+import type { Cleanup } from "./cleanup.ts";
+
+export interface DevRegionOptions extends Pick<RegionOptions, "quotasOf"> {
+  name: string;
+  rootKey: Buffer;
+  members: FleetMember[];
+  postgres: LocalPostgres;
+  /** The log as this region sees it, faults included. */
+  log: EventLog;
+  clock: Clock;
+  logger: Logger;
+  settings: FleetSettings;
+}
+
+export interface DevRegion extends Region {
+  /** Holds the password. */
+  databaseUrl: string;
+  startReplicator(): void;
+  stopReplicator(): Promise<void>;
+}
+
+export async function openDevRegion(
+  { name, rootKey, members, postgres, log, ...shared }: DevRegionOptions,
+  cleanup: Cleanup,
+): Promise<DevRegion> {
+  const database = name.replaceAll("-", "_");
+  const databaseUrl = postgres.url(database);
+  await postgres.ensureDatabase(database);
+  const store = await PostgresStore.open({
+    region: name,
+    connectionString: databaseUrl,
+    ssl: false,
+  });
+  cleanup.add(() => store.close());
+  const random = systemRandom;
+  const keyring = new Keyring({ region: name, rootKeys: [rootKey], members, random });
+  const context = { ...shared, store, log, keyring, random };
+  const rebuild = async () => {
+    await postgres.ensureDatabase(database);
+    return rebuildRegion(context);
+  };
+  const region = openRegion({ ...shared, store, keyring, random, rebuild });
+  cleanup.add(region.close);
+  keyring.requireRootKeysFor((await store.view()).state.tallies);
+
+  let replicator: Replicator | undefined;
+  const startReplicator = () => {
+    // The folder's lock rules out a twin, so one name lets a restart take the lease at once.
+    replicator ??= new Replicator(context, "dev");
+  };
+  const stopReplicator = async () => {
+    const stopping = replicator;
+    replicator = undefined;
+    await stopping?.stop();
+  };
+  cleanup.add(stopReplicator);
+  return Object.assign(region, { databaseUrl, startReplicator, stopReplicator });
+}

@@ -1,0 +1,95 @@
+/** The one loopback port of a dev fleet: every region, both AWS planes and the operator API. */
+
+import { hash, timingSafeEqual } from "node:crypto";
+import { once } from "node:events";
+import { type AddressInfo, createServer as createProbe } from "node:net";
+import { type Clock, Refusal } from "@keyfleet/domain";
+import {
+  createServer,
+  type FleetAccess,
+  HangUp,
+  type Methods,
+  type Region,
+  regionOperator,
+} from "@keyfleet/key-service";
+import type { LinkFaults } from "@keyfleet/lab/faults";
+import { CommandError } from "../errors.ts";
+import type { Cleanup } from "./cleanup.ts";
+import type { SavedState } from "./data-folder.ts";
+import { DEV_ACCOUNT, DEV_HOST } from "./defaults.ts";
+import { requireRegion } from "./dev-methods.ts";
+
+const DRAIN_LIMIT_MS = 2_000;
+
+export interface DevServerOptions {
+  port: number;
+  state: SavedState;
+  regions: ReadonlyMap<string, Region>;
+  clock: Clock;
+  faults: LinkFaults;
+  extraMethods: Methods<FleetAccess>;
+}
+
+/** Resolves to the endpoint. */
+export async function startDevServer(options: DevServerOptions, cleanup: Cleanup): Promise<string> {
+  const { port, state, regions, clock, faults, extraMethods } = options;
+  const accessKey = {
+    secretAccessKey: state.secretAccessKey,
+    caller: { accountId: DEV_ACCOUNT, name: "dev" },
+  };
+  const fleet = fleetAccessOf(regions, faults);
+  const server = createServer({
+    regions,
+    clock,
+    findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),
+    around: (call, proceed) =>
+      faults.isDown(call.region.name) ? Promise.reject(new HangUp()) : proceed(call),
+    operator: {
+      authenticate: (token) =>
+        sameSecret(token, state.operatorToken) ? { name: "dev", access: "admin" } : undefined,
+      region: (name) => answeringRegion(regions, faults, name),
+      fleet: () => fleet,
+      extraMethods,
+    },
+  });
+  cleanup.add(async () => {
+    const impatience = setTimeout(() => server.server.closeAllConnections(), DRAIN_LIMIT_MS);
+    await server.close();
+    clearTimeout(impatience);
+  });
+  await server.listen({ port, host: DEV_HOST }).catch((error) => refusePort(port, error));
+  return `http://${DEV_HOST}:${(server.server.address() as AddressInfo).port}`;
+}
+
+export function fleetAccessOf(
+  regions: ReadonlyMap<string, Region>,
+  faults: LinkFaults,
+): FleetAccess {
+  return {
+    regions: () => [...regions.keys()],
+    operator: (name) => regionOperator(answeringRegion(regions, faults, name)),
+  };
+}
+
+/** The port opens only when the fleet is ready, so it is tried before anything starts. */
+export async function requireFreePort(port: number): Promise<void> {
+  if (port === 0) return;
+  const probe = createProbe((socket) => socket.destroy()).listen(port, DEV_HOST);
+  await once(probe, "listening").catch((error) => refusePort(port, error));
+  await once(probe.close(), "close");
+}
+
+function answeringRegion(regions: ReadonlyMap<string, Region>, faults: LinkFaults, name: string) {
+  requireRegion([...regions.keys()], name);
+  if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);
+  return regions.get(name) as Region;
+}
+
+function sameSecret(given: string, expected: string): boolean {
+  return timingSafeEqual(hash("sha256", given, "buffer"), hash("sha256", expected, "buffer"));
+}
+
+function refusePort(port: number, { code, message }: NodeJS.ErrnoException): never {
+  const cause = code === "EADDRINUSE" ? "is in use" : `cannot be opened (${message})`;
+  throw new CommandError(`Port ${port} ${cause}. Choose another with --port; 0 takes a free one.`);
+}
