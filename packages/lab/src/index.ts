@@ -1,1 +1,12 @@
+export type { History } from "./check/history.ts";
+export { INVARIANTS, type Invariant, type Violation } from "./check/violation.ts";
 export * from "./faults/index.ts";
+export { SeededRandom } from "./random.ts";
+export type { AwsCall, EndFault, FleetUnderTest } from "./run/fleet-under-test.ts";
+export type * from "./run/result.ts";
+export { playTimeline, type Stage } from "./run/timeline.ts";
+export { problemsOf } from "./scenario/problems.ts";
+export { RUNNERS_OF_STEP, type Runner } from "./scenario/runners.ts";
+export { latencyMs, type Scenario, scenarioSchema } from "./scenario/scenario.ts";
+export { shippedScenarios } from "./scenario/shipped.ts";
+export { describeStep, type FaultStep, type Step, type StepOf } from "./scenario/steps.ts";

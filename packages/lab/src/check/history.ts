@@ -1,0 +1,66 @@
+/** What clients and operators did and saw. Times are in milliseconds from the timeline's start. */
+import type { Operation } from "@keyfleet/aws-protocol";
+import type { FleetSettings } from "@keyfleet/domain";
+import type { ConflictView, KeyView } from "@keyfleet/key-service/operator";
+import type { PlayedStep } from "../run/result.ts";
+
+export interface Span {
+  startMs: number;
+  endMs: number;
+}
+
+/** Parts of a subject that are written independently: `enabled`, `status`, `in/us-east-1`. */
+export type Fields = Record<string, string | boolean>;
+
+/** One AWS call, with all its attempts. */
+export interface CallRecord extends Span {
+  region: string;
+  /** The key service that got the last attempt. */
+  instance: number;
+  operation: Operation;
+  /** A key id, or `region/name` for something regional. Undefined if a creation got no answer. */
+  subject: string | undefined;
+  /** `refused` and `failed` had no effect; `unknown` may have had one, or have it later. */
+  outcome: "ok" | "refused" | "failed" | "unknown";
+  /** The exception's name and message. */
+  error?: string | undefined;
+  /** Of a write: what it sets. */
+  sets?: Fields | undefined;
+  /** What the answer showed. */
+  saw?: Fields | undefined;
+  /** Of a write to a key: the version that it made, where a view has told. */
+  version?: string | undefined;
+  /** The replicas that the answer called SYNCHRONIZED. */
+  synchronized?: string[] | undefined;
+  checkValue?: string | undefined;
+  /** Of a use: the encryption of one fixed block. */
+  ciphertext?: string | undefined;
+}
+
+/** One key, as one region's operator API showed it. */
+export interface ViewRecord extends Span {
+  region: string;
+  keyId: string;
+  key: KeyView | undefined;
+}
+
+/** The fleet once every fault had ended. */
+export interface FinalState {
+  atMs: number;
+  /** Why the fleet did not call itself converged within the bound. */
+  problems: string[];
+  /** By region in service. */
+  keys: Record<string, KeyView[]>;
+  /** Aliases, tags and default regions, by subject. */
+  regional: Record<string, Fields>;
+  conflicts: ConflictView[];
+}
+
+export interface History {
+  regions: string[];
+  settings: FleetSettings;
+  calls: CallRecord[];
+  views: ViewRecord[];
+  steps: PlayedStep[];
+  final?: FinalState | undefined;
+}

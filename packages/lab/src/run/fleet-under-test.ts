@@ -1,0 +1,33 @@
+import type { Operation } from "@keyfleet/aws-protocol";
+import type { Clock, FleetSettings } from "@keyfleet/domain";
+import type { RegionOperator } from "@keyfleet/key-service/operator";
+import type { FaultStep } from "../scenario/steps.ts";
+
+export interface AwsCall {
+  region: string;
+  /** Which of the region's key services, from 1. */
+  instance: number;
+  operation: Operation;
+  input: Record<string, unknown>;
+  /** The same in each attempt at one call. */
+  invocationId: string;
+}
+
+export type EndFault = () => Promise<void>;
+
+/** All that a run needs of a fleet, simulated or real. It is ready for calls when handed over. */
+export interface FleetUnderTest {
+  accountId: string;
+  settings: FleetSettings;
+  /** The clients' clock. */
+  clock: Clock;
+  /**
+   * One attempt, which ends within a time limit. An `AwsException` below status 500 is a refusal;
+   * after any other rejection the outcome is unknown, unless its `mayHaveTakenEffect` is false.
+   */
+  call(call: AwsCall): Promise<object>;
+  /** Through any of the region's key services that is up. Calls end within a time limit. */
+  operator(region: string): RegionOperator;
+  /** Starts the fault. A lasting one gives the function that ends it. Faults may overlap. */
+  inject(step: FaultStep): Promise<EndFault | undefined>;
+}

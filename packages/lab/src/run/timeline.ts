@@ -1,0 +1,72 @@
+/** Plays a timeline against any fleet. */
+import { type Clock, messageOf, sleep } from "@keyfleet/domain";
+import { type FleetOperator, promoteAll } from "@keyfleet/key-service/operator";
+import {
+  describeStep,
+  isOperatorStep,
+  lengthOf,
+  type OperatorStep,
+  type Step,
+} from "../scenario/steps.ts";
+import type { FleetUnderTest } from "./fleet-under-test.ts";
+import type { PlayedStep } from "./result.ts";
+
+export interface Stage extends Pick<FleetUnderTest, "inject"> {
+  clock: Clock;
+  operator: FleetOperator;
+  /** The clock's time at the start of the timeline. */
+  startedAt: number;
+  /** Called when a step starts and, with the same object, when it ends. */
+  onStep(played: PlayedStep): void;
+}
+
+/**
+ * Resolves when every step is over. Faults without a length end at `durationMs`, and all end when
+ * the signal aborts. An operator's step may fail; a fault that cannot be injected rejects.
+ */
+export async function playTimeline(
+  timeline: readonly Step[],
+  durationMs: number,
+  stage: Stage,
+  signal?: AbortSignal,
+): Promise<void> {
+  const { clock, startedAt } = stage;
+  const elapsed = () => Math.round(clock.now() - startedAt);
+  const sleepUntil = (atMs: number) => sleep(clock, Math.max(atMs - elapsed(), 0), signal);
+
+  async function play(step: Step): Promise<void> {
+    const played: PlayedStep = { step, label: describeStep(step), startMs: elapsed() };
+    stage.onStep(played);
+    if (isOperatorStep(step)) {
+      Object.assign(played, await operate(stage.operator, step));
+    } else {
+      const end = await stage.inject(step);
+      if (end) await sleepUntil(step.at + (lengthOf(step) ?? durationMs - step.at)).then(end);
+    }
+    played.endMs = elapsed();
+    stage.onStep(played);
+  }
+
+  const failures: unknown[] = [];
+  const playing: Promise<unknown>[] = [];
+  for (const step of timeline.toSorted((a, b) => a.at - b.at)) {
+    await sleepUntil(step.at);
+    if (signal?.aborted || failures.length > 0) break;
+    playing.push(play(step).catch((error) => failures.push(error)));
+  }
+  await Promise.all(playing);
+  if (failures.length > 0) throw failures[0];
+}
+
+async function operate(operator: FleetOperator, step: OperatorStep) {
+  try {
+    if (step.do === "promote") {
+      const { from, to, force } = step;
+      return { outcome: `promoted ${(await promoteAll(operator, { from, to, force })).promoted}` };
+    }
+    await operator[step.do]({ region: step.region });
+    return { outcome: "done" };
+  } catch (error) {
+    return { outcome: messageOf(error), failed: true };
+  }
+}

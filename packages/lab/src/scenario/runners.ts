@@ -1,0 +1,31 @@
+/** What each runner can do, so that it refuses a scenario rather than run half of it. */
+import type { Step } from "./steps.ts";
+
+export const RUNNERS = ["simulate", "chaos", "dev"] as const;
+export type Runner = (typeof RUNNERS)[number];
+
+const OWN_FLEET: Runner[] = ["simulate", "chaos"];
+
+export const RUNNERS_OF_STEP: Record<Step["do"], readonly Runner[]> = {
+  down: RUNNERS,
+  isolate: RUNNERS,
+  cut: OWN_FLEET,
+  delay: RUNNERS,
+  "log-outage": OWN_FLEET,
+  "database-outage": OWN_FLEET,
+  crash: OWN_FLEET,
+  pause: OWN_FLEET,
+  errors: ["dev"],
+  "flaky-log": ["simulate"],
+  "flaky-processes": ["simulate"],
+  skew: ["simulate"],
+  "expire-log": ["simulate"],
+  backup: ["simulate"],
+  restore: ["simulate"],
+  "lose-database": OWN_FLEET,
+  "lose-region": OWN_FLEET,
+  "advance-clock": ["simulate", "dev"],
+  promote: RUNNERS,
+  rebuild: RUNNERS,
+  announce: RUNNERS,
+};
