@@ -1,7 +1,7 @@
 /**
  * TDES (NIST SP 800-67) and AES (FIPS 197), with the ECB and CBC modes of NIST SP 800-38A.
- * Nothing here pads. OpenSSL 3 keeps single DES in its legacy provider, so an 8-byte key runs as
- * TDES with three equal parts, which is the same function.
+ * Nothing here pads. OpenSSL does all of AES, and TDES in the feedback modes and long CBC chains.
+ * It keeps single DES in its legacy provider, so there an 8-byte key is three equal parts of TDES.
  */
 import {
   type Cipher,
@@ -11,6 +11,7 @@ import {
   type Decipher,
 } from "node:crypto";
 import { requireLength, xor } from "./bytes.ts";
+import { Des } from "./des.ts";
 import { CryptoInputError } from "./errors.ts";
 
 export type CipherFamily = "TDES" | "AES";
@@ -20,7 +21,7 @@ export type Direction = "encrypt" | "decrypt";
 type NativeMode = "ecb" | "cbc" | "cfb" | "cfb1" | "cfb8" | "ofb";
 
 /** Up to this many blocks, chaining through the prepared cipher beats setting up a CBC one. */
-const SHORT_CHAIN_BLOCKS = 4;
+const SHORT_CHAIN_BLOCKS = { TDES: 16, AES: 4 };
 
 /** Node 24 sets up a cipher three times as fast from a KeyObject; Node 20 is faster from bytes. */
 const PREFERS_KEY_OBJECTS = Number.parseInt(process.versions.node, 10) >= 24;
@@ -35,6 +36,7 @@ export class BlockCipher {
   readonly #key: Buffer;
   #encryptor: Cipher | Decipher | undefined;
   #decryptor: Cipher | Decipher | undefined;
+  #des: Des | undefined;
   #firstPart: BlockCipher | undefined;
 
   constructor(family: CipherFamily, key: Buffer) {
@@ -58,6 +60,7 @@ export class BlockCipher {
   /** Enciphers whole blocks in ECB mode. */
   encrypt(blocks: Uint8Array): Buffer {
     this.requireWholeBlocks(blocks);
+    if (this.family === "TDES") return this.#preparedDes().encrypt(blocks);
     this.#encryptor ??= this.start("encrypt", "ecb", null);
     return this.#encryptor.update(blocks);
   }
@@ -65,6 +68,7 @@ export class BlockCipher {
   /** Deciphers whole blocks in ECB mode. */
   decrypt(blocks: Uint8Array): Buffer {
     this.requireWholeBlocks(blocks);
+    if (this.family === "TDES") return this.#preparedDes().decrypt(blocks);
     this.#decryptor ??= this.start("decrypt", "ecb", null);
     return this.#decryptor.update(blocks);
   }
@@ -72,7 +76,7 @@ export class BlockCipher {
   encryptCbc(blocks: Buffer, iv: Buffer = Buffer.alloc(this.blockSize)): Buffer {
     this.requireWholeBlocks(blocks);
     this.requireIv(iv);
-    if (blocks.length > SHORT_CHAIN_BLOCKS * this.blockSize) {
+    if (blocks.length > SHORT_CHAIN_BLOCKS[this.family] * this.blockSize) {
       return this.start("encrypt", "cbc", iv).update(blocks);
     }
     const result = Buffer.allocUnsafe(blocks.length);
@@ -106,17 +110,16 @@ export class BlockCipher {
     const given = this.#key;
     const isTdes = this.family === "TDES";
     const name = isTdes ? `des-ede3-${mode}` : `aes-${given.length * 8}-${mode}`;
-    const bytes = isTdes ? threeParts(given) : given;
+    const bytes = isTdes ? Buffer.allocUnsafe(24).fill(given) : given;
     const key = PREFERS_KEY_OBJECTS ? createSecretKey(bytes) : bytes;
     if (direction === "encrypt") return createCipheriv(name, key, iv);
     return createDecipheriv(name, key, iv).setAutoPadding(false);
   }
-}
 
-function threeParts(key: Buffer): Buffer {
-  const parts = Buffer.allocUnsafe(24);
-  for (let index = 0; index < 24; index++) parts[index] = key[index % key.length] ?? 0;
-  return parts;
+  #preparedDes(): Des {
+    this.#des ??= new Des(this.#key);
+    return this.#des;
+  }
 }
 
 /** TDES with a 16- or 24-byte key; single DES with an 8-byte one. */
