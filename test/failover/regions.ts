@@ -6,25 +6,19 @@ import { fleetOperator, invoke, openRegion, regionOperator } from "@keyfleet/key
 import { Replicator, rebuildRegion } from "@keyfleet/replicator";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";
-import { expect, onTestFinished, vi } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { systemClock, systemRandom } from "../../packages/cli/src/system.ts";
 import { LinkFaults } from "../../packages/lab/src/faults/link-faults.ts";
+import { DATA_KEY, eventually } from "../support/fleet.ts";
 import type { TestKafka } from "../support/kafka.ts";
 import { createTestDatabase, query } from "../support/postgres.ts";
 
 export const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
 export const ACCOUNT = "111122223333";
-export const DATA_KEY = {
-  KeyUsage: "TR31_D0_SYMMETRIC_DATA_ENCRYPTION_KEY",
-  KeyClass: "SYMMETRIC_KEY",
-  KeyAlgorithm: "AES_256",
-  KeyModesOfUse: { Encrypt: true, Decrypt: true, Wrap: true, Unwrap: true },
-};
 const ECB = { Symmetric: { Mode: "ECB" } };
 
 export const arnIn = (region: string, keyId: string) =>
   `arn:aws:payment-cryptography:${region}:${ACCOUNT}:key/${keyId}`;
-export const eventually = (check) => vi.waitFor(check, { timeout: 45_000, interval: 50 });
 
 /** Three regions on the test run's Postgres and Kafka. They stop when the test ends. */
 export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSettings> = {}) {
@@ -152,3 +146,5 @@ export function keepDoing(loops: number, step: (loop: number) => Promise<unknown
     return Promise.all(all);
   };
 }
+
+export { DATA_KEY, eventually };

@@ -14,7 +14,10 @@ export async function runProgram(args: string[]): Promise<void> {
     .showHelpAfterError("Add --help to see the usage.")
     .configureOutput({ outputError: (text, write) => write(safeLines(text)) })
     .exitOverride();
-  for (const register of COMMANDS) register(program);
+  for (const [heading, commands] of Object.entries(COMMANDS)) {
+    program.commandsGroup(heading);
+    for (const register of commands) register(program);
+  }
   addJsonFlag(program);
   try {
     await program.parseAsync(jsonFlagLast(args), { from: "user" });

@@ -9,6 +9,13 @@ export const recordEventType = z.enum([
   "AliasDeleted",
   "TagsChanged",
   "DefaultRegionsChanged",
+  "AuthorityCreated",
+  "CertificateIssued",
+  "TokenIssued",
+  "PolicyChanged",
+  "ApprovalTeamChanged",
+  "ApprovalRequested",
+  "ApprovalChanged",
   "RecordResealed",
 ]);
 export type RecordEventType = z.infer<typeof recordEventType>;

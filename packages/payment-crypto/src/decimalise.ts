@@ -5,11 +5,10 @@
 export function decimalise(bytes: Buffer, count: number): string {
   let first = "";
   let second = "";
-  for (const byte of bytes) {
-    for (const digit of [byte >> 4, byte & 0xf]) {
-      if (digit < 10) first += digit;
-      else second += digit - 10;
-    }
+  for (let at = 0; at < bytes.length * 2; at++) {
+    const digit = ((bytes[at >> 1] ?? 0) >> (at % 2 === 0 ? 4 : 0)) & 0xf;
+    if (digit < 10) first += digit;
+    else second += digit - 10;
   }
   return (first + second).slice(0, count);
 }

@@ -17,10 +17,17 @@ const WORKING_USAGE = {
 const DERIVATION_USAGE = 0x8000;
 const INITIAL_KEY_USAGE = 0x8001;
 
+const algorithmOf = (baseKey: BlockCipher) => `AES_${baseKey.key.length * 8}` as CipherAlgorithm;
+
+export function aesInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): BlockCipher {
+  requireLength("The key serial number for AES DUKPT", keySerialNumber, 12);
+  return derive(baseKey, INITIAL_KEY_USAGE, algorithmOf(baseKey), keySerialNumber.subarray(0, 8));
+}
+
 export function aesDukptKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {
   const { keySerialNumber, purpose, direction } = request;
-  requireLength("The key serial number for AES DUKPT", keySerialNumber, 12);
-  const baseAlgorithm = `AES_${baseKey.key.length * 8}` as CipherAlgorithm;
+  let key = aesInitialKey(baseKey, keySerialNumber);
+  const baseAlgorithm = algorithmOf(baseKey);
   const algorithm = request.algorithm ?? baseAlgorithm;
   if (ALGORITHM_CODE[algorithm] > ALGORITHM_CODE[baseAlgorithm]) {
     throw new CryptoInputError(
@@ -28,7 +35,6 @@ export function aesDukptKey(baseKey: BlockCipher, request: DukptRequest): BlockC
     );
   }
 
-  let key = derive(baseKey, INITIAL_KEY_USAGE, baseAlgorithm, keySerialNumber.subarray(0, 8));
   const counter = keySerialNumber.readUInt32BE(8);
   const tail = Buffer.from(keySerialNumber.subarray(4));
   for (let shift = 31; shift >= 0; shift--) {

@@ -18,17 +18,28 @@ const maskedBaseKeys = new WeakMap<BlockCipher, BlockCipher>();
 
 export function tdesDukptKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {
   const { keySerialNumber, purpose, direction } = request;
-  requireLength("A TDES base derivation key", baseKey.key, 16);
-  requireLength("The key serial number for TDES DUKPT", keySerialNumber, 8, 10);
-  const serial = Buffer.alloc(10, 0xff);
-  serial.set(keySerialNumber, 10 - keySerialNumber.length);
-
+  const serial = fullSerial(baseKey, keySerialNumber);
   const variant = Buffer.alloc(16);
   variant[VARIANT_BYTE[purpose][direction]] = 0xff;
   variant.copy(variant, 8, 0, 8);
   const key = tdes(xor(transactionKey(baseKey, serial), variant));
   // A.4.1: a data key goes through a one-way step, so that it cannot betray the PIN key.
   return purpose === "DATA" ? tdes(key.encrypt(key.key)) : key;
+}
+
+export function tdesInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
+  const serial = fullSerial(baseKey, keySerialNumber);
+  const tail = serial.readUIntBE(7, 3);
+  serial.writeUIntBE(tail - (tail % 2 ** COUNTER_BITS), 7, 3);
+  return Buffer.concat(initialKey(baseKey, serial.subarray(0, 8)));
+}
+
+function fullSerial(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
+  requireLength("A TDES base derivation key", baseKey.key, 16);
+  requireLength("The key serial number for TDES DUKPT", keySerialNumber, 8, 10);
+  const serial = Buffer.alloc(10, 0xff);
+  serial.set(keySerialNumber, 10 - keySerialNumber.length);
+  return serial;
 }
 
 /** A.3: one step from the initial key for each set bit of the counter, the highest first. */

@@ -2,6 +2,7 @@ import { describe, expect, it } from "vitest";
 import {
   cmac,
   decipherPin,
+  dukptInitialKey,
   dukptWorkingKey,
   fromHex,
   padMethod1,
@@ -92,4 +93,14 @@ describe("AES DUKPT", () => {
   it("derives no key stronger than its own", () => {
     expect(() => key(BASE, "00000001", "PIN", "REQUEST", "AES_192")).toThrow("cannot derive");
   });
+});
+
+it("derives the initial keys of X9.24-1 annex A.4 and X9.24-3 annex B, whatever the counter", () => {
+  const initial = (cipher, base, serial) => toHex(dukptInitialKey(cipher(base), fromHex(serial)));
+  expect(initial(tdesKey, "0123456789ABCDEFFEDCBA9876543210", "FFFF9876543210F00008")).toBe(
+    "6AC292FAA1315B4D858AB3A3D7D5933A",
+  );
+  expect(initial(aesKey, "FEDCBA9876543210F1F1F1F1F1F1F1F1", "123456789012345600000005")).toBe(
+    "1273671EA26AC29AFA4D1084127652A1",
+  );
 });

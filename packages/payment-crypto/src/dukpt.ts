@@ -1,7 +1,7 @@
 /** DUKPT for the receiving host. The base derivation key's cipher decides which standard applies. */
 import type { BlockCipher } from "./block-cipher.ts";
-import { aesDukptKey } from "./dukpt-aes.ts";
-import { tdesDukptKey } from "./dukpt-tdes.ts";
+import { aesDukptKey, aesInitialKey } from "./dukpt-aes.ts";
+import { tdesDukptKey, tdesInitialKey } from "./dukpt-tdes.ts";
 import { CryptoInputError } from "./errors.ts";
 import type { CipherAlgorithm } from "./key-algorithms.ts";
 
@@ -12,6 +12,13 @@ export interface DukptRequest {
   readonly direction: "REQUEST" | "RESPONSE" | "BIDIRECTIONAL";
   /** That of the base derivation key, if left out. */
   readonly algorithm?: CipherAlgorithm | undefined;
+}
+
+/** The key that a terminal is loaded with. The serial number's counter is ignored. */
+export function dukptInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
+  return baseKey.family === "AES"
+    ? aesInitialKey(baseKey, keySerialNumber).key
+    : tdesInitialKey(baseKey, keySerialNumber);
 }
 
 export function dukptWorkingKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {

@@ -1,9 +1,29 @@
+import type { Command } from "commander";
+import { clockCommand } from "./clock.ts";
+import { conflictsCommand } from "./conflicts.ts";
+import { devCommand } from "./dev.ts";
+import { envCommand } from "./env.ts";
+import { faultCommand } from "./fault.ts";
+import { importCommand } from "./import.ts";
+import { promoteCommand } from "./promote.ts";
+import { readinessCommand } from "./readiness.ts";
+import { announceCommand, quarantineCommand, rebuildCommand, resumeCommand } from "./repair.ts";
+import { statusCommand } from "./status.ts";
+
 /**
- * Every command, in the order of `--help`. A command's file declares its flags and imports
+ * Every command, under its heading in `--help`. A command's file declares its flags and imports
  * anything heavy inside its action, so that the others start quickly.
  */
-
-import type { Command } from "commander";
-import { devCommand } from "./dev.ts";
-
-export const COMMANDS: ((program: Command) => void)[] = [devCommand];
+export const COMMANDS: Record<string, ((program: Command) => void)[]> = {
+  "On a laptop or in CI:": [devCommand, faultCommand, clockCommand],
+  "On any running fleet:": [envCommand, statusCommand, importCommand],
+  "Failover and repair:": [
+    readinessCommand,
+    promoteCommand,
+    conflictsCommand,
+    rebuildCommand,
+    announceCommand,
+    resumeCommand,
+    quarantineCommand,
+  ],
+};

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
 import { bindMethods, type FleetOperator, fleetOperator } from "@keyfleet/key-service";
-import { LinkFaults, MovableClock } from "@keyfleet/lab/faults";
+import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
 import type { EventLog } from "@keyfleet/log";
 import { identityOf } from "@keyfleet/sealing";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
@@ -97,9 +97,11 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const advanceClock = async (ms: number) => {
     folder.save({ clockAheadMs: clock.aheadMs + ms });
     clock.aheadMs += ms;
+    await Promise.all([...regions.values()].map((region) => region.actOnDeadlines()));
   };
-  const extraMethods = devMethods({ faults, clock, advanceClock });
-  const serverOptions = { port, state, regions, clock, faults, extraMethods };
+  const errors = new ErrorFaults(clock);
+  const extraMethods = devMethods({ faults, errors, clock, advanceClock });
+  const serverOptions = { port, state, regions, clock, faults, errors, extraMethods };
   const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
   const runningFile = join(folder.path, RUNNING_FILE);
   writePrivateFile(runningFile, JSON.stringify(running));

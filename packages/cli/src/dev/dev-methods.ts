@@ -2,7 +2,13 @@
 
 import { Refusal, regionName } from "@keyfleet/domain";
 import { type Bound, type FleetAccess, method } from "@keyfleet/key-service/operator";
-import { type LinkFaults, LONGEST_DELAY_MS, type MovableClock } from "@keyfleet/lab/faults";
+import {
+  type ErrorFaults,
+  errorFault,
+  type LinkFaults,
+  LONGEST_DELAY_MS,
+  type MovableClock,
+} from "@keyfleet/lab/faults";
 import { z } from "zod";
 
 /** Dates stay well within what certificates and every SDK can express. */
@@ -21,13 +27,14 @@ const fault = z.discriminatedUnion("kind", [
 
 export interface DevControls {
   faults: LinkFaults;
+  errors: ErrorFaults;
   clock: MovableClock;
   /** Resolves once the regions have acted on the deadlines that passed. */
   advanceClock(ms: number): Promise<void>;
 }
 
-export function devMethods({ faults, clock, advanceClock }: DevControls) {
-  const listFaults = async () => ({ faults: faults.list() });
+export function devMethods({ faults, errors, clock, advanceClock }: DevControls) {
+  const listFaults = async () => ({ faults: faults.list(), errors: errors.list() });
   const readClock = async () => ({
     now: new Date(clock.calendarNow()).toISOString(),
     aheadMs: clock.aheadMs,
@@ -39,7 +46,13 @@ export function devMethods({ faults, clock, advanceClock }: DevControls) {
       faults.add(wanted);
       return listFaults();
     }),
+    addErrorFault: method("admin", errorFault, (fleet: FleetAccess, wanted) => {
+      if (wanted.region) requireRegion(fleet.regions(), wanted.region);
+      errors.add(wanted);
+      return listFaults();
+    }),
     clearFaults: method("admin", nothing, () => {
+      errors.clear();
       faults.clear();
       return listFaults();
     }),

@@ -3,7 +3,7 @@
 import type { Clock, FleetSettings, Logger } from "@keyfleet/domain";
 import { openRegion, type Region, type RegionOptions } from "@keyfleet/key-service";
 import type { EventLog } from "@keyfleet/log";
-import { Replicator, rebuildRegion } from "@keyfleet/replicator";
+import { makeDueChanges, Replicator, rebuildRegion } from "@keyfleet/replicator";
 import { type FleetMember, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";
 import type { LocalPostgres } from "@keyfleet/store/local-postgres";
@@ -27,6 +27,8 @@ export interface DevRegion extends Region {
   databaseUrl: string;
   startReplicator(): void;
   stopReplicator(): Promise<void>;
+  /** Does at once what the replicator would do within a heartbeat. */
+  actOnDeadlines(): Promise<void>;
 }
 
 export async function openDevRegion(
@@ -64,5 +66,9 @@ export async function openDevRegion(
     await stopping?.stop();
   };
   cleanup.add(stopReplicator);
-  return Object.assign(region, { databaseUrl, startReplicator, stopReplicator });
+  const actOnDeadlines = async () => {
+    if ((await store.view()).standing !== "ready") return;
+    while (await makeDueChanges(context));
+  };
+  return Object.assign(region, { databaseUrl, startReplicator, stopReplicator, actOnDeadlines });
 }

@@ -12,7 +12,7 @@ import {
   type Region,
   regionOperator,
 } from "@keyfleet/key-service";
-import type { LinkFaults } from "@keyfleet/lab/faults";
+import type { ErrorFaults, LinkFaults } from "@keyfleet/lab/faults";
 import { CommandError } from "../errors.ts";
 import type { Cleanup } from "./cleanup.ts";
 import type { SavedState } from "./data-folder.ts";
@@ -27,12 +27,13 @@ export interface DevServerOptions {
   regions: ReadonlyMap<string, Region>;
   clock: Clock;
   faults: LinkFaults;
+  errors: ErrorFaults;
   extraMethods: Methods<FleetAccess>;
 }
 
 /** Resolves to the endpoint. */
 export async function startDevServer(options: DevServerOptions, cleanup: Cleanup): Promise<string> {
-  const { port, state, regions, clock, faults, extraMethods } = options;
+  const { port, state, regions, clock, faults, errors, extraMethods } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
     caller: { accountId: DEV_ACCOUNT, name: "dev" },
@@ -43,7 +44,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
     clock,
     findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),
     around: (call, proceed) =>
-      faults.isDown(call.region.name) ? Promise.reject(new HangUp()) : proceed(call),
+      faults.isDown(call.region.name) ? Promise.reject(new HangUp()) : errors.around(call, proceed),
     operator: {
       authenticate: (token) =>
         sameSecret(token, state.operatorToken) ? { name: "dev", access: "admin" } : undefined,
@@ -53,6 +54,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
     },
   });
   cleanup.add(async () => {
+    errors.clear();
     const impatience = setTimeout(() => server.server.closeAllConnections(), DRAIN_LIMIT_MS);
     await server.close();
     clearTimeout(impatience);

@@ -28,7 +28,10 @@ export function greeting(fleet: DevFleet, flags: DevFlags): string[] {
     "",
     "Paste this into another terminal to create a key:",
     "",
-    ...[...exportLines(fleet), ...createKeyLines(fleet.regions)].map((line) => `  ${line}`),
+    ...[
+      ...exportLines({ ...fleet, region: fleet.regions[0] ?? "" }),
+      ...createKeyLines(fleet.regions),
+    ].map((line) => `  ${line}`),
     "",
     safe(`See the fleet with "${commandName()} status${folder}". Ctrl-C stops it; its keys stay.`),
   ];

@@ -27,12 +27,12 @@ export async function readText(file: string): Promise<string> {
     throw refusal(REASONS[code] ?? `the file cannot be read (${code})`);
   }
   if (length > MAX_FILE_BYTES) throw refusal(`the file is over ${MAX_FILE_BYTES >> 20} MiB`);
-  const text = decode(Buffer.concat(chunks));
+  const text = decodeText(Buffer.concat(chunks));
   if (text.includes("\0")) throw refusal("this is not a text file");
   return text;
 }
 
-function decode(bytes: Buffer): string {
+export function decodeText(bytes: Buffer): string {
   const [first, second] = bytes;
   // Without a byte order mark, UTF-16 shows by the zero half of its first character (YAML 1.2, 5.2).
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) {

@@ -3,15 +3,7 @@
 import { controlPlaneRequests, dataPlaneRequests } from "@keyfleet/aws-protocol";
 import { regionName } from "@keyfleet/domain";
 import { z } from "zod";
-
-export const ERROR_KINDS = [
-  "throttling",
-  "internal",
-  "unavailable",
-  "hang-up",
-  "lost-reply",
-] as const;
-export const LONGEST_LATENCY_MS = 600_000;
+import { ERROR_KINDS, LONGEST_LATENCY_MS } from "./limits.ts";
 
 export interface ErrorFault {
   /** Left out: every region. */

@@ -8,7 +8,6 @@ export type Fault =
   | { kind: "isolate" | "down"; region: string }
   | { kind: "delay"; from: string; to: string; ms: number };
 
-export const LONGEST_DELAY_MS = 3_600_000;
 /** A reader that does not wait would otherwise spin on records that are held back. */
 const SHORTEST_HOLD_MS = 20;
 

@@ -1,5 +1,6 @@
 import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
 import type { Handlers } from "../call.ts";
+import { keyExchangeOperations } from "../key-exchange/operations.ts";
 import { aliasOperations } from "./aliases.ts";
 import { keyOperations } from "./keys.ts";
 import { replicationOperations } from "./replication.ts";
@@ -10,4 +11,5 @@ export const controlPlane: Handlers<ControlPlaneOperation> = {
   ...replicationOperations,
   ...aliasOperations,
   ...tagOperations,
+  ...keyExchangeOperations,
 };

@@ -5,10 +5,11 @@ import {
   type VerificationFailedReason,
 } from "@keyfleet/aws-protocol";
 import { equalInConstantTime } from "@keyfleet/payment-crypto";
-import type { UsableKey } from "../keys/use-key.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 
-export function keyMembers(key: UsableKey) {
-  return { KeyArn: key.arn, KeyCheckValue: key.checkValue };
+/** An answer that names its key. Spreading would cost as much as the cipher does. */
+export function keyMembers(key: WorkingKey, others?: object) {
+  return Object.assign({ KeyArn: key.arn, KeyCheckValue: key.checkValue }, others);
 }
 
 export function requireMatch(

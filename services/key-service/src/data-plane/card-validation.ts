@@ -7,10 +7,10 @@ import {
   fromHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { cipherOf, type KeyUse, keyFor } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, memberName, requireMatch, unsupported } from "./answers.ts";
 import { cardKey } from "./derived-keys.ts";
-import { cipherOf, type KeyUse, keyFor } from "./key-rules.ts";
 
 export async function generateCardValidationData(
   input: DataPlaneInput<"GenerateCardValidationData">,
@@ -18,10 +18,9 @@ export async function generateCardValidationData(
 ) {
   const method = methodOf("generateCvv", input.PrimaryAccountNumber, input.GenerationAttributes);
   const key = await keyFor(call, input.KeyIdentifier, method.use);
-  return {
-    ...keyMembers(key),
+  return keyMembers(key, {
     ValidationData: method.compute(key, input.ValidationDataLength ?? 3),
-  };
+  });
 }
 
 export async function verifyCardValidationData(
@@ -37,7 +36,7 @@ export async function verifyCardValidationData(
 
 interface Method {
   readonly use: KeyUse;
-  compute(key: UsableKey, digits: number): string;
+  compute(key: WorkingKey, digits: number): string;
 }
 
 function methodOf(staticUse: KeyUse, pan: string, attributes: CardVerificationAttributes): Method {
@@ -53,7 +52,7 @@ function methodOf(staticUse: KeyUse, pan: string, attributes: CardVerificationAt
 
   const { DynamicCardVerificationValue: visa, DynamicCardVerificationCode: mastercard } =
     attributes;
-  const ownKey = (key: UsableKey, PanSequenceNumber: string) =>
+  const ownKey = (key: WorkingKey, PanSequenceNumber: string) =>
     cardKey(key, { PrimaryAccountNumber: pan, PanSequenceNumber });
   if (visa) {
     const card = { pan, expiry: visa.CardExpiryDate, serviceCode: visa.ServiceCode };

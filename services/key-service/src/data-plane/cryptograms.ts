@@ -13,17 +13,17 @@ import {
   unionPaySessionKey,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { keyFor } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, requireMatch } from "./answers.ts";
 import { type CardMembers, cardKey } from "./derived-keys.ts";
-import { keyFor } from "./key-rules.ts";
 
 type Transaction = DataPlaneInput<"GenerateAuthRequestCryptogram">;
 
 export async function generateAuthRequestCryptogram(input: Transaction, call: Call) {
   const key = await keyFor(call, input.KeyIdentifier, "emvCryptogram");
   const arqc = cryptogramOf(sessionKeys(key, input).request, input);
-  return { ...keyMembers(key), AuthRequestCryptogram: toHex(arqc) };
+  return keyMembers(key, { AuthRequestCryptogram: toHex(arqc) });
 }
 
 export async function verifyAuthRequestCryptogram(
@@ -36,7 +36,7 @@ export async function verifyAuthRequestCryptogram(
   requireMatch(arqc, fromHex(input.AuthRequestCryptogram), "INVALID_AUTH_REQUEST_CRYPTOGRAM");
   if (!input.AuthResponseAttributes) return keyMembers(key);
   const arpc = responseCryptogram(response, arqc, input.AuthResponseAttributes);
-  return { ...keyMembers(key), AuthResponseValue: toHex(arpc) };
+  return keyMembers(key, { AuthResponseValue: toHex(arpc) });
 }
 
 function cryptogramOf(key: BlockCipher, { TransactionData: data }: Transaction): Buffer {
@@ -49,7 +49,7 @@ interface SessionKeys {
   readonly response?: BlockCipher;
 }
 
-function sessionKeys(issuerKey: UsableKey, input: Transaction): SessionKeys {
+function sessionKeys(issuerKey: WorkingKey, input: Transaction): SessionKeys {
   const scheme = input.SessionKeyDerivationAttributes;
   const keyOf = (card: CardMembers) => cardKey(issuerKey, card, input.MajorKeyDerivationMode);
   if (scheme.Visa) return { request: keyOf(scheme.Visa) };

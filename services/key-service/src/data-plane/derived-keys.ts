@@ -11,8 +11,8 @@ import {
   unionPaySessionKey,
   visaSessionKey,
 } from "@keyfleet/payment-crypto";
-import type { UsableKey } from "../keys/use-key.ts";
-import { cipherOf } from "./key-rules.ts";
+import { cipherOf } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 
 /** Some operations call the derivation type by a shorter name. */
 export type DukptMembers = DukptDerivationAttributes & {
@@ -20,7 +20,7 @@ export type DukptMembers = DukptDerivationAttributes & {
 };
 
 export function dukptKey(
-  baseKey: UsableKey,
+  baseKey: WorkingKey,
   purpose: DukptRequest["purpose"],
   members: DukptMembers,
 ): BlockCipher {
@@ -39,7 +39,7 @@ export interface CardMembers {
 }
 
 export function cardKey(
-  issuerKey: UsableKey,
+  issuerKey: WorkingKey,
   card: CardMembers,
   mode = card.MajorKeyDerivationMode,
 ): BlockCipher {

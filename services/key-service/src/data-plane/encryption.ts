@@ -19,22 +19,22 @@ import {
   toHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { cipherOf, type KeyUse } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, memberName, unsupportedZka } from "./answers.ts";
 import { cardKey, dukptKey } from "./derived-keys.ts";
 import { storedOrDynamicKey } from "./dynamic-key.ts";
-import { cipherOf, type KeyUse } from "./key-rules.ts";
 
 export async function encryptData(input: DataPlaneInput<"EncryptData">, call: Call) {
   const method = methodOf("encrypt", input.EncryptionAttributes);
   const key = await dataKey(call, input.KeyIdentifier, input.WrappedKey, method);
-  return { ...keyMembers(key), CipherText: toHex(method.apply(key, fromHex(input.PlainText))) };
+  return keyMembers(key, { CipherText: toHex(method.apply(key, fromHex(input.PlainText))) });
 }
 
 export async function decryptData(input: DataPlaneInput<"DecryptData">, call: Call) {
   const method = methodOf("decrypt", input.DecryptionAttributes);
   const key = await dataKey(call, input.KeyIdentifier, input.WrappedKey, method);
-  return { ...keyMembers(key), PlainText: toHex(method.apply(key, fromHex(input.CipherText))) };
+  return keyMembers(key, { PlainText: toHex(method.apply(key, fromHex(input.CipherText))) });
 }
 
 export async function reEncryptData(input: DataPlaneInput<"ReEncryptData">, call: Call) {
@@ -61,12 +61,12 @@ export async function reEncryptData(input: DataPlaneInput<"ReEncryptData">, call
     encryption,
   );
   const plaintext = decryption.apply(incoming, fromHex(input.CipherText));
-  return { ...keyMembers(outgoing), CipherText: toHex(encryption.apply(outgoing, plaintext)) };
+  return keyMembers(outgoing, { CipherText: toHex(encryption.apply(outgoing, plaintext)) });
 }
 
 interface Method {
   readonly use: KeyUse;
-  apply(key: UsableKey, data: Buffer): Buffer;
+  apply(key: WorkingKey, data: Buffer): Buffer;
 }
 
 function dataKey(call: Call, identifier: string, wrapped: WrappedKey | undefined, method: Method) {
@@ -100,7 +100,7 @@ function blockMethod(
   direction: Direction,
   use: KeyUse,
   members: { Mode?: CipherMode | undefined; InitializationVector?: string | undefined },
-  workingKey: (key: UsableKey) => BlockCipher,
+  workingKey: (key: WorkingKey) => BlockCipher,
 ): Method {
   const { Mode = "CBC", InitializationVector } = members;
   const iv = InitializationVector === undefined ? undefined : fromHex(InitializationVector);

@@ -8,8 +8,8 @@ import {
   toHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
+import { cipherOf, keyFor } from "../keys/key-rules.ts";
 import { keyMembers } from "./answers.ts";
-import { cipherOf, keyFor } from "./key-rules.ts";
 
 type Input = DataPlaneInput<"GenerateAs2805KekValidation">;
 
@@ -24,11 +24,10 @@ export async function generateAs2805KekValidation(input: Input, call: Call) {
   const challenge = request
     ? kekChallenge(cipherOf(key), variant, await randomKey(request, call))
     : fromHex(response.RandomKeySend);
-  return {
-    ...keyMembers(key),
+  return keyMembers(key, {
     RandomKeySend: toHex(challenge),
     RandomKeyReceive: toHex(kekAnswer(cipherOf(key), variant, challenge)),
-  };
+  });
 }
 
 async function randomKey(

@@ -15,17 +15,17 @@ import {
   toHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { cipherOf, type KeyUse, keyFor } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, memberName, requireMatch, unsupportedZka } from "./answers.ts";
 import { cardKey, dukptKey, scriptKey } from "./derived-keys.ts";
-import { cipherOf, type KeyUse, keyFor } from "./key-rules.ts";
 
 export async function generateMac(input: DataPlaneInput<"GenerateMac">, call: Call) {
   const method = methodOf("generate", input.GenerationAttributes);
   const key = await keyFor(call, input.KeyIdentifier, method.use);
   const whole = method.compute(key, fromHex(input.MessageData));
   const [length] = allowedLengths(method, whole, input.MacLength);
-  return { ...keyMembers(key), Mac: toHex(whole.subarray(0, length)) };
+  return keyMembers(key, { Mac: toHex(whole.subarray(0, length)) });
 }
 
 export async function verifyMac(input: DataPlaneInput<"VerifyMac">, call: Call) {
@@ -59,7 +59,7 @@ interface Method {
   readonly use: KeyUse;
   /** An HMAC has none: it is always whole. */
   readonly truncation?: Truncation;
-  compute(key: UsableKey, message: Buffer): Buffer;
+  compute(key: WorkingKey, message: Buffer): Buffer;
 }
 
 function allowedLengths({ truncation }: Method, whole: Buffer, macLength?: number): number[] {
@@ -135,7 +135,7 @@ function isHmac(algorithm: Algorithm): algorithm is HmacAlgorithm {
 }
 
 /** An HMAC key names its hash. Older M7 keys are TDES or AES, and then the request must. */
-function keyedHash(requested: HmacAlgorithm, key: UsableKey, message: Buffer): Buffer {
+function keyedHash(requested: HmacAlgorithm, key: WorkingKey, message: Buffer): Buffer {
   const own = key.attributes.KeyAlgorithm;
   const keyNamesHash = own.startsWith("HMAC");
   if (requested === "HMAC" && !keyNamesHash) {

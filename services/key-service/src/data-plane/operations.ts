@@ -4,6 +4,7 @@ import { generateCardValidationData, verifyCardValidationData } from "./card-val
 import { generateAuthRequestCryptogram, verifyAuthRequestCryptogram } from "./cryptograms.ts";
 import { decryptData, encryptData, reEncryptData } from "./encryption.ts";
 import { generateAs2805KekValidation } from "./kek-validation.ts";
+import { translateKeyMaterial } from "./key-translation.ts";
 import { generateMac, verifyMac } from "./macs.ts";
 import { generateMacEmvPinChange } from "./pin-change.ts";
 import { generatePinData, verifyPinData } from "./pin-data.ts";
@@ -23,5 +24,6 @@ export const dataPlane: Handlers<DataPlaneOperation> = {
   GenerateAuthRequestCryptogram: generateAuthRequestCryptogram,
   VerifyAuthRequestCryptogram: verifyAuthRequestCryptogram,
   GenerateMacEmvPinChange: generateMacEmvPinChange,
+  TranslateKeyMaterial: translateKeyMaterial,
   GenerateAs2805KekValidation: generateAs2805KekValidation,
 };

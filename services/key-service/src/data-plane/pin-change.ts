@@ -12,7 +12,8 @@ import {
   visaPinBlock,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { cipherOf, keyFor } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import {
   type CardMembers,
   cardKey,
@@ -20,7 +21,6 @@ import {
   type SessionMembers,
   scriptKey,
 } from "./derived-keys.ts";
-import { cipherOf, keyFor } from "./key-rules.ts";
 import { layoutOf, readPin } from "./pin-keys.ts";
 
 export async function generateMacEmvPinChange(
@@ -41,7 +41,7 @@ export async function generateMacEmvPinChange(
   const masking = visa && (await visaMasking(call, visa, layout));
 
   const pin = readPin(cipherOf(pinKey), layout, input.NewEncryptedPinBlock);
-  const sessionKey = (key: UsableKey) => scriptKey(cardKey(key, members), scheme, members);
+  const sessionKey = (key: WorkingKey) => scriptKey(cardKey(key, members), scheme, members);
   const block = masking ? masking.pinBlock(pin) : chipPinBlock(pin);
   const data = encipherScriptData(sessionKey(secrecy), framing, block);
   const mac = scriptMac(sessionKey(integrity), Buffer.concat([fromHex(input.MessageData), data]));

@@ -20,8 +20,8 @@ import {
   toHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
+import { cipherOf, type KeyUse, keyFor } from "../keys/key-rules.ts";
 import { requireMatch } from "./answers.ts";
-import { cipherOf, type KeyUse, keyFor } from "./key-rules.ts";
 import { layoutOf, pinKey, readPin } from "./pin-keys.ts";
 
 type GenerationInput = DataPlaneInput<"GeneratePinData">;

@@ -8,14 +8,14 @@ import {
   type PinBlockLayout,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import type { UsableKey } from "../keys/use-key.ts";
+import { cipherOf, keyFor } from "../keys/key-rules.ts";
+import type { WorkingKey } from "../keys/use-key.ts";
 import { type DukptMembers, dukptKey } from "./derived-keys.ts";
 import { storedOrDynamicKey } from "./dynamic-key.ts";
-import { cipherOf, keyFor } from "./key-rules.ts";
 
 export interface PinKey {
   /** The key that the response names. */
-  readonly key: UsableKey;
+  readonly key: WorkingKey;
   readonly cipher: BlockCipher;
 }
 

@@ -47,7 +47,7 @@ export async function translatePinData(input: Input, call: Call) {
   );
   const pin = readPin(withAs2805(incoming.cipher, input), from, input.EncryptedPinBlock);
   const block = encipherPin(outgoing.cipher, to, pin, call.region.random);
-  return { ...keyMembers(outgoing.key), PinBlock: toHex(block) };
+  return keyMembers(outgoing.key, { PinBlock: toHex(block) });
 }
 
 function translationLayout(formats: TranslationIsoFormats): PinBlockLayout {

@@ -99,7 +99,7 @@ export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<K
 
 /** Key pairs have one method only, and AWS's own samples ask for others, so the wish is ignored. */
 export function checkValueMethodFor(
-  { algorithm, keyClass }: KeyAttributes,
+  { algorithm, keyClass }: Pick<KeyAttributes, "algorithm" | "keyClass">,
   wanted: CheckValueMethod | undefined,
 ): CheckValueMethod {
   const methods = checkValueMethods(algorithm);

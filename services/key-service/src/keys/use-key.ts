@@ -5,6 +5,8 @@ import type { UsableKey } from "./region-cache.ts";
 import { resolveKey } from "./resolve.ts";
 
 export type { UsableKey };
+/** A stored key, or a dynamic one. */
+export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "material">;
 
 /** An enabled key with its material, from the cache. The caller checks what it may be used for. */
 export async function useKey(call: Call, identifier: string): Promise<UsableKey> {

@@ -36,6 +36,8 @@ export class Writer {
   }
 }
 
+type Work<Result> = (writer: Writer) => Promise<Result>;
+
 interface Outcome<Result> {
   result: Result;
   receipt: Receipt;
@@ -45,13 +47,25 @@ interface Outcome<Result> {
  * An SDK's retry gets the first attempt's result, so make the checks that depend on state inside
  * `work`. The result is stored for that: it must be plain JSON and hold no secret.
  */
-export async function write<Result>(
-  call: Call,
+export function write<Result>(call: Call, needs: Needs, work: Work<Result>): Promise<Result> {
+  return commit(call.region, retryIdOf(call), needs, work);
+}
+
+/** A write whose result is not stored: `work` must be harmless to repeat. */
+export function writeOnce<Result>(
+  region: Region,
   needs: Needs,
-  work: (writer: Writer) => Promise<Result>,
+  work: Work<Result>,
 ): Promise<Result> {
-  const { region } = call;
-  const id = retryIdOf(call);
+  return commit(region, undefined, needs, work);
+}
+
+async function commit<Result>(
+  region: Region,
+  id: string | undefined,
+  needs: Needs,
+  work: Work<Result>,
+): Promise<Result> {
   const attempt = async (transaction: Transaction) => {
     if (transaction.standing !== "ready") throw catchingUp(region.name);
     const { database } = transaction;

@@ -1,15 +1,17 @@
-/** The one table of which key may do what. Every key of a data-plane call is held against it. */
+/** The one table of which key may do what. Every key that a call uses is held against it. */
+
 import { ValidationException } from "@keyfleet/aws-protocol";
 import { type BlockCipher, cipherFor, type KeyAlgorithm } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
-import { type UsableKey, useKey } from "../keys/use-key.ts";
+import type { WorkingKey } from "./use-key.ts";
+import { type UsableKey, useKey } from "./use-key.ts";
 
 type Attributes = UsableKey["attributes"];
 
 interface KeyRule {
   /** Completes the sentence "This key cannot ...". */
   readonly purpose: string;
-  readonly usages: readonly Attributes["KeyUsage"][];
+  readonly usages: readonly [Attributes["KeyUsage"], ...Attributes["KeyUsage"][]];
   readonly algorithms: readonly KeyAlgorithm[];
   /** A key with NoRestrictions has every mode. */
   readonly mode: keyof Attributes["KeyModesOfUse"];
@@ -21,6 +23,7 @@ const AES = ["AES_128", "AES_192", "AES_256"] as const;
 const CIPHERS = [...TDES, ...AES];
 const HMAC = ["HMAC_SHA224", "HMAC_SHA256", "HMAC_SHA384", "HMAC_SHA512"] as const;
 const RSA = ["RSA_2048", "RSA_3072", "RSA_4096"] as const;
+const ECC = ["ECC_NIST_P256", "ECC_NIST_P384", "ECC_NIST_P521"] as const;
 
 const B0 = "TR31_B0_BASE_DERIVATION_KEY";
 const C0 = "TR31_C0_CARD_VERIFICATION_KEY";
@@ -32,12 +35,16 @@ const E2 = "TR31_E2_EMV_MKEY_INTEGRITY";
 const E4 = "TR31_E4_EMV_MKEY_DYNAMIC_NUMBERS";
 const E6 = "TR31_E6_EMV_MKEY_OTHER";
 const K0 = "TR31_K0_KEY_ENCRYPTION_KEY";
+const K1 = "TR31_K1_KEY_BLOCK_PROTECTION_KEY";
+const K2 = "TR31_K2_TR34_ASYMMETRIC_KEY";
+const K3 = "TR31_K3_ASYMMETRIC_KEY_FOR_KEY_AGREEMENT";
 const M0 = "TR31_M0_ISO_16609_MAC_KEY";
 const M1 = "TR31_M1_ISO_9797_1_MAC_KEY";
 const M3 = "TR31_M3_ISO_9797_3_MAC_KEY";
 const M6 = "TR31_M6_ISO_9797_5_CMAC_KEY";
 const M7 = "TR31_M7_HMAC_KEY";
 const P0 = "TR31_P0_PIN_ENCRYPTION_KEY";
+const S0 = "TR31_S0_ASYMMETRIC_KEY_FOR_DIGITAL_SIGNATURE";
 const V1 = "TR31_V1_IBM3624_PIN_VERIFICATION_KEY";
 const V2 = "TR31_V2_VISA_PIN_VERIFICATION_KEY";
 
@@ -86,11 +93,20 @@ export const KEY_RULES = {
 
   challengeKek: rule("make an AS 2805 KEK validation request", [K0], TDES, "Wrap"),
   answerKek: rule("answer an AS 2805 KEK validation request", [K0], TDES, "Unwrap"),
+
+  wrapBlock: rule("wrap a TR-31 key block", [K0, K1], CIPHERS, "Wrap"),
+  unwrapBlock: rule("unwrap a TR-31 key block", [K0, K1], CIPHERS, "Unwrap"),
+  wrapAs2805: rule("wrap an AS 2805 cryptogram", [K0], TDES, "Wrap"),
+  unwrapAs2805: rule("unwrap an AS 2805 cryptogram", [K0], TDES, "Unwrap"),
+  signTr34: rule("sign a TR-34 key block", [S0], RSA, "Sign"),
+  receiveTr34: rule("receive a TR-34 key block", [K2], RSA, "Unwrap"),
+  agreeKey: rule("agree a key by ECDH", [K3], ECC, "DeriveKey"),
+  issueCertificates: rule("be a certificate authority", [S0], [...RSA, ...ECC], "Verify"),
 };
 
 export type KeyUse = keyof typeof KEY_RULES;
 
-export function requireFit(key: UsableKey, use: KeyUse): UsableKey {
+export function requireFit<Key extends WorkingKey>(key: Key, use: KeyUse): Key {
   const { purpose, usages, algorithms, mode } = KEY_RULES[use];
   const { KeyUsage, KeyAlgorithm, KeyModesOfUse, KeyClass } = key.attributes;
   const refusal = (member: string, reason: string) =>
@@ -106,7 +122,7 @@ export function requireFit(key: UsableKey, use: KeyUse): UsableKey {
   if (!KeyModesOfUse[mode] && !KeyModesOfUse.NoRestrictions) {
     throw refusal("KeyModesOfUse", `it lacks the mode ${mode}`);
   }
-  if (KeyClass === "PUBLIC_KEY" && mode !== "Encrypt") {
+  if (KeyClass === "PUBLIC_KEY" && mode !== "Encrypt" && mode !== "Verify") {
     throw refusal("KeyClass", "it is only a public key");
   }
   return key;
@@ -117,6 +133,6 @@ export async function keyFor(call: Call, identifier: string, use: KeyUse): Promi
   return requireFit(await useKey(call, identifier), use);
 }
 
-export function cipherOf(key: UsableKey): BlockCipher {
+export function cipherOf(key: WorkingKey): BlockCipher {
   return cipherFor(key.attributes.KeyAlgorithm, key.material);
 }

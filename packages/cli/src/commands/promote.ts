@@ -1,0 +1,39 @@
+import type { PromotionRequest, PromotionResult } from "@keyfleet/key-service/operator";
+import type { Command } from "commander";
+import { UsageError } from "../errors.ts";
+import { commandName, count, printResult, report } from "../terminal.ts";
+import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+
+export function promoteCommand(program: Command): void {
+  fleetCommand(program, "promote", "move the primary role of keys to a region that has replicas")
+    .requiredOption("--from <region>", "the old primary")
+    .requiredOption("--to <region>", "the new primary")
+    .option("--key <arn>", "one key, by ARN or id (default: all that --to holds)")
+    .option("--force", "without the old primary; writes that it has not passed on become conflicts")
+    .addHelpText("after", "\nIf it is interrupted, the same command takes up what is left.")
+    .action(async (flags: FleetFlags & PromotionRequest) => {
+      const { from, to, key, force } = flags;
+      if (from === to) throw new UsageError("--from and --to must be different regions.");
+      const { operator } = await fleetOf(flags, from, to);
+      const { promoteAll } = await import("@keyfleet/key-service/operator");
+      const result = await promoteAll(operator, { from, to, key, force }, (soFar) =>
+        report(`Examined ${soFar.examined} of ${soFar.total} keys, promoted ${soFar.promoted}`),
+      );
+      printResult(flags, result, describePromotion);
+    });
+}
+
+function describePromotion(result: PromotionResult): string[] {
+  const { promoted, from, to, forced, skipped, unconsulted } = result;
+  const lines = [`Promoted ${count(promoted, "key")} from ${from} to ${to}.`];
+  for (const [reason, keys] of Object.entries(skipped)) {
+    lines.push(`Left ${count(keys, "key")} with ${from}: ${reason}.`);
+  }
+  if (forced && unconsulted.length > 0) {
+    lines.push(
+      `No word from ${unconsulted.join(", ")}. Once the regions are back in touch, ` +
+        `"${commandName()} conflicts" lists any writes that this overtook.`,
+    );
+  }
+  return lines;
+}

@@ -1,0 +1,56 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { formatDuration } from "@keyfleet/domain/duration";
+import type { FleetStatus } from "@keyfleet/key-service/operator";
+import type { Command } from "commander";
+import { duration } from "../arguments.ts";
+import { count, paint, printResult, safe, table } from "../terminal.ts";
+import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+
+const POLL_MS = 100;
+
+export function statusCommand(program: Command): void {
+  fleetCommand(program, "status", "show regions, keys, lag per link, quarantine and conflicts")
+    .option("--wait <time>", "wait this long for convergence; exit 1 without it", duration)
+    .action(async (flags: FleetFlags & { wait?: number }) => {
+      const { operator } = await fleetOf(flags);
+      const deadline = Date.now() + (flags.wait ?? 0);
+      let status = await operator.status({});
+      while (!status.converged && Date.now() < deadline) {
+        await sleep(POLL_MS);
+        status = await operator.status({});
+      }
+      printResult(flags, status, describeStatus);
+      if (flags.wait !== undefined && !status.converged) process.exitCode = 1;
+    });
+}
+
+function describeStatus(status: FleetStatus): string[] {
+  const regions = status.regions.map((region) =>
+    region.reachable
+      ? [
+          region.region,
+          region.standing === "ready" ? "ready" : "catching up",
+          region.primaries,
+          region.replicas,
+          region.unpublished,
+          region.quarantined,
+        ]
+      : [region.region, "unreachable"],
+  );
+  const links = status.links.map(({ from, to, state, lagMs, backlog }) => {
+    return [from, to, state, lagMs === null ? "unknown" : formatDuration(lagMs), backlog];
+  });
+  const totals = [
+    count(status.keys, "key"),
+    count(status.conflicts, "open conflict"),
+    count(status.quarantined, "quarantined record"),
+  ];
+  const verdict = status.converged ? paint("green", "Converged") : paint("yellow", "Not converged");
+  return [
+    ...table(["REGION", "STATE", "PRIMARIES", "REPLICAS", "UNPUBLISHED", "QUARANTINED"], regions),
+    ...(links.length > 0 ? ["", ...table(["FROM", "TO", "LINK", "LAG", "BACKLOG"], links)] : []),
+    "",
+    `${verdict}: ${totals.join(", ")}.`,
+    ...status.problems.map((problem) => `  ${safe(problem)}`),
+  ];
+}

@@ -1,1 +1,0 @@
-export { formatDuration, parseDuration } from "@keyfleet/domain/duration";

@@ -1,0 +1,139 @@
+import {
+  type ControlPlaneInput,
+  type ExportKeyMaterial,
+  type KeyBlockHeaders,
+  ValidationException,
+} from "@keyfleet/aws-protocol";
+import type { KeyAttributes } from "@keyfleet/domain";
+import {
+  checkWrappingStrength,
+  dukptInitialKey,
+  fromHex,
+  type KeyBlockHeader,
+  keyCheckValue,
+  toHex,
+  wrapAs2805,
+  wrapRsaCryptogram,
+  wrapTr31,
+  wrapTr34,
+} from "@keyfleet/payment-crypto";
+import type { Call } from "../call.ts";
+import { cipherOf, keyFor, requireFit } from "../keys/key-rules.ts";
+import { checkValueMethodFor } from "../keys/new-key.ts";
+import { type UsableKey, useKey } from "../keys/use-key.ts";
+import { AS2805_USAGES, oaepHashOf } from "./cryptograms.ts";
+import { headerOfKey } from "./headers.ts";
+import { otherRsaParty, ownTr34Credential } from "./parties.ts";
+import { agreedProtection, type Protection, storedProtection } from "./protection.ts";
+import { type ByMember, runMember } from "./unions.ts";
+
+type ExportAttributes = ControlPlaneInput<"ExportKey">["ExportAttributes"];
+
+/** A stored key, or the initial key that a stored one derives. */
+interface LeavingKey {
+  attributes: KeyAttributes;
+  material: Buffer;
+  checkValue: string;
+  checkValueAlgorithm: string;
+  header(requested: KeyBlockHeaders | undefined): KeyBlockHeader;
+}
+
+const wrapped = (WrappingKeyArn: string, WrappedKeyMaterialFormat: string, KeyMaterial: string) => {
+  return { WrappingKeyArn, WrappedKeyMaterialFormat, KeyMaterial };
+};
+
+const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof wrapped>> = {
+  async Tr31KeyBlock(request, key, call) {
+    const protection = await storedProtection(call, request.WrappingKeyIdentifier, "wrapBlock");
+    return asTr31(protection, key, request.KeyBlockHeaders, call);
+  },
+
+  async DiffieHellmanTr31KeyBlock(request, key, call) {
+    return asTr31(await agreedProtection(call, request), key, request.KeyBlockHeaders, call);
+  },
+
+  async Tr34KeyBlock(request, key, call) {
+    const { clock, random } = call.region;
+    const own = [request.ExportToken, request.SigningKeyIdentifier, request.SigningKeyCertificate];
+    const sender = await ownTr34Credential(call, "signTr34", own);
+    const other = await otherRsaParty(call, request.WrappingKeyCertificate, request);
+    checkWrappingStrength(key.attributes.algorithm, other.certificate.algorithm);
+    const content = { header: key.header(request.KeyBlockHeaders), key: key.material };
+    const nonce = request.RandomNonce ? fromHex(request.RandomNonce) : undefined;
+    const parties = { sender, receiver: other.certificate };
+    const token = wrapTr34(parties, content, { nonce, nowMs: clock.now() }, random);
+    return wrapped(other.authorityArn, "TR34_KEY_BLOCK", toHex(token));
+  },
+
+  async KeyCryptogram(request, key, call) {
+    const other = await otherRsaParty(call, request.WrappingKeyCertificate, request);
+    const { algorithm, publicKey } = other.certificate;
+    checkWrappingStrength(key.attributes.algorithm, algorithm);
+    const cryptogram = wrapRsaCryptogram(publicKey, oaepHashOf(request), key.material);
+    return wrapped(other.authorityArn, "KEY_CRYPTOGRAM", toHex(cryptogram));
+  },
+
+  async As2805KeyCryptogram({ As2805KeyVariant: variant, WrappingKeyIdentifier }, key, call) {
+    const { usage, algorithm } = key.attributes;
+    if (usage !== AS2805_USAGES[variant]) {
+      throw new ValidationException(`${variant} carries ${AS2805_USAGES[variant]}, not ${usage}.`);
+    }
+    const wrapper = await keyFor(call, WrappingKeyIdentifier, "wrapAs2805");
+    checkWrappingStrength(algorithm, wrapper.attributes.KeyAlgorithm);
+    const cryptogram = wrapAs2805(wrapper.material, variant, key.material);
+    return wrapped(wrapper.arn, "KEY_CRYPTOGRAM", toHex(cryptogram));
+  },
+};
+
+export async function exportKey(input: ControlPlaneInput<"ExportKey">, call: Call) {
+  const stored = await useKey(call, input.ExportKeyIdentifier);
+  if (stored.attributes.KeyClass !== "SYMMETRIC_KEY") {
+    throw new ValidationException(
+      `Only symmetric keys are exported, and ${stored.arn} is not one.`,
+    );
+  }
+  if (!stored.facts.exportable) {
+    throw new ValidationException(`Export is not enabled for the key ${stored.arn}.`);
+  }
+  const key = leavingKey(stored, input.ExportAttributes);
+  return {
+    WrappedKey: {
+      ...(await runMember(METHODS, input.KeyMaterial, key, call)),
+      KeyCheckValue: key.checkValue,
+      KeyCheckValueAlgorithm: key.checkValueAlgorithm,
+    },
+  };
+}
+
+function leavingKey(stored: UsableKey, wanted: ExportAttributes): LeavingKey {
+  const { facts, material } = stored;
+  const serialNumber = wanted?.ExportDukptInitialKey?.KeySerialNumber;
+  if (serialNumber === undefined) {
+    return { ...facts, material, header: (requested) => headerOfKey(facts, requested) };
+  }
+  const initialKey = dukptInitialKey(cipherOf(requireFit(stored, "dukpt")), fromHex(serialNumber));
+  const attributes: KeyAttributes = { ...facts.attributes, modes: ["DeriveKey"] };
+  const method = checkValueMethodFor(attributes, wanted?.KeyCheckValueAlgorithm);
+  return {
+    attributes,
+    material: initialKey,
+    checkValue: keyCheckValue(attributes.algorithm, initialKey, method),
+    checkValueAlgorithm: method,
+    header: (requested) => {
+      const headers = { KeyExportability: "SENSITIVE" as const, ...requested };
+      return { ...headerOfKey({ attributes }, headers), usage: "B1" };
+    },
+  };
+}
+
+function asTr31(
+  protection: Protection,
+  key: LeavingKey,
+  requested: KeyBlockHeaders | undefined,
+  { region }: Call,
+) {
+  checkWrappingStrength(key.attributes.algorithm, ...protection.algorithms);
+  const content = { header: key.header(requested), key: key.material };
+  const block = wrapTr31(protection.cipher, content, region.random);
+  return wrapped(protection.arn, "TR31_KEY_BLOCK", block);
+}

@@ -1,0 +1,49 @@
+/** TR-31 blocks under a stored key or an agreed one, held to the strength rule either way. */
+
+import type { DiffieHellmanDerivation } from "@keyfleet/aws-protocol";
+import type { KeyAlgorithm } from "@keyfleet/domain";
+import {
+  type BlockCipher,
+  checkWrappingStrength,
+  cipherFor,
+  type KeyBlockContent,
+  unwrapTr31,
+} from "@keyfleet/payment-crypto";
+import type { Call } from "../call.ts";
+import { cipherOf, keyFor } from "../keys/key-rules.ts";
+import { agreedKey } from "./agreement.ts";
+import { algorithmOfBlock } from "./headers.ts";
+
+export interface Protection {
+  arn: string;
+  cipher: BlockCipher;
+  /** Every key that the block's secrecy rests on. */
+  algorithms: KeyAlgorithm[];
+}
+
+export async function storedProtection(
+  call: Call,
+  identifier: string,
+  use: "wrapBlock" | "unwrapBlock",
+): Promise<Protection> {
+  const key = await keyFor(call, identifier, use);
+  return { arn: key.arn, cipher: cipherOf(key), algorithms: [key.attributes.KeyAlgorithm] };
+}
+
+export async function agreedProtection(
+  call: Call,
+  request: DiffieHellmanDerivation,
+): Promise<Protection> {
+  const { pair, algorithm, material } = await agreedKey(call, request, [
+    "TR31_K0_KEY_ENCRYPTION_KEY",
+    "TR31_K1_KEY_BLOCK_PROTECTION_KEY",
+  ]);
+  const algorithms = [pair.attributes.KeyAlgorithm, algorithm];
+  return { arn: pair.arn, cipher: cipherFor(algorithm, material), algorithms };
+}
+
+export function openBlock(protection: Protection, block: string): KeyBlockContent {
+  const content = unwrapTr31(protection.cipher, block);
+  checkWrappingStrength(algorithmOfBlock(content), ...protection.algorithms);
+  return content;
+}
