@@ -14,6 +14,7 @@ import {
 import type { ChangeSet } from "./change-set.ts";
 import { GroupCommit, type Session } from "./group-commit.ts";
 import { rebuiltState } from "./rebuilt-state.ts";
+import { searchIn } from "./search-text.ts";
 import {
   ANYTHING_CHANGED,
   type Invocation,
@@ -88,8 +89,9 @@ export class MemoryStore implements Store {
   }
 
   async keys(query: KeyQuery): Promise<KeyEntry[]> {
+    const isFound = searchIn(this.#contents.records.values(), query.search);
     return [...this.#contents.keys.values()]
-      .filter((entry) => matchesKey(entry, query, this.region))
+      .filter((entry) => matchesKey(entry, query, this.region) && isFound(entry))
       .sort((a, b) => (a.key.facts.keyId < b.key.facts.keyId ? -1 : 1))
       .slice(0, query.limit);
   }
@@ -235,6 +237,7 @@ function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
     (!awaiting || (version.primary === region && awaitedRegions(entry).includes(awaiting))) &&
     (changedBefore === undefined || entry.changedAt < changedBefore) &&
     (dueBy === undefined || (dueTime(entry, region) ?? Infinity) <= dueBy) &&
+    (!query.unconfirmed || (version.primary === region && awaitedRegions(entry).length > 0)) &&
     (!query.withConflicts || entry.conflicts.length > 0)
   );
 }
@@ -246,6 +249,7 @@ function matchesRecord(record: StoredRecord, query: RecordQuery): boolean {
     (!kind || record.kind === kind) &&
     (!accountId || record.accountId === accountId) &&
     (!keyId || record.keyId === keyId) &&
+    (!query.keyIds || query.keyIds.includes(record.keyId ?? "")) &&
     (expiredBy === undefined || (record.expiresAt ?? Infinity) <= expiredBy) &&
     (query.includeDeleted || record.value !== null)
   );

@@ -78,6 +78,10 @@ export interface KeyQuery {
   changedBefore?: number;
   dueBy?: number;
   withConflicts?: true;
+  /** As `awaiting`, for any follower. */
+  unconfirmed?: true;
+  /** Part of the id, check value, usage, algorithm or account, or of an alias or tag here. */
+  search?: string | undefined;
 }
 
 export interface RecordQuery {
@@ -86,6 +90,7 @@ export interface RecordQuery {
   kind?: string;
   accountId?: string;
   keyId?: string | undefined;
+  keyIds?: readonly string[];
   expiredBy?: number;
   includeDeleted?: true;
 }

@@ -7,6 +7,7 @@ export { flagsOf, headerOfKey, modesOfLetter, usageCode } from "./key-exchange/h
 export { checkValueMethodFor } from "./keys/new-key.ts";
 export { type SeedKey, seedKeys } from "./keys/seed-keys.ts";
 export * from "./operator/index.ts";
+export { type SampleKeyMethods, sampleKeyMethods } from "./operator/sample-keys.ts";
 export {
   openRegion,
   type Quotas,

@@ -1,11 +1,43 @@
 import type { KeyEntry } from "@keyfleet/domain";
-import { and, arrayContains, eq, gt, inArray, isNotNull, lt, lte, sql } from "drizzle-orm";
+import {
+  and,
+  arrayContains,
+  eq,
+  gt,
+  inArray,
+  isNotNull,
+  like,
+  lt,
+  lte,
+  type SQL,
+  sql,
+} from "drizzle-orm";
 import type { NodePgDatabase } from "drizzle-orm/node-postgres";
+import { searchForm } from "../search-text.ts";
 import type { KeyQuery, RecordQuery, StoredRecord } from "../store.ts";
 import { keyFromRow, recordFromRow } from "./rows.ts";
 import { keys, records } from "./schema.ts";
 
 export async function selectKeys(database: NodePgDatabase, query: KeyQuery): Promise<KeyEntry[]> {
+  if (!query.search) return selectKeysWhere(database, query);
+  const pattern = `%${searchForm(query.search).replace(/[%\\]/g, "\\$&")}%`;
+  const named = database
+    .select({ id: records.keyId })
+    .from(records)
+    .where(like(records.search, pattern));
+  // With an OR instead, Postgres cannot tell a rare match from a common one, and plans badly.
+  const found = await Promise.all([
+    selectKeysWhere(database, query, like(keys.search, pattern)),
+    selectKeysWhere(database, query, inArray(keys.keyId, named)),
+  ]);
+  const byId = new Map(found.flat().map((entry) => [entry.key.facts.keyId, entry]));
+  return [...byId]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .slice(0, query.limit)
+    .map(([, entry]) => entry);
+}
+
+async function selectKeysWhere(database: NodePgDatabase, query: KeyQuery, condition?: SQL) {
   const { after, ids, accountId, statuses, primary, successor, awaiting } = query;
   const { changedBefore, dueBy } = query;
   const rows = await database
@@ -19,11 +51,12 @@ export async function selectKeys(database: NodePgDatabase, query: KeyQuery): Pro
         statuses ? inArray(keys.status, [...statuses]) : undefined,
         primary ? eq(keys.primaryRegion, primary) : undefined,
         successor ? eq(keys.successor, successor) : undefined,
-        awaiting ? isNotNull(keys.awaiting) : undefined,
+        awaiting || query.unconfirmed ? isNotNull(keys.awaiting) : undefined,
         awaiting ? arrayContains(keys.awaiting, [awaiting]) : undefined,
         changedBefore === undefined ? undefined : lt(keys.changedAt, Math.ceil(changedBefore)),
         dueBy === undefined ? undefined : lte(keys.dueAt, Math.floor(dueBy)),
         query.withConflicts ? sql`${keys.hasConflicts}` : undefined,
+        condition,
       ),
     )
     .orderBy(dueBy === undefined ? keys.keyId : keys.dueAt)
@@ -46,6 +79,7 @@ export async function selectRecords<Value>(
         kind ? eq(records.kind, kind) : undefined,
         accountId ? eq(records.accountId, accountId) : undefined,
         keyId ? eq(records.keyId, keyId) : undefined,
+        query.keyIds ? sql`${records.keyId} = ANY(${sql.param(query.keyIds)})` : undefined,
         expiredBy === undefined ? undefined : lte(records.expiresAt, Math.floor(expiredBy)),
         query.includeDeleted ? undefined : eq(records.deleted, false),
       ),

@@ -10,6 +10,7 @@ import {
   standingOf,
   visibleStatus,
 } from "@keyfleet/domain";
+import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
 import type { RegionView, StoredRecord } from "../store.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
@@ -29,6 +30,7 @@ export function keyRow(entry: KeyEntry, region: string) {
     has_conflicts: entry.conflicts.length > 0,
     event: text,
     local: JSON.stringify(local satisfies LocalPart),
+    search: searchTextOfKey(entry),
   };
 }
 
@@ -46,6 +48,7 @@ export function recordRow(record: StoredRecord) {
     deleted: record.value === null,
     expires_at: record.expiresAt,
     event: record.text,
+    search: searchTextOfRecord(record),
   };
 }
 

@@ -42,6 +42,8 @@ export const keys = pgTable(
     hasConflicts: boolean("has_conflicts").notNull(),
     event: text("event").notNull(),
     local: text("local").notNull(),
+    /** Has no index, which every write would pay for: a scan is quick enough for a person. */
+    search: text("search"),
   },
   (table) => [
     index("keys_by_account").on(table.accountId, table.keyId).where(sql`status IS NOT NULL`),
@@ -66,6 +68,7 @@ export const records = pgTable(
     deleted: boolean("deleted").notNull(),
     expiresAt: count("expires_at"),
     event: text("event").notNull(),
+    search: text("search"),
   },
   (table) => [
     primaryKey({ columns: [table.kind, table.accountId, table.name] }),

@@ -23,8 +23,8 @@ const WRITE = `WITH
          excluded.due_at, excluded.changed_at, excluded.has_conflicts, excluded.event, excluded.local)),
   record_rows AS (
     INSERT INTO records SELECT * FROM json_populate_recordset(NULL::records, $2)
-    ON CONFLICT (kind, account_id, name) DO UPDATE SET (key_id, deleted, expires_at, event)
-      = (excluded.key_id, excluded.deleted, excluded.expires_at, excluded.event)),
+    ON CONFLICT (kind, account_id, name) DO UPDATE SET (key_id, deleted, expires_at, event, search)
+      = (excluded.key_id, excluded.deleted, excluded.expires_at, excluded.event, excluded.search)),
   journal_rows AS (INSERT INTO journal SELECT * FROM json_populate_recordset(NULL::journal, $3)),
   invocation_rows AS (
     INSERT INTO invocations SELECT * FROM json_populate_recordset(NULL::invocations, $4)),

@@ -4,6 +4,8 @@ import { z } from "zod";
 import { fleetConflicts, resolveInFleet } from "./conflicts.ts";
 import { askAny, type FleetAccess, operatorOf } from "./fleet-access.ts";
 import { fleetStatus } from "./fleet-status.ts";
+import { keyPage, keyPageRequest } from "./key-page.ts";
+import { keyTable, keyTableRequest } from "./key-table.ts";
 import { type Bound, bindMethods, method } from "./method.ts";
 import { promoteStep, promotionRequest } from "./promote.ts";
 import { readiness } from "./readiness.ts";
@@ -15,6 +17,8 @@ const oneRegion = z.object({ region: regionName });
 
 export const fleetMethods = {
   status: method("read", nothing, fleetStatus),
+  keyTable: method("read", keyTableRequest, keyTable),
+  keyPage: method("read", keyPageRequest, keyPage),
   readiness: method("read", z.object({ lose: regionName }), readiness),
   conflicts: method("read", z.object({ all: z.boolean().optional() }), fleetConflicts),
   quarantine: method("read", nothing, async (fleet: FleetAccess) => {

@@ -4,6 +4,7 @@ import { z } from "zod";
 import type { Region } from "../region.ts";
 import { regionConflicts, resolveInRegion } from "./conflicts.ts";
 import { exposedKeys, listAliases } from "./exposure.ts";
+import { findKeys, keyDetails, keySearch, MAX_ROWS } from "./key-search.ts";
 import { PAGE_SIZE, pageOfKeys, viewOfKey } from "./key-views.ts";
 import { type Bound, bindMethods, method } from "./method.ts";
 import { handOver, takeOver } from "./promotion.ts";
@@ -29,6 +30,8 @@ export const regionMethods = {
     const { items, next } = await pageOfKeys(region, query, limit);
     return { items: items.map((entry) => viewOfKey(entry, region.name)), next };
   }),
+  findKeys: method("read", keySearch, findKeys),
+  keyDetails: method("read", z.object({ ids: z.array(keyId).max(MAX_ROWS) }), keyDetails),
   exposedKeys: method("read", fromKey, exposedKeys),
   aliases: method("read", fromAlias, listAliases),
   conflicts: method("read", fromKey, regionConflicts),

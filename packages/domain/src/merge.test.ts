@@ -1,0 +1,113 @@
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import * as domain from "./index.ts";
+import { A, at, B, C, commit, newKey } from "./testing/sample-key.ts";
+
+const { mergeKeyEvent, mergeConflicts, formatVersion, compareVersions } = domain;
+const REGIONS = [A, B, C];
+const KEY_ID = "a".repeat(16);
+
+const COMMANDS = {
+  stop: (entry, occasion) => domain.setUsage(entry, false, occasion),
+  start: (entry, occasion) => domain.setUsage(entry, true, occasion),
+  delete: (entry, occasion) => domain.scheduleDeletion(entry, 3, occasion),
+  restore: domain.restoreKey,
+  destroy: domain.destroyKey,
+  add: (entry, occasion, other) => domain.addReplicas(entry, [other], occasion),
+  remove: (entry, occasion, other) => domain.removeReplicas(entry, [other], occasion),
+  force: (entry, occasion) =>
+    domain.ownCopyOf(entry, occasion.region) && domain.forcePromotion(entry, occasion),
+};
+
+const step = fc.record({
+  region: fc.constantFrom(...REGIONS),
+  action: fc.constantFrom(...Object.keys(COMMANDS), "force", "hear", "hear"),
+  peer: fc.constantFrom(1, 2),
+});
+
+/** The events of three regions that write, promote themselves, and only now and then talk. */
+function eventsOf(steps) {
+  const created = commit(undefined, newKey(KEY_ID), 1);
+  const entries = Object.fromEntries(REGIONS.map((region) => [region, created.entry]));
+  const events = [created.signed];
+  for (const [index, { region, action, peer }] of steps.entries()) {
+    const other = REGIONS[(REGIONS.indexOf(region) + peer) % 3];
+    const now = index + 2;
+    if (action === "hear") {
+      const heard = events.find(({ text }) => text === entries[other].text);
+      entries[region] = mergeKeyEvent(entries[region], heard, now);
+      continue;
+    }
+    try {
+      const change = COMMANDS[action](entries[region], at(region, now), other);
+      if (!change) continue;
+      const { signed, entry } = commit(entries[region], change, now);
+      entries[region] = entry;
+      events.push(signed);
+    } catch (error) {
+      if (!(error instanceof domain.Refusal)) throw error;
+    }
+  }
+  return events;
+}
+
+const history = fc.array(step, { maxLength: 40, size: "max" }).map(eventsOf);
+/** Every event at least once, in any order. */
+const deliveryOf = (events) =>
+  fc.array(fc.constantFrom(...events), { maxLength: 20 }).chain((again) => {
+    const all = [...events, ...again];
+    return fc.shuffledSubarray(all, { minLength: all.length });
+  });
+const twoDeliveries = history.chain((events) => fc.tuple(deliveryOf(events), deliveryOf(events)));
+const applyAll = (events) =>
+  events.reduce((entry, event) => mergeKeyEvent(entry, event, 0), undefined);
+
+it("gives the same state for any order and duplication of the same events", () => {
+  let forks = 0;
+  const property = fc.property(twoDeliveries, ([one, other]) => {
+    const [first, second] = [applyAll(one), applyAll(other)];
+    expect(second.key).toEqual(first.key);
+    expect(second.text).toBe(first.text);
+    for (const { event } of one) {
+      expect(compareVersions(first.key.version, event.key.version)).toBeGreaterThanOrEqual(0);
+    }
+    // Regions tell one another their conflicts, and the union is the same in either order.
+    expect(mergeConflicts(first.conflicts, second.conflicts)).toEqual(
+      mergeConflicts(second.conflicts, first.conflicts),
+    );
+    if (first.conflicts.length > 0) forks += 1;
+  });
+  fc.assert(property, { seed: 3, numRuns: 500 });
+  expect(forks).toBeGreaterThan(100);
+});
+
+it("leaves each kind of write of a losing branch as a conflict, in any order", () => {
+  const property = fc.property(history.chain(deliveryOf), (events) => {
+    const { key, conflicts } = applyAll(events);
+    for (const { event } of events) {
+      if (!domain.writeType.options.includes(event.type)) continue;
+      if (domain.descendsFrom(key, event.key.version)) continue;
+      const covers = ({ write, version }) =>
+        write === event.type && compareVersions(version, event.key.version) >= 0;
+      expect(conflicts.some(covers), formatVersion(event.key.version)).toBe(true);
+    }
+  });
+  fc.assert(property, { seed: 4, numRuns: 500 });
+});
+
+it("decodes what it signed, and any other text without throwing", () => {
+  const { signed } = commit(undefined, newKey(KEY_ID), 1);
+  expect(domain.decodeEvent(signed.text)).toEqual(signed);
+  const damaged = fc
+    .tuple(fc.nat(signed.text.length), fc.nat(9), fc.string())
+    .map(
+      ([start, length, text]) =>
+        signed.text.slice(0, start) + text + signed.text.slice(start + length),
+    );
+  const property = fc.property(fc.oneof(damaged, fc.json()), (text) => {
+    const result = domain.decodeEvent(text);
+    if ("problem" in result) expect(result.problem).toMatch(/^undecodable/);
+    else expect(result.event.format).toBe(1);
+  });
+  fc.assert(property, { seed: 5, numRuns: 1000 });
+});

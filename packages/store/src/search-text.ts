@@ -1,0 +1,34 @@
+/** What an operator's search looks through. One line per term, so that no match spans two. */
+import { aliases, type KeyEntry, keyTags, type RegionalRecord, type Tag } from "@keyfleet/domain";
+
+/** Case and underscores do not count. Postgres can store neither NUL nor half a surrogate pair. */
+export function searchForm(text: string): string {
+  return text.toLowerCase().replace(/[_\p{Cc}\p{Cs}]/gu, " ");
+}
+
+export function searchTextOfKey({ key: { facts } }: KeyEntry): string {
+  const { usage, algorithm } = facts.attributes;
+  return lines([facts.keyId, facts.checkValue, usage, algorithm, facts.accountId]);
+}
+
+/** Undefined for the records that do not name a key for people. */
+export function searchTextOfRecord({ kind, name, value }: RegionalRecord): string | undefined {
+  if (value === null) return undefined;
+  if (kind === aliases.kind) return lines([name]);
+  if (kind !== keyTags.kind) return undefined;
+  return lines((value as Tag[]).map(({ Key, Value }) => `${Key}=${Value}`));
+}
+
+/** The search without a database: a test for each key. */
+export function searchIn(records: Iterable<RegionalRecord>, search: string | undefined) {
+  if (!search) return () => true;
+  const wanted = searchForm(search);
+  const matching = [...records].filter((record) => searchTextOfRecord(record)?.includes(wanted));
+  const named = new Set(matching.map(({ keyId }) => keyId));
+  return (entry: KeyEntry) =>
+    named.has(entry.key.facts.keyId) || searchTextOfKey(entry).includes(wanted);
+}
+
+function lines(terms: string[]): string {
+  return terms.map(searchForm).join("\n");
+}

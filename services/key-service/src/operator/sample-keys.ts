@@ -1,0 +1,46 @@
+/** For drills in `dev`: ordinary AWS calls that an operator may make without AWS credentials. */
+import type { Operation } from "@keyfleet/aws-protocol";
+import { arnIn, keyId, messageOf, Refusal, regionName } from "@keyfleet/domain";
+import { z } from "zod";
+import { invoke } from "../invoke.ts";
+import type { Region } from "../region.ts";
+import { type Bound, method } from "./method.ts";
+
+const SAMPLE_KEY = {
+  KeyAttributes: {
+    KeyUsage: "TR31_C0_CARD_VERIFICATION_KEY",
+    KeyClass: "SYMMETRIC_KEY",
+    KeyAlgorithm: "TDES_2KEY",
+    KeyModesOfUse: { Generate: true, Verify: true },
+  },
+  Exportable: true,
+  Tags: [{ Key: "purpose", Value: "sample" }],
+};
+
+const creation = z.object({ region: regionName, replicas: z.array(regionName).max(100) });
+const usage = z.object({ region: regionName, keyId, enabled: z.boolean() });
+
+/** `regionOf` refuses a region that is unknown or down. */
+export function sampleKeyMethods(accountId: string, regionOf: (name: string) => Region) {
+  const call = (name: string, operation: Operation, body: Record<string, unknown>) => {
+    const caller = { accountId, name: "console" };
+    return invoke({ region: regionOf(name), caller, operation, body }).catch((error) => {
+      throw new Refusal(error.status >= 500 ? "unavailable" : "invalid", messageOf(error));
+    });
+  };
+  return {
+    createSampleKey: method("admin", creation, async (_fleet: unknown, { region, replicas }) => {
+      const ReplicationRegions = replicas.length > 0 ? replicas : undefined;
+      const answer = await call(region, "CreateKey", { ...SAMPLE_KEY, ReplicationRegions });
+      const arn = (answer as { Key: { KeyArn: string } }).Key.KeyArn;
+      return { arn, keyId: arn.slice(arn.indexOf("/") + 1) };
+    }),
+    setKeyUsage: method("admin", usage, async (_fleet: unknown, { region, keyId, enabled }) => {
+      const KeyIdentifier = arnIn(region, { accountId, keyId });
+      await call(region, enabled ? "StartKeyUsage" : "StopKeyUsage", { KeyIdentifier });
+      return { enabled };
+    }),
+  };
+}
+
+export type SampleKeyMethods = Bound<ReturnType<typeof sampleKeyMethods>>;
