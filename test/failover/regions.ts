@@ -2,7 +2,13 @@
 
 import { randomBytes } from "node:crypto";
 import { DEFAULT_SETTINGS, type FleetSettings } from "@keyfleet/domain";
-import { fleetOperator, invoke, openRegion, regionOperator } from "@keyfleet/key-service";
+import {
+  FULL_ACCESS,
+  fleetOperator,
+  invoke,
+  openRegion,
+  regionOperator,
+} from "@keyfleet/key-service";
 import { Replicator, rebuildRegion } from "@keyfleet/replicator";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";
@@ -54,7 +60,7 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
   async function stop(name: string) {
     const { replicator, region, store } = partsOf(name);
     await replicator.stop();
-    region.close();
+    await region.close();
     await store.close();
   }
 
@@ -68,7 +74,7 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
   }
 
   const call = async (name: string, operation: string, body = {}, invocationId?: string) => {
-    const caller = { accountId: ACCOUNT, name: "test" };
+    const caller = { accountId: ACCOUNT, name: "test", policies: FULL_ACCESS };
     const output = await invoke({
       region: partsOf(name).region,
       caller,

@@ -28,3 +28,15 @@ export function share(text: string): number {
   if (value <= 1) return value;
   throw new InvalidArgumentError("It must be a share from 0 to 1, such as 0.2 or 20%.");
 }
+
+export function regionList(most: number): (text: string) => string[] {
+  return (text) => {
+    const regions = commaList(text);
+    const odd = regions.find((region) => !/^[a-z]{2}-[a-z]{1,16}-[0-9]{1,4}$/.test(region));
+    if (odd) throw new InvalidArgumentError(`"${odd}" is not a region name such as eu-west-1.`);
+    const twice = regions.find((region, index) => regions.indexOf(region) < index);
+    if (twice) throw new InvalidArgumentError(`${twice} is given twice.`);
+    if (regions.length >= 1 && regions.length <= most) return regions;
+    throw new InvalidArgumentError(`It must name 1 to ${most} regions.`);
+  };
+}

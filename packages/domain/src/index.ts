@@ -1,3 +1,4 @@
+export * from "./audit.ts";
 export * from "./conflicts.ts";
 export * from "./events.ts";
 export * from "./key.ts";

@@ -46,7 +46,10 @@ export function visibleStatus(entry: KeyEntry, region: string): KeyStatus | unde
 }
 
 /** As the primary sees a follower. Undefined once a former replica has confirmed its end. */
-export function replicaStatus(entry: KeyEntry, follower: string): ReplicaStatus | undefined {
+export function replicaStatus(
+  entry: Pick<KeyEntry, "key" | "acks">,
+  follower: string,
+): ReplicaStatus | undefined {
   const ack = entry.acks[follower];
   const current = ack !== undefined && compareVersions(ack.version, entry.key.version) === 0;
   if (!entry.key.replicas.includes(follower)) {

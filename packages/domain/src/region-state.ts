@@ -1,4 +1,5 @@
 /** The one record per region that all its processes share: its summary, links and duties. */
+import type { AuditHead } from "./audit.ts";
 import type { EventBody, Heartbeat } from "./events.ts";
 import { Refusal } from "./refusal.ts";
 import type { Digests, Tallies } from "./summary.ts";
@@ -59,6 +60,7 @@ export interface RegionState {
   lease?: { holder: string; until: number } | undefined;
   /** The database for which the region last caught up with the log. */
   caughtUpOn?: DatabaseMark | undefined;
+  audit?: AuditHead | undefined;
 }
 
 /**

@@ -1,4 +1,4 @@
-/** The rules for aliases, tags and default replication regions. */
+/** The rules for aliases, tags, resource policies and default replication regions. */
 import { Refusal } from "./refusal.ts";
 import { type RecordChange, type RegionalRecord, recordKind } from "./regional-record.ts";
 
@@ -13,6 +13,8 @@ export const MAX_TAGS_PER_KEY = 50;
 export const aliases = recordKind<true>("alias");
 /** By key id. */
 export const keyTags = recordKind<Tag[]>("tags");
+/** By key id: the resource policy as it was given. */
+export const keyPolicies = recordKind<string>("policy");
 const settings = recordKind<string[]>("settings");
 
 export const defaultRegionsOf = (accountId: string) => settings.at(accountId, "default-regions");
@@ -51,4 +53,8 @@ export function setTags(accountId: string, keyId: string, tags: Tag[]): RecordCh
 export function setDefaultRegions(accountId: string, regions: string[]): RecordChange<string[]> {
   const value = [...new Set(regions)].sort();
   return { type: "DefaultRegionsChanged", address: defaultRegionsOf(accountId), value };
+}
+
+export function setPolicy(accountId: string, keyId: string, value: string | null): RecordChange {
+  return { type: "PolicyChanged", address: keyPolicies.at(accountId, keyId), value, keyId };
 }

@@ -14,6 +14,8 @@ export interface FleetSettings {
   cacheOutageMs: number;
   /** How many keys, and how many aliases, one process keeps in memory. */
   cacheSize: number;
+  /** Whether data-plane calls go into the audit trail too. */
+  auditDataPlane: boolean;
 }
 
 export const DEFAULT_SETTINGS: FleetSettings = {
@@ -24,6 +26,7 @@ export const DEFAULT_SETTINGS: FleetSettings = {
   cacheBoundMs: 1_000,
   cacheOutageMs: 300_000,
   cacheSize: 10_000,
+  auditDataPlane: false,
 };
 
 /** A link that has carried nothing for this long is silent. */

@@ -1,5 +1,6 @@
-import { sign, verify } from "node:crypto";
+import { createHmac, sign, timingSafeEqual, verify } from "node:crypto";
 import {
+  type AuditSealer,
   EVENT_FORMAT,
   type EventBody,
   type EventSigner,
@@ -39,7 +40,7 @@ interface LoadedKeys {
 }
 
 /** One region's secrets and its view of the fleet: signs, verifies, seals and opens. */
-export class Keyring implements EventSigner {
+export class Keyring implements EventSigner, AuditSealer {
   readonly region: string;
   readonly #random: Random;
   readonly #envelopes: Envelopes;
@@ -69,6 +70,11 @@ export class Keyring implements EventSigner {
   /** Changes whenever something sealed or signed earlier may need doing again. */
   get newestIdentities(): string {
     return this.regions.map((region) => this.#recipientIn(region)?.id).join(" ");
+  }
+
+  /** The identities whose root keys this process has. */
+  get rootKeyIds(): string[] {
+    return this.#keys.own.map(({ id }) => id);
   }
 
   /** Refuses a database whose keys these root keys cannot open. */
@@ -151,6 +157,19 @@ export class Keyring implements EventSigner {
     return this.#envelopes.open(this.#keys.own, recordId(record), record.secret ?? "");
   }
 
+  /** Under every root key, so that during a rotation a process with either one can check it. */
+  sealAudit(text: string): string {
+    return this.#keys.own.map((keys) => auditMac(keys, text)).join(" ");
+  }
+
+  auditSealHolds(text: string, seal: string): boolean {
+    const given = seal.split(" ").map((mac) => Buffer.from(mac));
+    return this.#keys.own.some((keys) => {
+      const own = Buffer.from(auditMac(keys, text));
+      return given.some((mac) => mac.length === own.length && timingSafeEqual(mac, own));
+    });
+  }
+
   /** Whether an event of this region, or a copy in it, is not under the newest identities. */
   isOutdated(text: string, copies: [region: string, sealed: string | undefined][]): boolean {
     const newest = this.#recipientIn(this.region);
@@ -197,4 +216,8 @@ function loadKeys(region: string, { rootKeys, members }: KeyringContents): Loade
     throw new SealingError(`Wrong root key for ${region}: ${problem}.`);
   }
   return { directory, own, signers: signers.slice(-MAX_SIGNATURES) };
+}
+
+function auditMac({ audit }: RegionKeys, text: string): string {
+  return createHmac("sha256", audit).update(text).digest("base64url");
 }

@@ -18,6 +18,8 @@ export interface RegionKeys {
   id: string;
   signing: KeyPair;
   transport: KeyPair;
+  /** For HMAC-SHA-256. */
+  audit: Buffer;
 }
 
 export function deriveRegionKeys(region: string, rootKey: Buffer): RegionKeys {
@@ -29,7 +31,7 @@ export function deriveRegionKeys(region: string, rootKey: Buffer): RegionKeys {
   const signing = keyPairFrom("Ed25519", derive("signing"));
   const transport = keyPairFrom("X25519", derive("transport"));
   const id = identityId({ signingKey: signing.publicKey, transportKey: transport.publicKey });
-  return { id, signing, transport };
+  return { id, signing, transport, audit: derive("audit") };
 }
 
 export function identityOf(region: string, rootKey: Buffer): RegionIdentity {

@@ -1,4 +1,4 @@
-import type { KeyEntry, RecordAddress } from "@keyfleet/domain";
+import type { AuditRecord, KeyEntry, RecordAddress } from "@keyfleet/domain";
 import type { Invocation, JournalEntry, QuarantinedRecord, StoredRecord } from "./store.ts";
 
 /** Writes that wait for their commit. */
@@ -11,6 +11,7 @@ export class ChangeSet {
   /** By key id: the event that replaces unpublished ones, as they hold material that must go. */
   readonly superseded = new Map<string, string>();
   readonly quarantine: QuarantinedRecord[] = [];
+  readonly audit: AuditRecord[] = [];
   hasDuties = false;
 
   supersede(keyId: string, text: string): void {
@@ -25,6 +26,7 @@ export class ChangeSet {
     for (const [id, invocation] of later.invocations) this.invocations.set(id, invocation);
     this.journal.push(...later.journal);
     this.quarantine.push(...later.quarantine);
+    this.audit.push(...later.audit);
     this.hasDuties ||= later.hasDuties;
   }
 }

@@ -1,5 +1,6 @@
 /** A store without I/O, for the simulator. It passes the same contract suite as Postgres. */
 import {
+  type AuditRecord,
   awaitedRegions,
   dueTime,
   emptyRegionState,
@@ -17,6 +18,7 @@ import { rebuiltState } from "./rebuilt-state.ts";
 import { searchIn } from "./search-text.ts";
 import {
   ANYTHING_CHANGED,
+  type AuditQuery,
   type Invocation,
   type JournalEntry,
   type KeyQuery,
@@ -43,6 +45,7 @@ export interface MemoryContents {
   invocations: Map<string, Invocation>;
   journal: JournalEntry[];
   quarantine: QuarantinedRecord[];
+  audit: AuditRecord[];
 }
 
 export class MemoryStore implements Store {
@@ -134,6 +137,19 @@ export class MemoryStore implements Store {
     for (const { id, at } of invocations.values()) if (at < before) invocations.delete(id);
   }
 
+  async auditRecords(query: AuditQuery): Promise<AuditRecord[]> {
+    const { after, through, since = -Infinity, until = Infinity, containing = [] } = query;
+    const found = this.#contents.audit.filter(({ sequence, at, text }) => {
+      const inRange = sequence > after && sequence <= through && at >= since && at <= until;
+      return inRange && containing.every((piece) => text.includes(piece));
+    });
+    return (query.newestFirst ? found.reverse() : found).slice(0, query.limit);
+  }
+
+  async dropAuditRecords(through: number): Promise<void> {
+    this.#contents.audit = this.#contents.audit.filter(({ sequence }) => sequence > through);
+  }
+
   watch(listener: (change: StoreChange) => void): () => void {
     return this.#watchers.add(listener);
   }
@@ -155,7 +171,8 @@ export class MemoryStore implements Store {
         const previous = this.#view();
         this.#database = { ...begunOn, id: increment(begunOn.id) };
         const state = rebuiltState({ ...store.#view(), database: this.#database }, previous);
-        this.#contents = { ...store.#contents, state, invocations: this.#contents.invocations };
+        const { invocations, audit } = this.#contents;
+        this.#contents = { ...store.#contents, state, invocations, audit };
         this.#watchers.tell(ANYTHING_CHANGED);
       } finally {
         unlock();
@@ -220,6 +237,7 @@ function write(contents: MemoryContents, changes: ChangeSet): void {
     const text = changes.superseded.get(entry.subject ?? "");
     return text ? { ...entry, text } : entry;
   });
+  contents.audit.push(...changes.audit);
   contents.journal = [...kept, ...changes.journal];
   contents.quarantine = [...contents.quarantine, ...changes.quarantine].slice(-MAX_QUARANTINED);
 }
@@ -265,11 +283,11 @@ function increment(count: string): string {
 
 function emptyContents(region: string): MemoryContents {
   const tables = { keys: new Map(), records: new Map(), invocations: new Map() };
-  return { state: emptyRegionState(region), ...tables, journal: [], quarantine: [] };
+  return { state: emptyRegionState(region), ...tables, journal: [], quarantine: [], audit: [] };
 }
 
 function copyOf(contents: MemoryContents): MemoryContents {
   const { keys, records, invocations } = contents;
   const tables = { keys: new Map(keys), records: new Map(records) };
-  return { ...contents, ...tables, invocations: new Map(invocations) };
+  return { ...contents, ...tables, invocations: new Map(invocations), audit: [...contents.audit] };
 }

@@ -10,6 +10,7 @@ export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefin
   return {
     ...rebuilt.state,
     journalEnd: previous?.state.journalEnd ?? 0,
+    audit: previous?.state.audit,
     lease: previous?.state.lease,
     caughtUpOn: { id, boot: previous?.standing === "ready" ? boot : "" },
   };

@@ -1,4 +1,5 @@
 import {
+  type AuditRecord,
   type DatabaseMark,
   type KeyEntry,
   type KeyStatus,
@@ -40,6 +41,8 @@ export interface Store {
   quarantined(): Promise<QuarantinedRecord[]>;
   clearQuarantine(): Promise<void>;
   forgetInvocations(before: number): Promise<void>;
+  auditRecords(query: AuditQuery): Promise<AuditRecord[]>;
+  dropAuditRecords(through: number): Promise<void>;
 
   /** Hears of this process's changes before `transact` resolves, and of others' soon after. */
   watch(listener: (change: StoreChange) => void): () => void;
@@ -93,6 +96,18 @@ export interface RecordQuery {
   keyIds?: readonly string[];
   expiredBy?: number;
   includeDeleted?: true;
+}
+
+export interface AuditQuery {
+  /** A range of sequence numbers. */
+  after: number;
+  through: number;
+  limit: number;
+  newestFirst?: boolean | undefined;
+  since?: number | undefined;
+  until?: number | undefined;
+  /** Pieces of text that a record must all have. */
+  containing?: readonly string[] | undefined;
 }
 
 export type StoredRecord<Value = unknown> = RegionalRecord<Value> & { text: string };

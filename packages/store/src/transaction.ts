@@ -1,9 +1,12 @@
 import {
+  type AuditEvent,
+  type AuditSealer,
   addToTallies,
   type DatabaseMark,
   DUE_AT_ONCE,
   dueTime,
   type EventSigner,
+  extendTrail,
   type KeyChange,
   type KeyEntry,
   mergeKeyEvent,
@@ -133,6 +136,14 @@ export class Transaction {
 
   remember(invocation: Invocation): void {
     this.changes.invocations.set(invocation.id, invocation);
+  }
+
+  audit(events: readonly AuditEvent[], sealer: AuditSealer): void {
+    if (events.length === 0) return;
+    const { region, audit } = this.state;
+    const { head, records } = extendTrail({ region, head: audit, sealer }, events);
+    this.state = { ...this.state, audit: head };
+    this.changes.audit.push(...records);
   }
 
   quarantine(record: QuarantinedRecord): void {

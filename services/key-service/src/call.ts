@@ -1,14 +1,38 @@
-import type { Operation, OperationInput } from "@keyfleet/aws-protocol";
+import {
+  type AwsException,
+  compileIdentityPolicy,
+  type IdentityPolicy,
+  type Operation,
+  type OperationInput,
+} from "@keyfleet/aws-protocol";
 import type { Region } from "./region.ts";
 
 export interface Caller {
   accountId: string;
   /** The principal's name within the account. */
   name: string;
+  policies: readonly IdentityPolicy[];
+}
+
+export const FULL_ACCESS: readonly IdentityPolicy[] = [
+  compileIdentityPolicy({ Statement: [{ Effect: "Allow", Action: "*", Resource: "*" }] }),
+];
+
+export function principalArn({ accountId, name }: Caller): string {
+  return `arn:aws:iam::${accountId}:user/${name}`;
+}
+
+/** Where a request came from, for the audit trail. */
+export interface Source {
+  requestId: string;
+  address?: string | undefined;
+  userAgent?: string | undefined;
+  accessKeyId?: string | undefined;
+  tlsVersion?: string | undefined;
 }
 
 /** One authenticated request to the AWS API. */
-export interface Call {
+export interface CallRequest {
   region: Region;
   caller: Caller;
   operation: Operation;
@@ -16,6 +40,22 @@ export interface Call {
   body: Record<string, unknown>;
   /** `amz-sdk-invocation-id`: the same in each of an SDK's attempts at one call. */
   invocationId?: string | undefined;
+  source?: Source | undefined;
+}
+
+export interface NamedKey {
+  accountId: string;
+  keyId: string;
+}
+
+/** A request on its way through the service. */
+export interface Call extends CallRequest {
+  /** The members, once validated. */
+  input: object | undefined;
+  /** By identifier: the key that the call was authorized for, or why there is no such key. */
+  keys: Map<string, NamedKey | AwsException>;
+  /** True once a write has committed its own audit record. */
+  audited: boolean;
 }
 
 export type Handlers<Names extends Operation> = {

@@ -1,16 +1,19 @@
-export type { Call, Caller } from "./call.ts";
-export { type AccessKey, HangUp } from "./http/aws-routes.ts";
+export { APC_QUOTAS, NO_QUOTAS, type Quotas } from "./access/quotas.ts";
+export type { ApprovalTeam } from "./approval/sessions.ts";
+export { type Caller, type CallRequest, FULL_ACCESS } from "./call.ts";
+export { type AccessKey, HangUp, type Proceed } from "./http/aws-routes.ts";
 export type { Operator, OperatorApiOptions } from "./http/operator-routes.ts";
-export { createServer, type ServerOptions } from "./http/server.ts";
+export { createServer, drain, type ServerOptions, type StaticFile } from "./http/server.ts";
 export { invoke } from "./invoke.ts";
 export { flagsOf, headerOfKey, modesOfLetter, usageCode } from "./key-exchange/headers.ts";
 export { checkValueMethodFor } from "./keys/new-key.ts";
 export { type SeedKey, seedKeys } from "./keys/seed-keys.ts";
+export { Metrics } from "./monitoring/metrics.ts";
+export { createMonitoringServer } from "./monitoring/routes.ts";
 export * from "./operator/index.ts";
 export { type SampleKeyMethods, sampleKeyMethods } from "./operator/sample-keys.ts";
 export {
   openRegion,
-  type Quotas,
   type RebuildReport,
   type Region,
   type RegionOptions,

@@ -1,4 +1,5 @@
 /** From a call to its answer, with no HTTP: the server and the simulator both come in here. */
+
 import {
   AwsException,
   ConflictException,
@@ -8,13 +9,14 @@ import {
   parseRequest,
   ServiceQuotaExceededException,
   ServiceUnavailableException,
-  UnknownOperationException,
   ValidationException,
 } from "@keyfleet/aws-protocol";
 import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
 import { CryptoInputError } from "@keyfleet/payment-crypto";
 import { SealingError } from "@keyfleet/sealing";
-import type { Call } from "./call.ts";
+import { authorizeCall } from "./access/authorize-call.ts";
+import { callEvent, isManagement, type Outcome } from "./audit/call-event.ts";
+import type { Call, CallRequest } from "./call.ts";
 import { controlPlane } from "./control-plane/operations.ts";
 import { dataPlane } from "./data-plane/operations.ts";
 
@@ -32,26 +34,66 @@ const EXCEPTIONS: Record<RefusalCode, new (message: string) => AwsException> = {
 };
 
 /** Rejects with an `AwsException` only. */
-export async function invoke(call: Call): Promise<object> {
+export async function invoke(request: CallRequest): Promise<object> {
+  const call = callOf(request);
+  const { region, operation } = call;
   try {
-    const handler = handlers[call.operation] as AnyHandler | undefined;
-    if (!handler) throw new UnknownOperationException(`${call.operation} is not supported.`);
-    const input = parseRequest(requests[call.operation], call.body);
-    const check = call.region.cache.requireCurrent();
+    region.rateLimits.require(call);
+    const input = parseRequest(requests[operation], call.body);
+    call.input = input;
+    const check = region.cache.requireCurrent();
     if (check) await check;
-    return await handler(input, call);
-  } catch (error) {
-    throw exceptionFor(error, call);
+    await authorizeCall(call, input);
+    const output = await (handlers[operation] as AnyHandler)(input, call);
+    if (!call.audited) audit(call, { output });
+    // No key leaves unrecorded.
+    if (operation === "ExportKey") await region.audit.flush();
+    return output;
+  } catch (cause) {
+    const error = exceptionFor(cause, call);
+    audit(call, { error });
+    throw error;
   }
 }
 
-function exceptionFor(error: unknown, { region, operation }: Call): AwsException {
+/** For a request that is refused before it gets here. */
+export function auditRefusal(request: CallRequest, error: AwsException): void {
+  audit(callOf(request), { error });
+}
+
+function callOf({ region, caller, operation, body, invocationId, source }: CallRequest): Call {
+  const keys = new Map();
+  return {
+    region,
+    caller,
+    operation,
+    body,
+    invocationId,
+    source,
+    input: undefined,
+    keys,
+    audited: false,
+  };
+}
+
+function audit(call: Call, outcome: Outcome): void {
+  const { audit: queue, settings, clock } = call.region;
+  const code = "error" in outcome ? outcome.error.code : undefined;
+  const wanted = settings.auditDataPlane || isManagement(call.operation);
+  if (!wanted && code !== "AccessDeniedException") return;
+  const event = () => callEvent(call, outcome, clock.now());
+  if (wanted && code !== "ThrottlingException") queue.add(event());
+  else queue.addUnlessFlooded(event);
+}
+
+function exceptionFor(error: unknown, { region, operation, source }: Call): AwsException {
   if (error instanceof AwsException) return error;
   if (error instanceof CryptoInputError) return new ValidationException(error.message);
   if (error instanceof Refusal) return new EXCEPTIONS[error.code](error.message);
   // A stranger's message could quote the request, so only its kind and place are logged.
   const cause = error instanceof SealingError ? messageOf(error) : describeWithoutMessage(error);
-  region.logger.error("Internal error", { region: region.name, operation, cause });
+  const requestId = source?.requestId;
+  region.logger.error("Internal error", { region: region.name, operation, requestId, cause });
   return new InternalServerException();
 }
 

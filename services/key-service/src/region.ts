@@ -2,16 +2,11 @@ import type { Clock, FleetSettings, KeyAlgorithm, Logger, Random } from "@keyfle
 import { generateKeyMaterial } from "@keyfleet/payment-crypto";
 import type { Keyring } from "@keyfleet/sealing";
 import type { Store } from "@keyfleet/store";
+import { NO_QUOTAS, type Quotas, RateLimits } from "./access/quotas.ts";
+import type { ApprovalTeam } from "./approval/sessions.ts";
+import { AuditQueue } from "./audit/audit-queue.ts";
 import { RegionCache } from "./keys/region-cache.ts";
 import { DurabilityWatch } from "./writes/durability.ts";
-
-/** Per account and region. */
-export interface Quotas {
-  keys: number;
-  aliases: number;
-}
-
-const NO_QUOTAS: Quotas = { keys: Infinity, aliases: Infinity };
 
 export interface RegionOptions {
   store: Store;
@@ -21,6 +16,7 @@ export interface RegionOptions {
   logger: Logger;
   settings: FleetSettings;
   quotasOf?: (accountId: string) => Quotas;
+  approvalTeam?: (accountId: string, name: string) => ApprovalTeam | undefined;
   /** Key pairs come from the runtime's own randomness, so a simulator supplies its own. */
   generateMaterial?: (algorithm: KeyAlgorithm, random: Random) => Promise<Buffer>;
   /** Rebuilding reads the log, which the key service does not, so the work is passed in. */
@@ -41,13 +37,16 @@ export interface Region extends Required<Omit<RegionOptions, "rebuild">> {
   rebuild: RegionOptions["rebuild"];
   cache: RegionCache;
   durability: DurabilityWatch;
-  /** Stops watching the store; the store stays open. */
-  close(): void;
+  audit: AuditQueue;
+  rateLimits: RateLimits;
+  /** Writes the audit records that wait, and stops watching the store. The store stays open. */
+  close(): Promise<void>;
 }
 
 export function openRegion(options: RegionOptions): Region {
   const cache = new RegionCache(options);
   const durability = new DurabilityWatch(options);
+  const audit = new AuditQueue(options);
   const unwatch = options.store.watch((change) => {
     cache.invalidate(change);
     durability.notice(change);
@@ -60,6 +59,12 @@ export function openRegion(options: RegionOptions): Region {
     rebuild: options.rebuild,
     cache,
     durability,
-    close: unwatch,
+    audit,
+    rateLimits: new RateLimits(),
+    approvalTeam: options.approvalTeam ?? (() => undefined),
+    close() {
+      unwatch();
+      return audit.close();
+    },
   };
 }

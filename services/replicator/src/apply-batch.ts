@@ -2,6 +2,7 @@
 import { hash } from "node:crypto";
 import {
   type Acknowledgement,
+  type AuditEvent,
   type Conflict,
   type FleetEvent,
   followersOf,
@@ -15,6 +16,7 @@ import {
 import type { LogBatch, LogRecord } from "@keyfleet/log";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { applyKeyEvent, authorityProblem } from "./apply-key-event.ts";
+import { acknowledgedEvent, appliedEvents } from "./audit-events.ts";
 import { journal, type ReplicatorContext } from "./context.ts";
 import { type Inspected, inspectBatch } from "./inspect.ts";
 import { answerRequest, compareDigests, queueAnnouncement } from "./repair.ts";
@@ -70,6 +72,7 @@ class BatchApplication {
   readonly #now: number;
   readonly #link: Link;
   readonly #acknowledgements = new Map<string, Acknowledgement>();
+  readonly #audit: AuditEvent[] = [];
 
   constructor(context: ReplicatorContext, transaction: Transaction, delivery: Delivery) {
     this.#context = context;
@@ -95,6 +98,7 @@ class BatchApplication {
       links: { ...transaction.state.links, [topic]: link },
     };
     if (!live) return;
+    transaction.audit(this.#audit, this.#context.keyring);
     const keys = [...this.#acknowledgements.values()];
     if (keys.length > 0) journal(this.#context, transaction, { type: "ReplicaSynchronized", keys });
     if (batch.gap && topic === this.#region) queueAnnouncement(transaction, {});
@@ -138,6 +142,7 @@ class BatchApplication {
     this.#transaction.putKey(entry);
     this.#link.heardAt = this.#now;
     if (!this.#delivery.live) return undefined;
+    this.#audit.push(...appliedEvents(previous, entry, { region: this.#region, now: this.#now }));
     const { version } = entry.key;
     if (
       followersOf(entry.key).includes(this.#region) &&
@@ -164,7 +169,10 @@ class BatchApplication {
   async #addAcknowledgement(follower: string, ack: Acknowledgement): Promise<void> {
     if (ack.version.primary !== this.#region) return;
     const entry = await this.#transaction.key(ack.keyId);
-    if (entry) this.#transaction.putKey(mergeAcknowledgement(entry, follower, ack));
+    const merged = entry && mergeAcknowledgement(entry, follower, ack);
+    if (!merged || merged === entry) return;
+    this.#transaction.putKey(merged);
+    this.#audit.push(acknowledgedEvent(merged, follower, { region: this.#region, now: this.#now }));
   }
 
   #quarantine({ offset, value }: LogRecord, reason: string): void {

@@ -4,10 +4,13 @@ import {
   catchingUp,
   dueChange,
   type KeyEntry,
+  keyPolicies,
+  keyServiceEvent,
   keyTags,
   occasionIn,
   pointAlias,
   type RegionalRecord,
+  setPolicy,
   setTags,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
@@ -32,9 +35,11 @@ export async function makeDueChanges(context: ReplicatorContext): Promise<boolea
       const work = async (transaction: Transaction) => {
         if (transaction.standing !== "ready") throw catchingUp(store.region);
         const entry = await transaction.key(keyId);
-        const change = entry && dueChange(entry, occasionIn(store.region, clock));
+        const occasion = occasionIn(store.region, clock);
+        const change = entry && dueChange(entry, occasion);
         if (!change) return;
         await transaction.changeKey(change, keyring, clock.now());
+        transaction.audit([keyServiceEvent(change.type, occasion, change.key.facts, {})], keyring);
         if (change.type !== "KeyDestroyed") return;
         for (const record of records) await detach(context, transaction, record);
         logger.info("Destroying a key", { region: store.region, keyId });
@@ -46,7 +51,7 @@ export async function makeDueChanges(context: ReplicatorContext): Promise<boolea
   return due.length === BATCH_SIZE;
 }
 
-/** A destroyed key's aliases stay, unassigned; its tags go. */
+/** A destroyed key's aliases stay, unassigned; its tags and policy go. */
 async function detach(
   { keyring, clock }: ReplicatorContext,
   transaction: Transaction,
@@ -59,5 +64,7 @@ async function detach(
     await transaction.changeRecord(change, keyring, clock.now());
   } else if (kind === keyTags.kind) {
     await transaction.changeRecord(setTags(accountId, name, []), keyring, clock.now());
+  } else if (kind === keyPolicies.kind) {
+    await transaction.changeRecord(setPolicy(accountId, name, null), keyring, clock.now());
   }
 }

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, type CommandOptions, Option } from "commander";
 import { DEFAULT_DATA_DIR } from "../dev/defaults.ts";
 import type { FleetConnection } from "../fleet-connection.ts";
 
@@ -9,17 +9,35 @@ export interface FleetFlags {
 }
 
 /** Declares a command that acts on a running fleet. */
-export function fleetCommand(parent: Command, usage: string, description: string): Command {
-  return devFleetCommand(parent, usage, description).option(
+export function fleetCommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  options?: CommandOptions,
+): Command {
+  const config = new Option(
     "--config <file>",
     "the config of a deployed fleet, in place of --data-dir",
   );
+  return devFleetCommand(parent, usage, description, options)
+    .addOption(config.env("KEYFLEET_CONFIG"))
+    .hook("preAction", (command) => {
+      // What is typed counts for more than the environment.
+      if (command.getOptionValueSource("dataDir") !== "cli") return;
+      if (command.getOptionValueSource("config") === "env")
+        command.setOptionValue("config", undefined);
+    });
 }
 
 /** Declares a command that only a dev fleet has. */
-export function devFleetCommand(parent: Command, usage: string, description: string): Command {
+export function devFleetCommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  options?: CommandOptions,
+): Command {
   return parent
-    .command(usage)
+    .command(usage, options)
     .description(description)
     .option("--data-dir <folder>", "the folder of a running dev fleet", DEFAULT_DATA_DIR);
 }

@@ -1,6 +1,9 @@
 import type { Command } from "commander";
+import { approvalsCommand } from "./approvals.ts";
+import { auditCommand } from "./audit.ts";
 import { clockCommand } from "./clock.ts";
 import { conflictsCommand } from "./conflicts.ts";
+import { initCommand, replicateCommand, serveCommand } from "./deploy.ts";
 import { devCommand } from "./dev.ts";
 import { envCommand } from "./env.ts";
 import { faultCommand } from "./fault.ts";
@@ -8,6 +11,7 @@ import { importCommand } from "./import.ts";
 import { promoteCommand } from "./promote.ts";
 import { readinessCommand } from "./readiness.ts";
 import { announceCommand, quarantineCommand, rebuildCommand, resumeCommand } from "./repair.ts";
+import { rotateCommand } from "./rotate.ts";
 import { statusCommand } from "./status.ts";
 
 /**
@@ -16,7 +20,14 @@ import { statusCommand } from "./status.ts";
  */
 export const COMMANDS: Record<string, ((program: Command) => void)[]> = {
   "On a laptop or in CI:": [devCommand, faultCommand, clockCommand],
-  "On any running fleet:": [envCommand, statusCommand, importCommand],
+  "On your own Postgres and Kafka:": [initCommand, serveCommand, replicateCommand, rotateCommand],
+  "On any running fleet:": [
+    envCommand,
+    statusCommand,
+    importCommand,
+    auditCommand,
+    approvalsCommand,
+  ],
   "Failover and repair:": [
     readinessCommand,
     promoteCommand,

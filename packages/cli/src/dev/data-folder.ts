@@ -1,9 +1,10 @@
 /** The folder in which a dev fleet keeps everything: secrets, Postgres and, if used, Kafka. */
 
-import { randomBytes, randomInt } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod";
+import { newAccessKey, newToken } from "../credentials.ts";
 import { CommandError } from "../errors.ts";
 import { writePrivateFile } from "../private-file.ts";
 import { readUserFile } from "../user-file.ts";
@@ -82,14 +83,11 @@ async function loadState(path: string): Promise<SavedState> {
         "Put it back, or choose another folder with --data-dir.",
     );
   }
-  const letters = Array.from({ length: 16 }, () => String.fromCharCode(randomInt(65, 91)));
   return {
     format: 1,
     fleetId: randomBytes(6).toString("hex"),
-    // Not AWS's "AKIA", which secret scanners would report.
-    accessKeyId: `KFDV${letters.join("")}`,
-    secretAccessKey: randomBytes(20).toString("hex"),
-    operatorToken: randomBytes(24).toString("hex"),
+    ...newAccessKey("KFDV"),
+    operatorToken: newToken(),
     rootKeys: {},
     clockAheadMs: 0,
   };

@@ -4,16 +4,22 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
-import { bindMethods, type FleetOperator, fleetOperator } from "@keyfleet/key-service";
+import {
+  APC_QUOTAS,
+  bindMethods,
+  type FleetOperator,
+  fleetOperator,
+  NO_QUOTAS,
+} from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
 import type { EventLog } from "@keyfleet/log";
 import { identityOf } from "@keyfleet/sealing";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
+import { Cleanup } from "../cleanup.ts";
 import { CommandError } from "../errors.ts";
 import { type KeysSource, readKeys } from "../keys-file.ts";
 import { writePrivateFile } from "../private-file.ts";
 import { systemClock } from "../system.ts";
-import { Cleanup } from "./cleanup.ts";
 import { openDataFolder, type SavedState, withRegions } from "./data-folder.ts";
 import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "./defaults.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
@@ -35,6 +41,8 @@ export interface DevFleetOptions extends DevLogOptions {
   port?: number | undefined;
   keys?: KeysSource | undefined;
   settings?: Partial<FleetSettings> | undefined;
+  /** The quotas and rate limits of a new AWS account. Default: none. */
+  apcQuotas?: boolean | undefined;
   /** Default: silence. */
   logger?: Logger | undefined;
   /** Gives up a start that is under way. */
@@ -89,7 +97,9 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const clock = new MovableClock(systemClock, state.clockAheadMs);
   const faults = new LinkFaults(clock);
   const logOf = (name: string) => faults.logOf(name, log);
-  const regions = await openRegions(state, logOf, { postgres, clock, logger, settings }, cleanup);
+  const quotasOf = () => (options.apcQuotas ? APC_QUOTAS : NO_QUOTAS);
+  const shared = { postgres, clock, logger, settings, quotasOf };
+  const regions = await openRegions(state, logOf, shared, cleanup);
   for (const region of regions.values()) region.startReplicator();
   await untilReady([...regions.values()], signal);
   const keysAdded = keys.length > 0 ? await loadKeys([...regions.values()], keys) : 0;

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { Logger } from "@keyfleet/domain";
 import { EmbeddedLog, type EventLog, KafkaLog, provideKafka } from "@keyfleet/log";
 import type { LocalPostgres } from "@keyfleet/store/local-postgres";
-import type { Cleanup } from "./cleanup.ts";
+import type { Cleanup } from "../cleanup.ts";
 import type { DataFolder } from "./data-folder.ts";
 
 export type LogKind = "embedded" | "kafka";

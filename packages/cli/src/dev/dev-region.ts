@@ -7,8 +7,8 @@ import { makeDueChanges, Replicator, rebuildRegion } from "@keyfleet/replicator"
 import { type FleetMember, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";
 import type { LocalPostgres } from "@keyfleet/store/local-postgres";
+import type { Cleanup } from "../cleanup.ts";
 import { systemRandom } from "../system.ts";
-import type { Cleanup } from "./cleanup.ts";
 
 export interface DevRegionOptions extends Pick<RegionOptions, "quotasOf"> {
   name: string;
@@ -51,7 +51,9 @@ export async function openDevRegion(
     await postgres.ensureDatabase(database);
     return rebuildRegion(context);
   };
-  const region = openRegion({ ...shared, store, keyring, random, rebuild });
+  // A team of any name exists, and the one operator is all of it.
+  const approvalTeam = () => ({ approvers: ["dev"], approvals: 1 });
+  const region = openRegion({ ...shared, store, keyring, random, rebuild, approvalTeam });
   cleanup.add(region.close);
   keyring.requireRootKeysFor((await store.view()).state.tallies);
 

@@ -6,15 +6,18 @@ import { type AddressInfo, createServer as createProbe } from "node:net";
 import { type Clock, Refusal } from "@keyfleet/domain";
 import {
   createServer,
+  drain,
   type FleetAccess,
+  FULL_ACCESS,
   HangUp,
   type Methods,
+  Metrics,
   type Region,
   regionOperator,
 } from "@keyfleet/key-service";
 import type { ErrorFaults, LinkFaults } from "@keyfleet/lab/faults";
+import type { Cleanup } from "../cleanup.ts";
 import { CommandError } from "../errors.ts";
-import type { Cleanup } from "./cleanup.ts";
 import type { SavedState } from "./data-folder.ts";
 import { DEV_ACCOUNT, DEV_HOST } from "./defaults.ts";
 import { requireRegion } from "./dev-methods.ts";
@@ -36,10 +39,13 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   const { port, state, regions, clock, faults, errors, extraMethods } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
-    caller: { accountId: DEV_ACCOUNT, name: "dev" },
+    caller: { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS },
   };
   const fleet = fleetAccessOf(regions, faults);
+  const metrics = new Metrics(() => regions.values());
   const server = createServer({
+    monitoring: { metrics, requireReady: () => undefined },
+    onAnswer: (answered) => metrics.noteCall(answered),
     regions,
     clock,
     findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),
@@ -55,9 +61,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   });
   cleanup.add(async () => {
     errors.clear();
-    const impatience = setTimeout(() => server.server.closeAllConnections(), DRAIN_LIMIT_MS);
-    await server.close();
-    clearTimeout(impatience);
+    await drain(server, DRAIN_LIMIT_MS);
   });
   await server.listen({ port, host: DEV_HOST }).catch((error) => refusePort(port, error));
   return `http://${DEV_HOST}:${(server.server.address() as AddressInfo).port}`;

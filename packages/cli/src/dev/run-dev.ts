@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import type { Durability, LogFields, Logger } from "@keyfleet/domain";
 import { CommandError } from "../errors.ts";
+import { stopSignal } from "../stop-signal.ts";
 import { print, printJson, report } from "../terminal.ts";
 import { type DevFleet, startDevFleet } from "./dev-fleet.ts";
 import type { LogKind } from "./dev-log.ts";
@@ -16,12 +17,14 @@ export interface DevFlags {
   keys?: string;
   log: LogKind;
   durability: Durability;
+  apcQuotas?: boolean;
+  auditDataPlane?: boolean;
   json?: boolean;
 }
 
 export async function runDev(flags: DevFlags): Promise<void> {
   const signal = stopSignal();
-  const settings = { durability: flags.durability };
+  const settings = { durability: flags.durability, auditDataPlane: flags.auditDataPlane ?? false };
   let fleet: DevFleet;
   try {
     fleet = await startDevFleet({ ...flags, settings, logger: terminalLogger(), signal });
@@ -40,13 +43,6 @@ export async function runDev(flags: DevFlags): Promise<void> {
   } finally {
     await fleet.stop();
   }
-}
-
-/** The listeners stay, since npm passes on the Ctrl-C that the terminal has already sent. */
-function stopSignal(): AbortSignal {
-  const stopping = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => stopping.abort());
-  return stopping.signal;
 }
 
 function terminalLogger(): Logger {

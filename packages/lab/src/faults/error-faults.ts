@@ -8,7 +8,7 @@ import {
   ThrottlingException,
 } from "@keyfleet/aws-protocol";
 import { type Clock, sleep } from "@keyfleet/domain";
-import { type Call, HangUp } from "@keyfleet/key-service";
+import { type CallRequest, HangUp } from "@keyfleet/key-service";
 import type { ErrorFault } from "./error-fault.ts";
 
 const FAILURES = {
@@ -52,7 +52,10 @@ export class ErrorFaults {
   }
 
   /** Fits the `around` of the key service's server. */
-  async around(call: Call, proceed: (call: Call) => Promise<object>): Promise<object> {
+  async around(
+    call: CallRequest,
+    proceed: (call: CallRequest) => Promise<object>,
+  ): Promise<object> {
     const hits = this.#hitsOf(call);
     const latencyMs = hits.reduce((sum, { latencyMs = 0 }) => sum + latencyMs, 0);
     if (latencyMs > 0) await sleep(this.#clock, latencyMs, this.#cleared.signal);
@@ -64,7 +67,7 @@ export class ErrorFaults {
   }
 
   /** Hits are spread evenly, beginning with the first call, so that a test sees the same each time. */
-  #hitsOf(call: Call): ErrorFault[] {
+  #hitsOf(call: CallRequest): ErrorFault[] {
     const hits: ErrorFault[] = [];
     for (const rule of this.#rules.values()) {
       const { fault } = rule;
@@ -82,7 +85,7 @@ export class ErrorFaults {
 
 const PLANES: Record<string, object> = { control: controlPlaneRequests, data: dataPlaneRequests };
 
-function matches({ region, operation }: ErrorFault, call: Call): boolean {
+function matches({ region, operation }: ErrorFault, call: CallRequest): boolean {
   if (region !== undefined && region !== call.region.name) return false;
   if (operation === undefined || operation === call.operation) return true;
   return Object.hasOwn(PLANES[operation] ?? {}, call.operation);

@@ -9,8 +9,10 @@ export const LOCKS = {
   migrate: 0x6b660002,
   rebuild: 0x6b660003,
   writeRebuilt: 0x6b660004,
+  create: 0x6b660005,
 };
 
+const NO_SUCH_DATABASE = "3D000";
 const CONNECT_TIMEOUT_MS = 4_000;
 const QUERY_TIMEOUT_MS = 15_000;
 // A frozen process must not keep the region's write lock.
@@ -68,4 +70,30 @@ export async function guarded<T>(region: string, query: PromiseLike<T>): Promise
   } catch (error) {
     throw new StoreUnavailable(region, driverError(error));
   }
+}
+
+/** A connection for long work, with no time limit. */
+export async function connectOrCreateDatabase(
+  options: PostgresOptions,
+  schema: string,
+): Promise<pg.Client> {
+  const config = { ...clientConfig(options, schema), query_timeout: undefined };
+  try {
+    return await connect(config);
+  } catch (error) {
+    if ((error as { code?: string }).code !== NO_SUCH_DATABASE) throw error;
+  }
+  const url = new URL(options.connectionString);
+  const name = decodeURIComponent(url.pathname.slice(1));
+  url.pathname = "/postgres";
+  const maintenance = await connect({ ...config, connectionString: url.href });
+  try {
+    await maintenance.query("SELECT pg_advisory_lock($1)", [LOCKS.create]);
+    const found = await maintenance.query("SELECT FROM pg_database WHERE datname = $1", [name]);
+    if (found.rowCount === 0)
+      await maintenance.query(`CREATE DATABASE ${pg.escapeIdentifier(name)}`);
+  } finally {
+    await maintenance.end();
+  }
+  return connect(config);
 }

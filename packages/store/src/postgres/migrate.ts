@@ -4,12 +4,12 @@ import { drizzle } from "drizzle-orm/node-postgres";
 import { migrate } from "drizzle-orm/node-postgres/migrator";
 import type pg from "pg";
 import { MIGRATIONS_FOLDER } from "../migrations-folder.ts";
-import { clientConfig, connect, driverError, LOCKS, type PostgresOptions } from "./connection.ts";
+import { connectOrCreateDatabase, driverError, LOCKS, type PostgresOptions } from "./connection.ts";
 import { regionState } from "./schema.ts";
 
 /** Brings a schema up to date. Any number of processes may do so at once. */
 export async function migrateSchema(options: PostgresOptions, schema: string): Promise<void> {
-  const client = await connect({ ...clientConfig(options, schema), query_timeout: undefined });
+  const client = await connectOrCreateDatabase(options, schema);
   try {
     await client.query("SELECT pg_advisory_lock($1)", [LOCKS.migrate]);
     await refuseNewerSchema(client, options.region);

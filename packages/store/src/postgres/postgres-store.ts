@@ -1,10 +1,11 @@
-import type { KeyEntry, RecordAddress, Standing } from "@keyfleet/domain";
+import type { AuditRecord, KeyEntry, RecordAddress, Standing } from "@keyfleet/domain";
 import { and, count, desc, eq, isNotNull, lt, lte, min, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import { GroupCommit } from "../group-commit.ts";
 import {
   ANYTHING_CHANGED,
+  type AuditQuery,
   type JournalEntry,
   type KeyQuery,
   type Needs,
@@ -17,6 +18,7 @@ import {
   type StoredRecord,
 } from "../store.ts";
 import type { Transaction } from "../transaction.ts";
+import { selectAudit } from "./audit-queries.ts";
 import { ChangeFeed } from "./change-feed.ts";
 import {
   clientConfig,
@@ -29,7 +31,7 @@ import { migrateSchema } from "./migrate.ts";
 import { selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
 import { keyFromRow, recordFromRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
-import { invocations, journal, keys, quarantine, records } from "./schema.ts";
+import { audit, invocations, journal, keys, quarantine, records } from "./schema.ts";
 import { beginSession } from "./session.ts";
 
 // One statement, so that the state and the entries are of one instant.
@@ -126,6 +128,14 @@ export class PostgresStore implements Store {
 
   async forgetInvocations(before: number): Promise<void> {
     await this.#guard(this.#database.delete(invocations).where(lt(invocations.at, before)));
+  }
+
+  auditRecords(query: AuditQuery): Promise<AuditRecord[]> {
+    return this.#guard(selectAudit(this.#database, query));
+  }
+
+  async dropAuditRecords(through: number): Promise<void> {
+    await this.#guard(this.#database.delete(audit).where(lte(audit.sequence, through)));
   }
 
   watch(listener: (change: StoreChange) => void): () => void {

@@ -1,23 +1,22 @@
 /** A rebuild fills a second schema beside the live one, then swaps their names in one commit. */
-import pg from "pg";
+import type pg from "pg";
 import { rebuiltState } from "../rebuilt-state.ts";
 import { type Rebuild, rebuildUnderWay, type Store } from "../store.ts";
 import { CHANNEL } from "./change-feed.ts";
-import { clientConfig, connect, LIVE_SCHEMA, LOCKS, type PostgresOptions } from "./connection.ts";
+import { connectOrCreateDatabase, LIVE_SCHEMA, LOCKS, type PostgresOptions } from "./connection.ts";
 import { migrateSchema } from "./migrate.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
 const NEW_SCHEMA = `${LIVE_SCHEMA}_rebuilt`;
 const OLD_SCHEMA = `${LIVE_SCHEMA}_replaced`;
 const DROP_SPARE_SCHEMAS = `DROP SCHEMA IF EXISTS ${NEW_SCHEMA}, ${OLD_SCHEMA} CASCADE`;
-const NO_SUCH_DATABASE = "3D000";
 
 export async function beginPostgresRebuild(
   options: PostgresOptions,
   openStore: (schema: string) => Store,
   onSwapped: () => void,
 ): Promise<Rebuild> {
-  const client = await connectOrCreateDatabase(options);
+  const client = await connectOrCreateDatabase(options, LIVE_SCHEMA);
   try {
     const lock = await client.query("SELECT pg_try_advisory_lock($1) AS held", [LOCKS.rebuild]);
     if (!lock.rows[0].held) throw rebuildUnderWay(options.region);
@@ -58,7 +57,12 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
     state,
     revision,
   ]);
-  if (previous) await client.query(`INSERT INTO ${NEW_SCHEMA}.invocations TABLE invocations`);
+  if (previous) {
+    // The log has neither of these.
+    await client.query(`INSERT INTO ${NEW_SCHEMA}.invocations TABLE invocations;
+      DROP TABLE ${NEW_SCHEMA}.audit;
+      ALTER TABLE audit SET SCHEMA ${NEW_SCHEMA}`);
+  }
   await client.query(`CREATE SCHEMA IF NOT EXISTS ${LIVE_SCHEMA};
     ALTER SCHEMA ${LIVE_SCHEMA} RENAME TO ${OLD_SCHEMA};
     ALTER SCHEMA ${NEW_SCHEMA} RENAME TO ${LIVE_SCHEMA};
@@ -69,26 +73,7 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
 async function hasLiveTables(client: pg.Client): Promise<boolean> {
   const { rows } = await client.query(
     "SELECT bool_and(to_regclass(name) IS NOT NULL) AS whole FROM unnest($1::text[]) AS name",
-    [["region_state", "keys", "records", "journal", "invocations"]],
+    [["region_state", "keys", "records", "journal", "invocations", "audit"]],
   );
   return rows[0].whole;
-}
-
-async function connectOrCreateDatabase(options: PostgresOptions): Promise<pg.Client> {
-  const config = { ...clientConfig(options, LIVE_SCHEMA), query_timeout: undefined };
-  try {
-    return await connect(config);
-  } catch (error) {
-    if ((error as { code?: string }).code !== NO_SUCH_DATABASE) throw error;
-  }
-  const url = new URL(options.connectionString);
-  const name = decodeURIComponent(url.pathname.slice(1));
-  url.pathname = "/postgres";
-  const maintenance = await connect({ ...config, connectionString: url.href });
-  try {
-    await maintenance.query(`CREATE DATABASE ${pg.escapeIdentifier(name)}`);
-  } finally {
-    await maintenance.end();
-  }
-  return connect(config);
 }

@@ -100,3 +100,10 @@ export const quarantine = pgTable("quarantine", {
   reason: text("reason").notNull(),
   at: count("at").notNull(),
 });
+
+export const audit = pgTable("audit", {
+  sequence: count("sequence").primaryKey(),
+  at: count("at").notNull(),
+  hash: text("hash").notNull(),
+  text: text("text").notNull(),
+});

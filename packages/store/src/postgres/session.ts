@@ -28,8 +28,10 @@ const WRITE = `WITH
   journal_rows AS (INSERT INTO journal SELECT * FROM json_populate_recordset(NULL::journal, $3)),
   invocation_rows AS (
     INSERT INTO invocations SELECT * FROM json_populate_recordset(NULL::invocations, $4)),
-  state_row AS (UPDATE region_state SET state = $5, revision = $6)
-  SELECT pg_notify('${CHANNEL}', $7) WHERE $7::text IS NOT NULL`;
+  audit_rows AS (
+    INSERT INTO audit SELECT * FROM json_populate_recordset(NULL::audit, $5) ON CONFLICT DO NOTHING),
+  state_row AS (UPDATE region_state SET state = $6, revision = $7)
+  SELECT pg_notify('${CHANNEL}', $8) WHERE $8::text IS NOT NULL`;
 
 export interface SessionSource {
   region: string;
@@ -109,6 +111,7 @@ function tableValues(state: RegionState, changes: ChangeSet): string[] {
     [...changes.invocations.values()].map(({ id, at, outcome }) => {
       return { id, at, outcome: JSON.stringify(outcome) };
     }),
+    changes.audit,
     state,
   ];
   return tables.map((rows) => JSON.stringify(rows));

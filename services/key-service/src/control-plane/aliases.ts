@@ -2,7 +2,6 @@ import {
   type ControlPlaneOperation,
   ResourceNotFoundException,
   ServiceQuotaExceededException,
-  ValidationException,
 } from "@keyfleet/aws-protocol";
 import {
   aliases,
@@ -62,7 +61,7 @@ export const aliasOperations: Handlers<ControlPlaneOperation> = {
   async ListAliases(input, call) {
     const { store } = call.region;
     const { accountId } = call.caller;
-    const target = input.KeyArn ? await resolveKey(call, input.KeyArn, store) : undefined;
+    const target = input.KeyArn ? resolveKey(call, input.KeyArn) : undefined;
     const filter = { kind: aliases.kind, accountId, keyId: target?.keyId };
     const { items, NextToken } = await pageOf(call, input, {
       filter: input.KeyArn,
@@ -83,9 +82,6 @@ async function findAlias(call: Call, name: string, reader: RecordReader) {
 async function targetOf(call: Call, keyArn: string | undefined, reader: KeyReader) {
   if (!keyArn) return undefined;
   const { key } = await findKey(call, keyArn, reader);
-  if (key.facts.accountId !== call.caller.accountId) {
-    throw new ValidationException("An alias can name only a key of its own account.");
-  }
   requireStatus(key, "CREATE_COMPLETE", call.region.name);
   return key.facts.keyId;
 }

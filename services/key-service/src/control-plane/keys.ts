@@ -1,6 +1,7 @@
 import {
   type ControlPlaneInput,
   type ControlPlaneOperation,
+  ResourceNotFoundException,
   ValidationException,
 } from "@keyfleet/aws-protocol";
 import {
@@ -11,10 +12,13 @@ import {
   scheduleDeletion,
   setUsage,
 } from "@keyfleet/domain";
+import { describePending, importSessionOf, pendingKeys } from "../approval/pending-keys.ts";
+import { describeSession } from "../approval/sessions.ts";
 import type { Handlers } from "../call.ts";
 import { describeKey, summarizeKey } from "../keys/describe-key.ts";
 import { findKey } from "../keys/find-key.ts";
 import { addKey } from "../keys/new-key.ts";
+import { resolveKey } from "../keys/resolve.ts";
 import { changeKey } from "./change-key.ts";
 import { pageOf } from "./pagination.ts";
 
@@ -41,8 +45,19 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
     }
   },
 
-  async GetKey(input, call) {
-    return { Key: describeKey(await findKey(call, input.KeyIdentifier), call.region.name) };
+  async GetKey({ KeyIdentifier }, call) {
+    const named = resolveKey(call, KeyIdentifier);
+    const entry = await findKey(call, KeyIdentifier).catch(async (error) => {
+      const session =
+        error instanceof ResourceNotFoundException && (await importSessionOf(call, named));
+      if (!session) throw error;
+      return session;
+    });
+    if (!("key" in entry)) return { Key: describePending(entry) };
+    const isCertificate = entry.key.facts.attributes.keyClass === "PUBLIC_KEY";
+    const session = isCertificate ? await importSessionOf(call, named) : undefined;
+    const MpaStatus = session && describeSession(session);
+    return { Key: { ...describeKey(entry, call.region.name), MpaStatus } };
   },
 
   async ListKeys(input, call) {
@@ -51,13 +66,26 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
     const statuses = keyState.shape.status.options.filter((status) =>
       input.KeyState ? status === input.KeyState : status !== "DELETE_COMPLETE",
     );
+    const fetch = async (after: string | undefined, limit: number) => {
+      const [entries, pending] = await Promise.all([
+        store.keys({ accountId, statuses, after, limit }),
+        pendingKeys(call, after),
+      ]);
+      for (const entry of entries) cache.noteShown(entry);
+      const stored = entries.map((entry) => {
+        return { keyId: entry.key.facts.keyId, summary: summarizeKey(entry, name) };
+      });
+      const wanted = pending.filter(
+        ({ summary }) => (input.KeyState ?? summary.KeyState) === summary.KeyState,
+      );
+      return [...stored, ...wanted].sort((a, b) => (a.keyId < b.keyId ? -1 : 1));
+    };
     const { items, NextToken } = await pageOf(call, input, {
       filter: input.KeyState,
-      fetch: (after, limit) => store.keys({ accountId, statuses, after, limit }),
-      positionOf: (entry) => entry.key.facts.keyId,
+      fetch,
+      positionOf: ({ keyId }) => keyId,
     });
-    for (const entry of items) cache.noteShown(entry);
-    return { Keys: items.map((entry) => summarizeKey(entry, name)), NextToken };
+    return { Keys: items.map(({ summary }) => summary), NextToken };
   },
 
   StartKeyUsage: (input, call) =>

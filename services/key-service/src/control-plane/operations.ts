@@ -1,8 +1,10 @@
 import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
+import { approvalOperations } from "../approval/operations.ts";
 import type { Handlers } from "../call.ts";
 import { keyExchangeOperations } from "../key-exchange/operations.ts";
 import { aliasOperations } from "./aliases.ts";
 import { keyOperations } from "./keys.ts";
+import { policyOperations } from "./policies.ts";
 import { replicationOperations } from "./replication.ts";
 import { tagOperations } from "./tags.ts";
 
@@ -11,5 +13,7 @@ export const controlPlane: Handlers<ControlPlaneOperation> = {
   ...replicationOperations,
   ...aliasOperations,
   ...tagOperations,
+  ...policyOperations,
+  ...approvalOperations,
   ...keyExchangeOperations,
 };

@@ -6,6 +6,7 @@ import {
   removeReplicas,
   setDefaultRegions,
 } from "@keyfleet/domain";
+import { requireReplicaPermission } from "../access/authorize-call.ts";
 import type { Call, Handlers } from "../call.ts";
 import { write } from "../writes/write.ts";
 import { changeKey } from "./change-key.ts";
@@ -15,6 +16,7 @@ export const replicationOperations: Handlers<ControlPlaneOperation> = {
     changeKey(call, KeyIdentifier, (entry, occasion) => {
       const change = addReplicas(entry, regions, occasion);
       checkRegions(call, regions);
+      requireReplicaPermission(call, regions, entry.key.facts);
       return change;
     }),
 

@@ -1,11 +1,15 @@
 import { AwsException, parseBody } from "@keyfleet/aws-protocol";
 import { messageOf, Refusal } from "@keyfleet/domain";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { type OperatorCall, operatorEvent } from "../audit/operator-event.ts";
 import { type FleetAccess, fleetMethods } from "../operator/fleet-methods.ts";
-import { type Access, type Methods, runMethod } from "../operator/method.ts";
+import { type Access, type MethodAccess, type Methods, parseInput } from "../operator/method.ts";
 import { regionMethods } from "../operator/region-methods.ts";
 import { OPERATOR_PATH, REFUSAL_STATUS } from "../operator/wire.ts";
 import type { Region } from "../region.ts";
+import { sourceOf } from "./source.ts";
+
+const MAX_OPERATOR_BODY_BYTES = 64 * 1024;
 
 export interface Operator {
   name: string;
@@ -34,49 +38,78 @@ class Denial extends Error {
   }
 }
 
-export function addOperatorRoutes(server: FastifyInstance, options: OperatorApiOptions): void {
-  const allFleetMethods = { ...fleetMethods, ...options.extraMethods };
+export function addOperatorRoutes(
+  server: FastifyInstance,
+  options: OperatorApiOptions,
+  served: ReadonlyMap<string, Region>,
+): void {
+  const allFleetMethods: Methods<FleetAccess> = { ...fleetMethods, ...options.extraMethods };
 
-  async function answer(request: Request): Promise<unknown> {
+  /** Fills in `call` as it learns what the request is. */
+  async function answer(request: Request, call: OperatorCall): Promise<unknown> {
+    const { method: name, region } = request.params;
+    const known = region ? (regionMethods as Methods<Region>) : allFleetMethods;
+    const access = Object.hasOwn(known, name) ? known[name]?.access : undefined;
+    if (access || name === "session") call.method = name;
+    call.readOnly = (access ?? "read") === "read";
+
     requireSameOrigin(request);
     const token = /^Bearer (\S+)$/.exec(request.headers.authorization ?? "")?.[1];
     const operator = token && options.authenticate(token);
     if (!operator) throw new Denial(401, "The operator API needs a valid operator token.");
-    const { method: name, region } = request.params;
+    call.operator = operator.name;
     if (name === "session" && !region) {
-      const mayCall = ([, { access }]: [string, { access: Access }]) => permits(operator, access);
-      const methods = Object.entries(allFleetMethods)
-        .filter(mayCall)
-        .map(([allowed]) => allowed);
-      return { ...operator, methods };
+      const allowed = Object.entries(allFleetMethods).filter(([, each]) => permits(operator, each));
+      return { ...operator, methods: allowed.map(([each]) => each) };
     }
+
     const run = <Target>(methods: Methods<Target>, target: () => Target) => {
-      const method = Object.hasOwn(methods, name) ? methods[name] : undefined;
+      const method = access && methods[name];
       if (!method) throw new Refusal("not-found", "This fleet has no such operator method.");
-      if (!permits(operator, method.access)) throw new Denial(403, "This token is read-only.");
-      return runMethod(method, target(), parseBody(request.body as Buffer | undefined));
+      if (!permits(operator, method)) throw new Denial(403, "This token is read-only.");
+      call.input = parseInput(method, parseBody(request.body as Buffer | undefined));
+      return method.run(target(), call.input, operator.name);
     };
     return region
-      ? run(regionMethods, () => options.region(region))
+      ? run<Region>(regionMethods, () => options.region(region))
       : run(allFleetMethods, () => options.fleet(token));
   }
 
-  async function handle(request: Request, reply: FastifyReply): Promise<void> {
-    reply.headers({ "content-type": "application/json", "cache-control": "no-store" });
-    try {
-      reply.send(JSON.stringify((await answer(request)) ?? {}));
-    } catch (error) {
-      const { status, code } = classify(error);
-      reply.code(status).send(JSON.stringify({ error: { code, message: messageOf(error) } }));
-    }
+  /** In the trail of the region that the call is about, if that one is served here. */
+  async function audit({ params }: Request, call: OperatorCall): Promise<void> {
+    const about = call.input as { region?: string; to?: string } | undefined;
+    const named = params.region ?? about?.region ?? about?.to ?? "";
+    const region = served.get(named) ?? [...served.values()][0];
+    if (!region) return;
+    const event = () => operatorEvent(call, region.clock.now());
+    if (!call.operator) return region.audit.addUnlessFlooded(event);
+    region.audit.add(event());
+    // An operator must be able to act while this database is away; the record then waits.
+    if (!call.readOnly) await region.audit.flush().catch(() => {});
   }
 
-  server.post(`${OPERATOR_PATH}/:method`, handle);
-  server.post(`${OPERATOR_PATH}/regions/:region/:method`, handle);
+  async function handle(request: Request, reply: FastifyReply): Promise<void> {
+    const source = sourceOf(request);
+    const call: OperatorCall = { operator: undefined, method: "unknown", readOnly: true, source };
+    try {
+      call.output = await answer(request, call);
+    } catch (error) {
+      const { status, code } = classify(error);
+      reply.code(status);
+      call.error = { code, message: messageOf(error) };
+    }
+    await audit(request, call);
+    reply.headers({ "content-type": "application/json", "cache-control": "no-store" });
+    reply.send(JSON.stringify(call.error ? { error: call.error } : (call.output ?? {})));
+  }
+
+  const limits = { bodyLimit: MAX_OPERATOR_BODY_BYTES };
+  server.post(`${OPERATOR_PATH}/:method`, limits, handle);
+  server.post(`${OPERATOR_PATH}/regions/:region/:method`, limits, handle);
 }
 
-function permits(operator: Operator, needed: Access): boolean {
-  return needed === "read" || operator.access === "admin";
+function permits(operator: Operator, { access }: { access: MethodAccess }): boolean {
+  return access !== "admin" || operator.access === "admin";
 }
 
 /** Browsers name the page that makes a call. Only the console's own origin may. */

@@ -1,14 +1,25 @@
 import { randomUUID } from "node:crypto";
-import type { ServerOptions as TlsOptions } from "node:https";
-import { MAX_BODY_BYTES } from "@keyfleet/aws-protocol";
+import type { TlsOptions } from "node:tls";
+import { MAX_BODY_BYTES, UnknownOperationException } from "@keyfleet/aws-protocol";
 import Fastify, { type FastifyInstance } from "fastify";
-import { type AwsApiOptions, awsHandler, refuseAwsRequest } from "./aws-routes.ts";
+import { addMonitoringRoutes, type Monitoring } from "../monitoring/routes.ts";
+import { type AwsApiOptions, awsRoute, refuseAwsRequest } from "./aws-routes.ts";
 import { addOperatorRoutes, type OperatorApiOptions } from "./operator-routes.ts";
 
 const REQUEST_TIMEOUT_MS = 30_000;
+const MAX_CONNECTIONS = 8192;
+
+/** A file that needs no credential, such as the console's. */
+export interface StaticFile {
+  headers: Record<string, string>;
+  body: Buffer;
+}
 
 export interface ServerOptions extends AwsApiOptions {
   operator: OperatorApiOptions;
+  monitoring?: Monitoring | undefined;
+  /** By path. */
+  files?: ReadonlyMap<string, StaticFile> | undefined;
   tls?: TlsOptions | undefined;
 }
 
@@ -23,15 +34,36 @@ export function createServer(options: ServerOptions): FastifyInstance {
     // While it drains, the server answers what reaches it instead of refusing with a 503.
     return503OnClosing: false,
   }) as unknown as FastifyInstance;
+  server.server.maxConnections = MAX_CONNECTIONS;
+
   // A signature covers the body's exact bytes, so nothing may parse them first.
   server.removeAllContentTypeParsers();
   server.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) =>
     done(null, body),
   );
-  const handleAws = awsHandler(options);
-  server.post("/*", handleAws);
-  server.setNotFoundHandler(handleAws);
+
+  server.route({ method: "POST", url: "/*", ...awsRoute(options) });
   server.setErrorHandler(refuseAwsRequest);
-  addOperatorRoutes(server, options.operator);
+  // Any other method is refused before its body is read.
+  server.addHook("onRequest", (request, reply, done) => {
+    if (!request.is404) done();
+    else
+      refuseAwsRequest(new UnknownOperationException("Every operation is a POST."), request, reply);
+  });
+  addOperatorRoutes(server, options.operator, options.regions);
+  if (options.monitoring) addMonitoringRoutes(server, options.monitoring);
+  for (const [path, { headers, body }] of options.files ?? []) {
+    server.get(path, (_request, reply) => reply.headers(headers).send(body));
+  }
   return server;
+}
+
+/** Stops listening, and lets the calls in flight finish for so long. */
+export async function drain(server: FastifyInstance, limitMs: number): Promise<void> {
+  const impatience = setTimeout(() => server.server.closeAllConnections(), limitMs);
+  // A connection that was busy when the drain began would otherwise stay for its keep-alive time.
+  const sweep = setInterval(() => server.server.closeIdleConnections(), 50);
+  await server.close();
+  clearTimeout(impatience);
+  clearInterval(sweep);
 }

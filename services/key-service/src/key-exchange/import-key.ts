@@ -13,6 +13,7 @@ import {
   unwrapRsaCryptogram,
   unwrapTr34,
 } from "@keyfleet/payment-crypto";
+import { importRoot } from "../approval/pending-keys.ts";
 import type { Call } from "../call.ts";
 import { keyFor } from "../keys/key-rules.ts";
 import { addKey } from "../keys/new-key.ts";
@@ -110,7 +111,10 @@ export async function importKey(input: ControlPlaneInput<"ImportKey">, call: Cal
     tags: input.Tags,
   };
   try {
-    return await addKey(call, request);
+    const isRoot = input.KeyMaterial.RootCertificatePublicKey !== undefined;
+    return await (isRoot
+      ? importRoot(call, request, input.RequesterComment)
+      : addKey(call, request));
   } finally {
     key.material.fill(0);
   }

@@ -7,7 +7,9 @@ import {
   spellAttributes,
 } from "@keyfleet/domain";
 
-export function summarizeKey({ key }: KeyEntry, region: string) {
+type Described = Pick<KeyEntry, "key" | "acks">;
+
+export function summarizeKey({ key }: Described, region: string) {
   const { facts, version } = key;
   const isPrimary = version.primary === region;
   const replicated = key.replicas.length > 0;
@@ -23,7 +25,7 @@ export function summarizeKey({ key }: KeyEntry, region: string) {
   };
 }
 
-export function describeKey(entry: KeyEntry, region: string) {
+export function describeKey(entry: Described, region: string) {
   const { key } = entry;
   const usageChanged = seconds(key.usageChangedAt);
   return {
@@ -40,7 +42,7 @@ export function describeKey(entry: KeyEntry, region: string) {
   };
 }
 
-function describeReplication(entry: KeyEntry) {
+function describeReplication(entry: Described) {
   const statuses = followersOf(entry.key).flatMap((follower) => {
     const replica = replicaStatus(entry, follower);
     return replica ? [[follower, { Status: replica.status, StatusMessage: replica.reason }]] : [];

@@ -14,7 +14,7 @@ export async function findKey(
   identifier: string,
   reader: KeyReader = call.region.store,
 ): Promise<KeyEntry> {
-  const { accountId, keyId } = await resolveKey(call, identifier, reader);
+  const { accountId, keyId } = resolveKey(call, identifier);
   const entry = await reader.key(keyId);
   if (entry) call.region.cache.noteShown(entry);
   if (entry?.key.facts.accountId !== accountId || !visibleStatus(entry, call.region.name)) {

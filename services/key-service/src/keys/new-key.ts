@@ -1,4 +1,5 @@
 /** The one way into the fleet for a key, whether created, imported or loaded from a file. */
+
 import {
   checkReplicaRegions,
   createKey,
@@ -16,6 +17,7 @@ import {
 } from "@keyfleet/domain";
 import { type CheckValueMethod, checkValueMethods, keyCheckValue } from "@keyfleet/payment-crypto";
 import type { Needs } from "@keyfleet/store";
+import { requireReplicaPermission } from "../access/authorize-call.ts";
 import type { Call } from "../call.ts";
 import type { Region } from "../region.ts";
 import { type Writer, write } from "../writes/write.ts";
@@ -47,6 +49,7 @@ export interface PreparedKey extends Omit<NewKey, "defaultRegions"> {
 export function addKey(call: Call, request: KeyRequest): Promise<{ Key: object }> {
   const prepared = prepareKey(call.region, call.caller.accountId, request);
   return write(call, needsOfNewKey(prepared), async (writer) => {
+    requireReplicaPermission(call, await replicaRegionsOf(writer, prepared), request);
     return { Key: describeKey(await storeKey(writer, prepared), call.region.name) };
   });
 }
@@ -90,11 +93,20 @@ export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<K
   if ((transaction.state.tallies[`keys/${accountId}`] ?? 0) >= quota) {
     throw new Refusal("over-quota", `The account has its ${quota} keys in ${region.name} already.`);
   }
-  const defaults = (await transaction.record(defaultRegionsOf(accountId)))?.value ?? [];
-  const defaultRegions = defaults.filter((name) => region.keyring.regions.includes(name));
+  const defaultRegions = await replicaRegionsOf(writer, prepared);
   const entry = await writer.changeKey(createKey({ ...prepared, defaultRegions }, occasion));
   if (prepared.tags.length > 0) await writer.changeRecord(setTags(accountId, keyId, prepared.tags));
   return entry;
+}
+
+/** The regions that were asked for, or else the account's default regions that are in service. */
+export async function replicaRegionsOf(
+  { region, transaction }: Writer,
+  { facts, requestedRegions }: PreparedKey,
+): Promise<string[]> {
+  if (requestedRegions || !facts.exportable) return requestedRegions ?? [];
+  const defaults = (await transaction.record(defaultRegionsOf(facts.accountId)))?.value ?? [];
+  return defaults.filter((name) => region.keyring.regions.includes(name));
 }
 
 /** Key pairs have one method only, and AWS's own samples ask for others, so the wish is ignored. */

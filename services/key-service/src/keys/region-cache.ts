@@ -1,11 +1,15 @@
 /** Opened keys and regional records in memory, so that the data plane makes no database call. */
+
+import { compileResourcePolicy, type ResourcePolicy } from "@keyfleet/aws-protocol";
 import {
+  aliases,
   arnIn,
   compareVersions,
   type KeyEntry,
   type KeyFacts,
   type KeyStatus,
   type KeyVersion,
+  keyPolicies,
   ownCopyOf,
   type RecordAddress,
   type RegionalRecord,
@@ -14,7 +18,8 @@ import {
   spellAttributes,
   visibleStatus,
 } from "@keyfleet/domain";
-import type { StoreChange } from "@keyfleet/store";
+import { recordPages, type StoreChange } from "@keyfleet/store";
+import type { NamedKey } from "../call.ts";
 import type { RegionOptions } from "../region.ts";
 import { Freshness } from "./freshness.ts";
 import { LoadingCache } from "./loading-cache.ts";
@@ -42,12 +47,17 @@ export class RegionCache {
   readonly #freshness: Freshness;
   readonly #keys: LoadingCache<CachedKey>;
   readonly #records: LoadingCache<{ record: RegionalRecord | undefined }>;
+  readonly #policies: LoadingCache<{ policy: ResourcePolicy | undefined }>;
+  readonly #aliasesByKey: LoadingCache<string[]>;
 
   constructor(options: RegionOptions) {
     this.#options = options;
     this.#freshness = new Freshness(options);
     this.#keys = new LoadingCache(options.settings.cacheSize);
-    this.#records = new LoadingCache(options.settings.cacheSize);
+    // An alias and a set of tags for each key.
+    this.#records = new LoadingCache(2 * options.settings.cacheSize);
+    this.#policies = new LoadingCache(options.settings.cacheSize);
+    this.#aliasesByKey = new LoadingCache(options.settings.cacheSize);
   }
 
   /** Call it once per request, before any read. Undefined means that there is nothing to await. */
@@ -66,6 +76,28 @@ export class RegionCache {
     return cached?.record as RegionalRecord<Value> | undefined;
   }
 
+  async policy(key: NamedKey): Promise<ResourcePolicy | undefined> {
+    const address = keyPolicies.at(key.accountId, key.keyId);
+    const id = recordId(address);
+    const read = async () => {
+      const { store } = this.#options;
+      const text = (await store.record(address))?.value;
+      return { policy: text ? compileResourcePolicy(text, arnIn(store.region, key)) : undefined };
+    };
+    return (this.#policies.get(id) ?? (await this.#policies.load(id, read)))?.policy;
+  }
+
+  async aliasesOf(keyId: string): Promise<string[]> {
+    const read = async () => {
+      const names: string[] = [];
+      for await (const page of recordPages(this.#options.store, { kind: aliases.kind, keyId })) {
+        names.push(...page.map(({ name }) => name));
+      }
+      return names;
+    };
+    return this.#aliasesByKey.get(keyId) ?? (await this.#aliasesByKey.load(keyId, read)) ?? [];
+  }
+
   /** What a caller has been shown holds for that caller's next call, heard of yet or not. */
   noteShown({ key }: KeyEntry): void {
     const cached = this.#keys.peek(key.facts.keyId);
@@ -78,9 +110,15 @@ export class RegionCache {
     if (change.all) {
       this.#keys.clear();
       this.#records.clear();
+      this.#policies.clear();
     }
     for (const keyId of change.keys) this.#keys.forget(keyId);
-    for (const id of change.records) this.#records.forget(id);
+    for (const id of change.records) {
+      this.#records.forget(id);
+      this.#policies.forget(id);
+    }
+    const isAlias = (id: string) => id.startsWith(`${aliases.kind}/`);
+    if (change.all || change.records.some(isAlias)) this.#aliasesByKey.clear();
   }
 
   async #readKey(keyId: string): Promise<CachedKey | undefined> {

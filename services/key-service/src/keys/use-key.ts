@@ -11,7 +11,7 @@ export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "
 /** An enabled key with its material, from the cache. The caller checks what it may be used for. */
 export async function useKey(call: Call, identifier: string): Promise<UsableKey> {
   const { cache, name } = call.region;
-  const { accountId, keyId } = await resolveKey(call, identifier, cache);
+  const { accountId, keyId } = resolveKey(call, identifier);
   const key = await cache.key(keyId);
   if (key?.facts.accountId !== accountId) throw new ResourceNotFoundException(identifier);
   if (key.usable) return key.usable;

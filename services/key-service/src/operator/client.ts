@@ -20,8 +20,11 @@ export interface OperatorConnection {
 
 /** Nothing answered, as opposed to a refusal. */
 export class Unreachable extends Refusal {
+  readonly neverSent: boolean;
+
   constructor(endpoint: string, cause: unknown) {
     super("unavailable", `No answer from ${endpoint}: ${messageOf(cause)}`);
+    this.neverSent = (cause as NodeJS.ErrnoException).code === "ECONNREFUSED";
   }
 }
 
@@ -29,13 +32,24 @@ export function remoteFleetOperator(connection: OperatorConnection): FleetOperat
   return bindEach(fleetMethods, (name, input) => callOperator(connection, name, input));
 }
 
+/** With several connections, the next is tried when one cannot have carried the call out. */
 export function remoteRegionOperator(
-  connection: OperatorConnection,
+  connections: OperatorConnection | OperatorConnection[],
   region: string,
 ): RegionOperator {
-  return bindEach(regionMethods, (name, input) => {
-    const timeoutMs = regionMethods[name].access === "read" ? REGION_READ_TIMEOUT_MS : TIMEOUT_MS;
-    return callOperator(connection, `regions/${region}/${name}`, input, timeoutMs);
+  return bindEach(regionMethods, async (name, input) => {
+    const isRead = regionMethods[name].access === "read";
+    const timeoutMs = isRead ? REGION_READ_TIMEOUT_MS : TIMEOUT_MS;
+    let failure: unknown;
+    for (const connection of [connections].flat()) {
+      try {
+        return await callOperator(connection, `regions/${region}/${name}`, input, timeoutMs);
+      } catch (error) {
+        if (!(error instanceof Unreachable && (isRead || error.neverSent))) throw error;
+        failure = error;
+      }
+    }
+    throw failure;
   });
 }
 

@@ -1,4 +1,7 @@
 /** The operator API without the server around it, so that a command starts quickly. */
+
+export type { ApprovalView } from "../approval/decisions.ts";
+export type { TrailEntry, TrailVerdict } from "../audit/trail.ts";
 export * from "./client.ts";
 export type { ConflictView } from "./conflicts.ts";
 export type { AliasView } from "./exposure.ts";

@@ -4,10 +4,14 @@ import type { z } from "zod";
 
 export type Access = "read" | "admin";
 
+/** `team`: any operator may call, and an approval team says whose word counts. */
+export type MethodAccess = Access | "team";
+
 export interface Method<Target, Schema extends z.ZodType = z.ZodType, Output = unknown> {
-  access: Access;
+  access: MethodAccess;
   input: Schema;
-  run(target: Target, input: z.output<Schema>): Promise<Output>;
+  /** `operator` is the caller's name, where the call came with a token. */
+  run(target: Target, input: z.output<Schema>, operator?: string): Promise<Output>;
 }
 
 export type Methods<Target> = Record<string, Method<Target>>;
@@ -20,20 +24,16 @@ export type Bound<Table> = {
 };
 
 export function method<Target, Schema extends z.ZodType, Output>(
-  access: Access,
+  access: MethodAccess,
   input: Schema,
-  run: (target: Target, input: z.output<Schema>) => Promise<Output>,
+  run: (target: Target, input: z.output<Schema>, operator?: string) => Promise<Output>,
 ): Method<Target, Schema, Output> {
   return { access, input, run };
 }
 
-export async function runMethod<Target>(
-  definition: Method<Target>,
-  target: Target,
-  input: unknown,
-): Promise<unknown> {
+export function parseInput(definition: { input: z.ZodType }, input: unknown): unknown {
   const parsed = definition.input.safeParse(input);
-  if (parsed.success) return definition.run(target, parsed.data);
+  if (parsed.success) return parsed.data;
   const problems = parsed.error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`);
   throw new Refusal("invalid", problems.slice(0, 5).join("; "));
 }
@@ -51,5 +51,8 @@ export function bindMethods<Target, Table extends Methods<Target>>(
   table: Table,
   target: Target,
 ): Bound<Table> {
-  return bindEach(table, (name, input) => runMethod(table[name] as Method<Target>, target, input));
+  return bindEach(table, async (name, input) => {
+    const definition = table[name] as Method<Target>;
+    return definition.run(target, parseInput(definition, input));
+  });
 }

@@ -1,6 +1,9 @@
 /** What an operator can ask of one region. */
+
 import { keyId, Refusal, regionName, withAnnouncement } from "@keyfleet/domain";
 import { z } from "zod";
+import { decideApproval, listApprovals } from "../approval/decisions.ts";
+import { pruneTrail, searchTrail, trailCheck, trailSearch, verifyTrail } from "../audit/trail.ts";
 import type { Region } from "../region.ts";
 import { regionConflicts, resolveInRegion } from "./conflicts.ts";
 import { exposedKeys, listAliases } from "./exposure.ts";
@@ -36,7 +39,16 @@ export const regionMethods = {
   aliases: method("read", fromAlias, listAliases),
   conflicts: method("read", fromKey, regionConflicts),
   quarantine: method("read", nothing, ({ store }: Region) => store.quarantined()),
+  searchTrail: method("read", trailSearch, searchTrail),
+  verifyTrail: method("read", trailCheck, verifyTrail),
+  approvals: method("read", nothing, listApprovals),
+  decideApproval: method(
+    "team",
+    z.object({ id: z.string().max(64), approve: z.boolean() }),
+    decideApproval,
+  ),
 
+  pruneTrail: method("admin", z.object({ through: z.int().min(1) }), pruneTrail),
   handOver: method("admin", scope.extend({ to: regionName }), handOver),
   takeOver: method("admin", scope.extend({ from: regionName }), takeOver),
   resolveConflicts: method(

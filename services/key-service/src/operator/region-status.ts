@@ -40,11 +40,18 @@ export interface RegionStatus {
   digests: Digests;
   /** By identity of this region: how many secrets only it can open. */
   sealedTo: Record<string, number>;
+  /** The identities whose root keys the answering process has. */
+  rootKeys: string[];
+  /** The fleet's identities to which all that the region owns is sealed. */
+  sealedFor: string[];
   /** The links into this region. */
   links: LinkStatus[];
 }
 
-export async function regionStatus(region: Region): Promise<RegionStatus> {
+/** A replicator has these too. */
+export type StatusSource = Pick<Region, "store" | "clock" | "keyring" | "settings">;
+
+export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
   const { state, standing } = await store.view();
   const unpublished = await store.unpublishedWrites();
@@ -52,7 +59,7 @@ export async function regionStatus(region: Region): Promise<RegionStatus> {
   const { tallies } = state;
   const now = clock.now();
   return {
-    region: region.name,
+    region: region.store.region,
     reachable: true,
     standing,
     durability: settings.durability,
@@ -68,18 +75,25 @@ export async function regionStatus(region: Region): Promise<RegionStatus> {
     conflicts: tallies.conflicts ?? 0,
     digests: state.digests,
     sealedTo: talliesUnder(tallies, "sealedTo"),
+    rootKeys: keyring.rootKeyIds,
+    sealedFor: state.sealedFor?.split(" ") ?? [],
     links: keyring.peers.map((peer) => linkStatus(region, peer, state.links[peer], now)),
   };
 }
 
-function linkStatus(region: Region, from: string, link: Link | undefined, now: number): LinkStatus {
+function linkStatus(
+  region: StatusSource,
+  from: string,
+  link: Link | undefined,
+  now: number,
+): LinkStatus {
   const { settings } = region;
   const silent = isSilent(link, now, silenceMs(settings));
   // A heartbeat that is overdue shows lag as surely as one that came late.
   const overdueMs = link?.heartbeat && now - link.heartbeat.at - settings.heartbeatMs;
   return {
     from,
-    to: region.name,
+    to: region.store.region,
     state: link?.error ? "broken" : silent ? "silent" : "live",
     lagMs: overdueMs === undefined ? null : Math.round(Math.max(link?.lagMs ?? 0, overdueMs)),
     backlog: link?.backlog ?? 0,

@@ -1,7 +1,9 @@
 /** For drills in `dev`: ordinary AWS calls that an operator may make without AWS credentials. */
+
 import type { Operation } from "@keyfleet/aws-protocol";
 import { arnIn, keyId, messageOf, Refusal, regionName } from "@keyfleet/domain";
 import { z } from "zod";
+import { FULL_ACCESS } from "../call.ts";
 import { invoke } from "../invoke.ts";
 import type { Region } from "../region.ts";
 import { type Bound, method } from "./method.ts";
@@ -23,7 +25,7 @@ const usage = z.object({ region: regionName, keyId, enabled: z.boolean() });
 /** `regionOf` refuses a region that is unknown or down. */
 export function sampleKeyMethods(accountId: string, regionOf: (name: string) => Region) {
   const call = (name: string, operation: Operation, body: Record<string, unknown>) => {
-    const caller = { accountId, name: "console" };
+    const caller = { accountId, name: "console", policies: FULL_ACCESS };
     return invoke({ region: regionOf(name), caller, operation, body }).catch((error) => {
       throw new Refusal(error.status >= 500 ? "unavailable" : "invalid", messageOf(error));
     });

@@ -1,4 +1,5 @@
 /** A write to the AWS API: one transaction, safe to retry, answered once it is durable enough. */
+
 import { hash } from "node:crypto";
 import {
   catchingUp,
@@ -9,6 +10,7 @@ import {
   type RecordChange,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
+import { callEvent } from "../audit/call-event.ts";
 import type { Call } from "../call.ts";
 import type { Region } from "../region.ts";
 import type { Receipt } from "./durability.ts";
@@ -47,8 +49,21 @@ interface Outcome<Result> {
  * An SDK's retry gets the first attempt's result, so make the checks that depend on state inside
  * `work`. The result is stored for that: it must be plain JSON and hold no secret.
  */
-export function write<Result>(call: Call, needs: Needs, work: Work<Result>): Promise<Result> {
-  return commit(call.region, retryIdOf(call), needs, work);
+export async function write<Result extends object>(
+  call: Call,
+  needs: Needs,
+  work: Work<Result>,
+): Promise<Result> {
+  const { region } = call;
+  let ran = false;
+  const result = await commit(region, retryIdOf(call), needs, async (writer) => {
+    const output = await work(writer);
+    writer.transaction.audit([callEvent(call, { output }, writer.occasion.now)], region.keyring);
+    ran = true;
+    return output;
+  });
+  call.audited = ran;
+  return result;
 }
 
 /** A write whose result is not stored: `work` must be harmless to repeat. */

@@ -7,6 +7,10 @@ export class Cleanup {
     this.#steps.push(step);
   }
 
+  addLast(step: () => unknown): void {
+    this.#steps.unshift(step);
+  }
+
   /** Runs every step once, even after one has failed, then throws the first failure. */
   run(): Promise<void> {
     this.#finished ??= this.#runSteps();

@@ -1,0 +1,75 @@
+# Prometheus rules for the metrics of `keyfleet serve` and `keyfleet replicate`.
+groups:
+  - name: keyfleet
+    rules:
+      - alert: KeyfleetDatabaseDown
+        expr: keyfleet_database_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} cannot reach Postgres. It takes no writes, and cached keys serve only for cacheOutage."
+      - alert: KeyfleetRegionCatchingUp
+        expr: keyfleet_region_takes_writes == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} has not caught up with the log since its database started, and takes no writes."
+      - alert: KeyfleetLinkDown
+        expr: max by (region, peer) (keyfleet_link_up) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} hears nothing from {{ $labels.peer }}."
+      - alert: KeyfleetReplicationLag
+        expr: max by (region, peer) (keyfleet_link_lag_seconds) > 30
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.region }} is {{ $value | humanizeDuration }} behind {{ $labels.peer }}."
+      - alert: KeyfleetUnpublishedWrites
+        expr: max by (region) (keyfleet_unpublished_age_seconds) > 60
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} has writes that exist only in its own database."
+      - alert: KeyfleetReplicaFailed
+        expr: max by (region, peer) (keyfleet_failed_replicas) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.peer }} cannot open {{ $value }} keys of {{ $labels.region }}."
+      - alert: KeyfleetQuarantine
+        expr: max by (region) (keyfleet_quarantined_records) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} refused forged or damaged log records. Run keyfleet quarantine."
+      - alert: KeyfleetConflicts
+        expr: max(keyfleet_open_conflicts) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A forced promotion overtook {{ $value }} writes. Run keyfleet conflicts."
+      - alert: KeyfleetServerErrors
+        expr: >-
+          sum by (region) (rate(keyfleet_calls_total{outcome=~"InternalServerException|ServiceUnavailableException"}[5m])) / sum by (region) (rate(keyfleet_calls_total[5m])) > 0.01
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the calls to {{ $labels.region }} fail."
+      - alert: KeyfleetSlowDataPlane
+        expr: >-
+          histogram_quantile(0.99, sum by (region, le) (rate(keyfleet_call_duration_seconds_bucket{operation=~"Verify.*|Translate.*|Generate.*|.*cryptData"}[5m]))) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "One data-plane call in a hundred takes over 100 ms in {{ $labels.region }}."
+      - alert: KeyfleetAuditRecordsDropped
+        expr: increase(keyfleet_audit_dropped_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.region }} left calls out of its audit trail."
+      - alert: KeyfleetConfigRefused
+        expr: keyfleet_config_valid == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refuses the config on disk and runs on an older one. Its log says why."

@@ -1,0 +1,58 @@
+import type { ApprovalView } from "@keyfleet/key-service/operator";
+import type { Command } from "commander";
+import { UsageError } from "../errors.ts";
+import { commandName, printResult, safe } from "../terminal.ts";
+import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+
+export function approvalsCommand(program: Command): void {
+  const approvals = program.command("approvals").description("decide as one of an approval team");
+  fleetCommand(approvals, "list", "show the requests that wait (the default)", { isDefault: true })
+    .option("--region <region>", "only there")
+    .option("--all", "also those that were decided")
+    .action(async (flags: FleetFlags & { region?: string; all?: boolean }) => {
+      const named = flags.region ? [flags.region] : [];
+      const fleet = await fleetOf(flags, ...named);
+      const found: ApprovalView[] = [];
+      for (const region of flags.region ? named : fleet.regions) {
+        found.push(...(await (await fleet.regionOperator(region)).approvals({})));
+      }
+      const shown = found.filter(({ status }) => flags.all || status === "PENDING");
+      printResult(flags, shown, () =>
+        shown.length === 0
+          ? ["Nothing waits for approval."]
+          : [
+              ...shown.flatMap(describe),
+              `Decide with "${commandName()} approvals approve|reject ARN".`,
+            ],
+      );
+    });
+
+  for (const verb of ["approve", "reject"]) {
+    fleetCommand(approvals, `${verb} <session>`, `${verb} a request, by its MpaSessionArn`).action(
+      async (arn: string, flags: FleetFlags) => {
+        const [, region, id] =
+          /^arn:aws:mpa:([\w-]+):\d{12}:session\/[^/]+\/(\w+)$/.exec(arn) ?? [];
+        if (!region || !id) throw new UsageError("Name the request by its MpaSessionArn.");
+        const operator = await (await fleetOf(flags, region)).regionOperator(region);
+        printResult(
+          flags,
+          await operator.decideApproval({ id, approve: verb === "approve" }),
+          describe,
+        );
+      },
+    );
+  }
+}
+
+function describe(view: ApprovalView): string[] {
+  const { arn, status, request, requester, comment, approvedBy, approvalsNeeded = "?" } = view;
+  const until = status === "PENDING" ? ` until ${view.deadline}` : "";
+  const names = approvedBy.length > 0 ? ` (${approvedBy.join(", ")})` : "";
+  return [
+    arn,
+    `  ${request}`,
+    `  Asked by ${requester}${comment ? `: ${comment}` : ""}`,
+    `  ${status}${until}, with ${approvedBy.length} of ${approvalsNeeded} approvals${names}`,
+    "",
+  ].map(safe);
+}

@@ -1,0 +1,137 @@
+/** `keyfleet serve`: one key service of one region. */
+import type { Server as TlsServer } from "node:tls";
+import { controlPlaneRequests } from "@keyfleet/aws-protocol";
+import { type Logger, Refusal, sleep } from "@keyfleet/domain";
+import {
+  createServer,
+  drain,
+  type FleetAccess,
+  type Metrics,
+  openRegion,
+  type Region,
+  regionOperator,
+  remoteRegionOperator,
+  type ServerOptions,
+} from "@keyfleet/key-service";
+import { rebuildRegion } from "@keyfleet/replicator";
+import { loadAccess } from "../config/access.ts";
+import type { ConfigFile } from "../config/config-file.ts";
+import { loadServerTls } from "../config/region-secrets.ts";
+import { UsageError } from "../errors.ts";
+import { isLoopback, listenOn } from "./listen.ts";
+import {
+  type ProcessFlags,
+  type RegionProcess,
+  type Role,
+  runRegionProcess,
+} from "./region-process.ts";
+
+const DEFAULT_LISTEN = "127.0.0.1:4700";
+const DRAIN_LIMIT_MS = 10_000;
+
+export interface ServeFlags extends ProcessFlags {
+  listen?: string;
+  allowPlainHttp?: boolean;
+  drainDelay: number;
+}
+
+type Loaded = Awaited<ReturnType<typeof load>>;
+
+export function runServe(flags: ServeFlags): Promise<void> {
+  return runRegionProcess(
+    flags,
+    (config) => load(config, flags),
+    (parts, loaded) => start(parts, loaded, flags),
+  );
+}
+
+async function load(config: ConfigFile, flags: ServeFlags) {
+  const listen = flags.listen ?? config.region(flags.region)[0].listen ?? DEFAULT_LISTEN;
+  const tls = await loadServerTls(config, flags.region);
+  if (!isLoopback(listen) && !tls && !flags.allowPlainHttp) {
+    throw new UsageError(
+      `Without TLS, card data and tokens would cross the network in the clear on ${listen}. ` +
+        `Give ${flags.region} a tls section, or add --allow-plain-http.`,
+    );
+  }
+  const { endpointCa } = config.value;
+  const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
+  return { config, listen, tls, ca, access: await loadAccess(config) };
+}
+
+async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Promise<Role> {
+  const { context, metrics, cleanup, config } = parts;
+  let current = first;
+  let draining = false;
+  const region = openRegion({
+    ...context,
+    quotasOf: (accountId) => current.access.quotasOf(accountId),
+    approvalTeam: (accountId, name) => current.access.approvalTeam(accountId, name),
+    rebuild: () => rebuildRegion(context),
+  });
+  cleanup.add(region.close);
+  const requireReady = () =>
+    draining ? Promise.reject(new Error("It is draining.")) : region.cache.requireCurrent();
+
+  const server = createServer({
+    regions: new Map([[region.name, region]]),
+    clock: context.clock,
+    findAccessKey: (id) => current.access.accessKey(id),
+    maxCalls: config.value.settings.maxCalls,
+    onAnswer: reporter(metrics, context.logger),
+    monitoring: { requireReady },
+    tls: first.tls,
+    operator: {
+      authenticate: (token) => current.access.operator(token),
+      fleet: (token) => fleetFrom(region, current, token),
+      region(name) {
+        if (name === region.name) return region;
+        throw new Refusal("invalid", `This key service is of ${region.name}.`);
+      },
+    },
+  });
+  const endpoint = await listenOn(server, first.listen, first.tls ? "https" : "http");
+  cleanup.add(async () => {
+    draining = true;
+    await sleep(context.clock, flags.drainDelay);
+    await drain(server, DRAIN_LIMIT_MS);
+  });
+
+  async function prepare(next: ConfigFile) {
+    const loaded = await load(next, { ...flags, listen: first.listen });
+    if (Boolean(loaded.tls) !== Boolean(first.tls)) {
+      throw next.error(next.region(region.name)[1], "turning tls on or off needs a restart");
+    }
+    return () => {
+      current = loaded;
+      if (loaded.tls) (server.server as unknown as TlsServer).setSecureContext(loaded.tls);
+    };
+  }
+  return { prepare, requireReady, audit: region.audit, fields: { endpoint } };
+}
+
+function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAccess {
+  return {
+    regions: () => config.inService.map(({ name }) => name),
+    operator(name) {
+      if (name === own.name) return regionOperator(own);
+      const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);
+      return remoteRegionOperator(
+        peerEndpoints.map((endpoint) => ({ endpoint, token, ca })),
+        name,
+      );
+    },
+  };
+}
+
+/** The data plane's answers are too many to log; its metrics count them. */
+function reporter(metrics: Metrics, logger: Logger): ServerOptions["onAnswer"] {
+  return (answered, requestId, caller) => {
+    metrics.noteCall(answered);
+    const { region, operation = "", errorCode: error, seconds } = answered;
+    if (error === "ThrottlingException" || !(error || operation in controlPlaneRequests)) return;
+    const [account, principal] = [caller?.accountId, caller?.name];
+    const ms = Math.round(seconds * 10_000) / 10;
+    logger.info("Call", { region, operation, requestId, account, principal, error, ms });
+  };
+}

@@ -1,0 +1,118 @@
+/** Holds a call against its caller's policies and those of its keys, before anything is looked up. */
+import {
+  AccessDeniedException,
+  type AccessedResource,
+  type AccessRequest,
+  AwsException,
+  aliasArn,
+  authorize,
+  type ConditionKey,
+  controlPlaneRequests,
+  type ResourcePolicy,
+} from "@keyfleet/aws-protocol";
+import { arnIn, type KeyAttributes, keyTags, spellAttributes, type Tag } from "@keyfleet/domain";
+import { type Call, principalArn } from "../call.ts";
+import { keyIdentifiersIn, type Target, targetOf } from "./named-keys.ts";
+
+const NONE = [] as const;
+
+/** Fills `call.keys`, through which alone a handler can reach a key. */
+export async function authorizeCall(call: Call, input: object): Promise<void> {
+  const { region, caller, operation } = call;
+  // The control plane reads its own writes, whichever process made them.
+  const reader = operation in controlPlaneRequests ? region.store : region.cache;
+  const targets: Target[] = [];
+  for (const identifier of keyIdentifiersIn(input)) {
+    targets.push(await targetOf(call, identifier, reader));
+  }
+  const keyArnOf = (name: string) => targets.find(({ identifier }) => identifier === name)?.arn;
+
+  for (const target of targets) {
+    const { key, identifier } = target;
+    const policy = key instanceof AwsException ? undefined : await region.cache.policy(key);
+    const resource = await resourceOf(call, target, policy);
+    requireAllowed(call, { resource, keyArnOf }, identifier, policy);
+    call.keys.set(identifier, key);
+  }
+
+  const { AliasName, Tags } = input as { AliasName?: string; Tags?: Tag[] };
+  const createsKey = operation === "CreateKey" || operation === "ImportKey";
+  if (AliasName) {
+    const arn = aliasArn(region.name, caller.accountId, AliasName);
+    requireAllowed(call, { resource: bareResource(arn, caller.accountId) }, arn);
+  } else if (targets.length === 0) {
+    requireAllowed(call, {}, "*");
+  }
+  if (createsKey && Tags?.length) {
+    const arn = arnIn(region.name, { accountId: caller.accountId, keyId: "*" });
+    const resource = bareResource(arn, caller.accountId);
+    requireAllowed(call, { operation: "TagResource", resource }, arn);
+  }
+}
+
+/** As in APC, a replica is a key that the caller creates in that region. */
+export function requireReplicaPermission(
+  call: Call,
+  regions: readonly string[],
+  key: { attributes: KeyAttributes; deriveKeyUsage?: string | undefined },
+): void {
+  const input = {
+    KeyAttributes: spellAttributes(key.attributes),
+    DeriveKeyUsage: key.deriveKeyUsage,
+    Tags: (call.input as { Tags?: Tag[] }).Tags,
+  };
+  for (const region of regions) {
+    requireAllowed(call, { operation: "CreateKey", region, input }, `a replica in ${region}`);
+  }
+}
+
+/** `shownAs` is what the caller typed: a refusal must not tell which key an alias hides. */
+function requireAllowed(
+  call: Call,
+  question: Partial<AccessRequest>,
+  shownAs: string,
+  policy?: ResourcePolicy,
+): void {
+  const { caller } = call;
+  const request: AccessRequest = {
+    principal: { arn: principalArn(caller), accountId: caller.accountId },
+    operation: question.operation ?? call.operation,
+    region: question.region ?? call.region.name,
+    input: question.input ?? call.input ?? {},
+    resource: question.resource,
+    keyArnOf: question.keyArnOf,
+  };
+  const decision = authorize(request, caller.policies, policy);
+  if (decision === "allow") return;
+  const isOwn = (request.resource ?? caller).accountId === caller.accountId;
+  const reason = !isOwn
+    ? "because the policies of both accounts must allow it"
+    : decision === "explicit-deny"
+      ? "with an explicit deny in a policy"
+      : "because no policy allows it";
+  throw new AccessDeniedException(
+    `User: ${request.principal.arn} is not authorized to perform: ` +
+      `payment-cryptography:${request.operation} on resource: ${shownAs} ${reason}`,
+  );
+}
+
+async function resourceOf(
+  { region, caller }: Call,
+  { arn, accountId, requestAlias, key }: Target,
+  policy: ResourcePolicy | undefined,
+): Promise<AccessedResource> {
+  if (key instanceof AwsException) return { ...bareResource(arn, accountId), requestAlias };
+  const isRead = (name: ConditionKey) =>
+    policy?.conditionKeys.has(name) || caller.policies.some((own) => own.conditionKeys.has(name));
+  const tags = isRead("aws:ResourceTag")
+    ? (await region.cache.record(keyTags.at(accountId, key.keyId)))?.value
+    : undefined;
+  const names = isRead("payment-cryptography:ResourceAliases")
+    ? await region.cache.aliasesOf(key.keyId)
+    : NONE;
+  return { arn, accountId, requestAlias, tags: () => tags ?? NONE, aliases: () => names };
+}
+
+function bareResource(arn: string, accountId: string): AccessedResource {
+  return { arn, accountId, tags: () => NONE, aliases: () => NONE };
+}

@@ -1,0 +1,35 @@
+/** A call to the operator API as a CloudTrail record. */
+import type { AuditEvent } from "@keyfleet/domain";
+import type { Source } from "../call.ts";
+import { sourceMembers } from "./call-event.ts";
+
+export interface OperatorCall {
+  /** Undefined for a caller without a valid token. */
+  operator: string | undefined;
+  method: string;
+  readOnly: boolean;
+  /** Once validated. No operator method takes or gives a secret. */
+  input?: unknown;
+  output?: unknown;
+  error?: { code: string; message: string } | undefined;
+  source: Source;
+}
+
+export function operatorEvent(call: OperatorCall, at: number): AuditEvent {
+  const { operator, method, readOnly, input = null, output = null, error } = call;
+  const members = {
+    eventSource: "operator.keyfleet",
+    eventName: method.charAt(0).toUpperCase() + method.slice(1),
+    eventType: "AwsApiCall",
+    eventCategory: "Management",
+    managementEvent: true,
+    readOnly,
+    ...sourceMembers(call.source),
+    errorCode: error?.code,
+    errorMessage: error?.message,
+    userIdentity: { type: operator ? "Operator" : "Unknown", userName: operator },
+    requestParameters: input,
+    responseElements: readOnly ? null : output,
+  };
+  return { at, members };
+}

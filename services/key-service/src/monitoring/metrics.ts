@@ -1,0 +1,113 @@
+/** What Prometheus reads. Labels hold regions, operations and error codes, and nothing of a caller. */
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { type RegionStatus, regionStatus, type StatusSource } from "../operator/region-status.ts";
+
+const LATENCY_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
+
+type Reading = [value: number, peer?: string];
+type Reader = (status: RegionStatus) => Reading[];
+
+const perPeer = (counts: Record<string, number>, { links }: RegionStatus): Reading[] =>
+  links.map(({ from }) => [counts[from] ?? 0, from]);
+
+const GAUGES: Record<string, [help: string, read: Reader]> = {
+  region_takes_writes: ["0 while the region catches up", (s) => [[Number(s.standing === "ready")]]],
+  primary_keys: ["Keys with this primary", (s) => [[s.primaries]]],
+  replica_keys: ["Replicas held", (s) => [[s.replicas]]],
+  unpublished_events: ["Writes that the log lacks", (s) => [[s.unpublished]]],
+  unpublished_age_seconds: ["Age of the oldest of them", (s) => [[s.unpublishedForMs / 1000]]],
+  quarantined_records: ["Log records that were refused", (s) => [[s.quarantined]]],
+  open_conflicts: ["Overtaken writes not yet dealt with", (s) => [[s.conflicts]]],
+  unconfirmed_replicas: ["Keys that the peer has not confirmed", (s) => perPeer(s.awaiting, s)],
+  failed_replicas: ["Keys that the peer cannot apply", (s) => perPeer(s.failed, s)],
+  link_up: [
+    "1 while events arrive from the peer",
+    (s) => s.links.map(({ from, state }) => [Number(state === "live"), from]),
+  ],
+  link_lag_seconds: [
+    "How far the region is behind the peer",
+    (s) =>
+      s.links.flatMap(({ from, lagMs }): Reading[] =>
+        lagMs === null ? [] : [[lagMs / 1000, from]],
+      ),
+  ],
+  link_backlog_records: [
+    "Unread records of the peer",
+    (s) => s.links.map(({ from, backlog }) => [backlog, from]),
+  ],
+};
+
+export interface Answered {
+  region: string | undefined;
+  operation: string | undefined;
+  errorCode: string | undefined;
+  seconds: number;
+}
+
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly #regions: () => Iterable<StatusSource & { audit?: { dropped: number } }>;
+  readonly #calls = new Counter(this.#about("calls_total", "AWS calls", "operation", "outcome"));
+  readonly #latency = new Histogram({
+    ...this.#about("call_duration_seconds", "Time to answer an AWS call", "operation"),
+    buckets: LATENCY_BUCKETS,
+  });
+  readonly #databaseUp = new Gauge(this.#about("database_up", "1 if Postgres answers"));
+  readonly #dropped = new Counter(
+    this.#about("audit_dropped_total", "Calls not in the audit trail"),
+  );
+  readonly #gauges = Object.entries(GAUGES).map(([name, [help, read]]) => {
+    return { gauge: new Gauge(this.#about(name, help, "peer")), read };
+  });
+  readonly #configValid = new Gauge({
+    name: "keyfleet_config_valid",
+    help: "0 while the config on disk is refused",
+    registers: [this.#registry],
+  });
+  #watchesProcess = false;
+
+  constructor(regions: () => Iterable<StatusSource & { audit?: { dropped: number } }>) {
+    this.#regions = regions;
+    this.noteConfig(true);
+  }
+
+  get contentType(): string {
+    return this.#registry.contentType;
+  }
+
+  noteCall({ region = "", operation = "", errorCode = "ok", seconds }: Answered): void {
+    this.#calls.inc({ region, operation, outcome: errorCode });
+    this.#latency.observe({ region, operation }, seconds);
+  }
+
+  noteConfig(valid: boolean): void {
+    this.#configValid.set(Number(valid));
+  }
+
+  async text(): Promise<string> {
+    // These sample the event loop all the time, which a fleet that no one watches can spare.
+    if (!this.#watchesProcess) collectDefaultMetrics({ register: this.#registry });
+    this.#watchesProcess = true;
+    const regions = [...this.#regions()];
+    const statuses = await Promise.all(regions.map((each) => regionStatus(each).catch(() => {})));
+    for (const { gauge } of this.#gauges) gauge.reset();
+    this.#dropped.reset();
+    for (const [index, { store, audit }] of regions.entries()) {
+      const { region } = store;
+      const status = statuses[index];
+      this.#databaseUp.set({ region }, Number(Boolean(status)));
+      if (audit) this.#dropped.inc({ region }, audit.dropped);
+      for (const { gauge, read } of this.#gauges) {
+        for (const [value, peer] of status ? read(status) : []) {
+          gauge.set(peer ? { region, peer } : { region }, value);
+        }
+      }
+    }
+    return this.#registry.metrics();
+  }
+
+  #about(name: string, help: string, ...labels: string[]) {
+    const labelNames = ["region", ...labels];
+    return { name: `keyfleet_${name}`, help, labelNames, registers: [this.#registry] };
+  }
+}

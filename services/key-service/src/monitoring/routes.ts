@@ -1,0 +1,35 @@
+import { messageOf } from "@keyfleet/domain";
+import Fastify, { type FastifyInstance } from "fastify";
+import type { Metrics } from "./metrics.ts";
+
+export interface Monitoring {
+  /** Rejects, with the reason, while the process should get no traffic. */
+  requireReady(): Promise<unknown> | undefined;
+  metrics?: Metrics | undefined;
+}
+
+export function addMonitoringRoutes(
+  server: FastifyInstance,
+  { requireReady, metrics }: Monitoring,
+) {
+  server.get("/healthz", async () => ({ alive: true }));
+  server.get("/readyz", async (_request, reply) => {
+    try {
+      await requireReady();
+      return { ready: true };
+    } catch (error) {
+      return reply.code(503).send({ ready: false, reason: messageOf(error) });
+    }
+  });
+  if (!metrics) return;
+  server.get("/metrics", async (_request, reply) =>
+    reply.type(metrics.contentType).send(await metrics.text()),
+  );
+}
+
+/** For a port of its own, which needs no credential. */
+export function createMonitoringServer(monitoring: Monitoring): FastifyInstance {
+  const server = Fastify({ forceCloseConnections: true, requestTimeout: 10_000, bodyLimit: 1 });
+  addMonitoringRoutes(server, monitoring);
+  return server;
+}
