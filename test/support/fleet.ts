@@ -2,18 +2,20 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { createAwsClient } from "@keyfleet/aws-protocol";
 import { expect, vi } from "vitest";
 import type { DevFleetOptions } from "../../packages/cli/src/dev/dev-fleet.ts";
 import type { RunningFleet } from "../../packages/cli/src/dev/running-fleet.ts";
 import { ensureBuilt } from "../../scripts/bootstrap.mjs";
-import { DIST } from "../../scripts/sources.mjs";
-import { type RunOptions, run } from "./processes.ts";
+import {
+  type CommandOptions,
+  KEYFLEET,
+  keyfleet,
+  removeFolder,
+  scratchFolder,
+} from "./keyfleet.ts";
 
-const KEYFLEET = [process.execPath, join(DIST, "keyfleet.js")];
+export { keyfleet, removeFolder, scratchFolder };
 
 export const DATA_KEY = {
   KeyUsage: "TR31_D0_SYMMETRIC_DATA_ENCRYPTION_KEY",
@@ -22,10 +24,6 @@ export const DATA_KEY = {
   KeyModesOfUse: { Encrypt: true, Decrypt: true, Wrap: true, Unwrap: true },
 } as const;
 
-export const scratchFolder = () => mkdtempSync(join(tmpdir(), "keyfleet-test-"));
-export const removeFolder = (path: string) =>
-  rmSync(path, { recursive: true, force: true, maxRetries: 10 });
-
 /** Retries until `check` stops throwing, and returns its result. */
 export const eventually = <Result>(check: () => Result | Promise<Result>, timeout = 30_000) =>
   vi.waitFor(check, { timeout, interval: 25 });
@@ -33,18 +31,6 @@ export const eventually = <Result>(check: () => Result | Promise<Result>, timeou
 /** The same key's ARN in another region. */
 export const arnIn = (region: string, arn: string) =>
   arn.replace(/:[a-z]{2}-[a-z]+-\d+:/, `:${region}:`);
-
-export interface CommandOptions extends RunOptions {
-  /** What stands for `keyfleet`. Default: this checkout's build. */
-  command?: string[];
-}
-
-/** Runs a keyfleet command to its end, whatever its exit code. */
-export async function keyfleet(args: string[], { command, ...options }: CommandOptions = {}) {
-  if (!command) await ensureBuilt();
-  const [program, ...first] = command ?? KEYFLEET;
-  return run(program, [...first, ...args], options);
-}
 
 function helpersFor(access: RunningFleet, dataDir: string, options: CommandOptions = {}) {
   const clients = new Map();

@@ -1,0 +1,114 @@
+/** A fleet as a platform team runs it: `init`, then `serve` and `replicate` processes. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { createAwsClient } from "@keyfleet/aws-protocol";
+import { parse, stringify } from "yaml";
+import { DIST } from "../../scripts/sources.mjs";
+import { keyfleet, removeFolder, scratchFolder } from "./keyfleet.ts";
+
+export async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address();
+  await once(probe.close(), "close");
+  return port;
+}
+
+/** Resolves once the process logs that it has started. `lines` are its JSON log lines so far. */
+export async function startProcess(args: string[], options = {}) {
+  const child = spawn(process.execPath, [join(DIST, "keyfleet.js"), ...args], options);
+  const closed = once(child, "close").then(([code]) => code);
+  const lines = [];
+  let stderr = "";
+  child.stderr.on("data", (text) => (stderr += text));
+  const started = await new Promise((resolve, reject) => {
+    createInterface(child.stdout).on("line", (line) => {
+      lines.push(JSON.parse(line));
+      if (lines.at(-1).message === "Started") resolve(lines.at(-1));
+    });
+    closed.then((code) => reject(new Error(`keyfleet ${args[0]} ended with ${code}: ${stderr}`)));
+  });
+  const stop = (signal = "SIGTERM") => {
+    child.kill(signal);
+    return closed;
+  };
+  return { ...started, lines, pid: child.pid, stop };
+}
+
+/** `postgres` is the URL of any database on the server. `edit` shapes the config before any start. */
+export async function initDeployment({ regions, postgres, brokers, instances = 1 }) {
+  const dir = scratchFolder();
+  const path = join(dir, "fleet.yaml");
+  const database = `${postgres}-{region}`;
+  const flags = ["--regions", regions.join(), "--postgres", database, "--kafka", brokers.join()];
+  const init = await keyfleet(["init", "--dir", dir, ...flags]);
+  if (init.code !== 0) throw new Error(init.stderr);
+  const running = [];
+  const clients = [];
+
+  const config = () => parse(readFileSync(path, "utf8"));
+  const secret = (name: string) => readFileSync(join(dir, "secrets", name), "utf8").trim();
+  const regionOf = (name: string) => config().regions.find((region) => region.name === name);
+  async function edit(change) {
+    const edited = config();
+    await change(edited);
+    writeFileSync(`${path}.draft`, stringify(edited, { aliasDuplicateObjects: false }));
+    renameSync(`${path}.draft`, path);
+  }
+  await edit(async (edited) => {
+    for (const region of edited.regions) {
+      const ports = await Promise.all(Array.from({ length: instances }, freePort));
+      region.endpoints = ports.map((port) => `http://127.0.0.1:${port}`);
+    }
+  });
+  const admin = {
+    accessKeyId: config().accounts[0].principals[0].accessKeys[0].id,
+    secretAccessKey: secret("shared/admin-secret-key"),
+  };
+
+  async function start(command: string, region: string, ...more: string[]) {
+    const common = ["--config", path, "--region", region, "--monitor", "127.0.0.1:0"];
+    const started = await startProcess([command, ...common, ...more]);
+    running.push(started);
+    return started;
+  }
+  const serve = (region: string, instance = 0, ...more: string[]) =>
+    start("serve", region, "--listen", new URL(regionOf(region).endpoints[instance]).host, ...more);
+  const replicate = (region: string) => start("replicate", region);
+  const cli = (args: string[], env = {}) => keyfleet([...args, "--config", path], { env });
+  async function json(...args: string[]) {
+    const { code, stdout, stderr } = await cli([...args, "--json"]);
+    if (code !== 0) throw new Error(`keyfleet ${args[0]} ended with ${code}: ${stderr}${stdout}`);
+    return JSON.parse(stdout);
+  }
+
+  return {
+    ...{ dir, path, admin, config, regionOf, secret, edit, serve, replicate, cli, json },
+    databaseUrl: (region: string) => database.replace("{region}", region),
+    /** Writes a file beside the config, and gives the config's way to name it. */
+    file(name: string, text: string) {
+      writeFileSync(join(dir, name), text, { mode: 0o600 });
+      return { file: name };
+    },
+    /** A function that makes AWS calls, each tried once. */
+    caller(region: string, { instance = 0, credentials = admin, ...options } = {}) {
+      const endpoint = regionOf(region).endpoints[instance];
+      const client = createAwsClient({ endpoint, region, credentials, maxAttempts: 1, ...options });
+      clients.push(client);
+      return (operation: string, input = {}) => client.call(operation, input);
+    },
+    converged: () => json("status", "--wait", "60s"),
+    logLines: () => running.flatMap(({ lines }) => lines),
+    async stop() {
+      for (const client of clients) client.close();
+      await Promise.all(running.map((each) => each.stop("SIGKILL")));
+      removeFolder(dir);
+    },
+  };
+}
+
+export type Deployment = Awaited<ReturnType<typeof initDeployment>>;
