@@ -1,7 +1,7 @@
 /** What clients and operators did and saw. Times are in milliseconds from the timeline's start. */
 import type { Operation } from "@keyfleet/aws-protocol";
 import type { FleetSettings } from "@keyfleet/domain";
-import type { ConflictView, KeyView } from "@keyfleet/key-service/operator";
+import type { ConflictView, KeyView } from "@keyfleet/key-service";
 import type { PlayedStep } from "../run/result.ts";
 
 export interface Span {
@@ -9,7 +9,10 @@ export interface Span {
   endMs: number;
 }
 
-/** Parts of a subject that are written independently: `enabled`, `status`, `in/us-east-1`. */
+/**
+ * Parts of a subject that are written independently. A key has `enabled`, `deleted` and
+ * `in/REGION`; an alias, `target`; a key's tags, `tag`; the default regions, one field each.
+ */
 export type Fields = Record<string, string | boolean>;
 
 /** One AWS call, with all its attempts. */
@@ -17,6 +20,7 @@ export interface CallRecord extends Span {
   region: string;
   /** The key service that got the last attempt. */
   instance: number;
+  attempts: number;
   operation: Operation;
   /** A key id, or `region/name` for something regional. Undefined if a creation got no answer. */
   subject: string | undefined;
@@ -28,8 +32,6 @@ export interface CallRecord extends Span {
   sets?: Fields | undefined;
   /** What the answer showed. */
   saw?: Fields | undefined;
-  /** Of a write to a key: the version that it made, where a view has told. */
-  version?: string | undefined;
   /** The replicas that the answer called SYNCHRONIZED. */
   synchronized?: string[] | undefined;
   checkValue?: string | undefined;
@@ -37,11 +39,24 @@ export interface CallRecord extends Span {
   ciphertext?: string | undefined;
 }
 
+export type KeySight = Pick<
+  KeyView,
+  | "keyId"
+  | "version"
+  | "primary"
+  | "replicas"
+  | "status"
+  | "enabled"
+  | "held"
+  | "checkValue"
+  | "replication"
+>;
+
 /** One key, as one region's operator API showed it. */
 export interface ViewRecord extends Span {
   region: string;
   keyId: string;
-  key: KeyView | undefined;
+  key: KeySight | undefined;
 }
 
 /** The fleet once every fault had ended. */
@@ -50,7 +65,7 @@ export interface FinalState {
   /** Why the fleet did not call itself converged within the bound. */
   problems: string[];
   /** By region in service. */
-  keys: Record<string, KeyView[]>;
+  keys: Record<string, KeySight[]>;
   /** Aliases, tags and default regions, by subject. */
   regional: Record<string, Fields>;
   conflicts: ConflictView[];
@@ -59,8 +74,18 @@ export interface FinalState {
 export interface History {
   regions: string[];
   settings: FleetSettings;
+  /** The timeline's start, in milliseconds since 1970. */
+  startedAt: number;
   calls: CallRecord[];
   views: ViewRecord[];
   steps: PlayedStep[];
-  final?: FinalState | undefined;
+  /** When all regions in service were found to have the same version of every key. */
+  agreements: Span[];
+  /** Errors that the processes logged or died of, and that no fault accounts for. */
+  incidents: string[];
+  final: FinalState;
 }
+
+export const isKey = (subject: string) => !subject.includes("/");
+export const heldIn = (region: string) => `in/${region}`;
+export const isUse = (call: CallRecord) => call.operation === "EncryptData";

@@ -3,6 +3,10 @@ import type { Clock, FleetSettings } from "@keyfleet/domain";
 import type { RegionOperator } from "@keyfleet/key-service/operator";
 import type { FaultStep } from "../scenario/steps.ts";
 
+export const LAB_ACCOUNT = "111122223333";
+/** For one attempt. Longer than a write waits for its durability. */
+export const CALL_LIMIT_MS = 7_000;
+
 export interface AwsCall {
   region: string;
   /** Which of the region's key services, from 1. */
@@ -26,8 +30,12 @@ export interface FleetUnderTest {
    * after any other rejection the outcome is unknown, unless its `mayHaveTakenEffect` is false.
    */
   call(call: AwsCall): Promise<object>;
+  /** Those in service: not lost for good. */
+  regions(): string[];
   /** Through any of the region's key services that is up. Calls end within a time limit. */
   operator(region: string): RegionOperator;
   /** Starts the fault. A lasting one gives the function that ends it. Faults may overlap. */
   inject(step: FaultStep): Promise<EndFault | undefined>;
+  /** What only the processes know: errors that no fault accounts for, and rare paths taken. */
+  findings(): { incidents: string[]; rarePaths: Record<string, number> };
 }

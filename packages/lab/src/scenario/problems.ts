@@ -2,6 +2,10 @@ import { RUNNERS_OF_STEP, type Runner } from "./runners.ts";
 import type { Scenario } from "./scenario.ts";
 import { lengthOf, regionsOf, type Step } from "./steps.ts";
 
+/** The history is kept in memory. A write is followed by reads and uses in two regions. */
+const MOST_CALLS = 500_000;
+const CALLS_PER_WRITE = 5;
+
 export interface ScenarioProblem {
   /** From the top of the file: `["timeline", 2, "region"]`. */
   path: PropertyKey[];
@@ -42,6 +46,12 @@ export function problemsOf(scenario: Scenario, runner: Runner): ScenarioProblem[
   for (const name of Object.keys(expect.availabilityAtLeast ?? {})) {
     requireKnown(name, "expect", "availabilityAtLeast", name);
   }
+  const { writesPerSecond, usesPerSecond } = scenario.workload;
+  const perSecond = CALLS_PER_WRITE * writesPerSecond + regions.length * usesPerSecond;
+  if (runner !== "dev" && (perSecond * scenario.duration) / 1000 > MOST_CALLS) {
+    const message = `makes over ${MOST_CALLS} calls at this workload; shorten it, or lower the rates`;
+    problems.push({ path: ["duration"], message });
+  }
   return problems;
 }
 
@@ -80,6 +90,9 @@ function* problemsOfStep(step: Step, scenario: Scenario, runner: Runner) {
     yield problem("by", "goes with the kind latency, which requires it");
   }
   if (step.do === "restore") {
+    if (runner === "chaos" && !step.snapshot) {
+      yield problem("snapshot", "must be true: chaos restores disk snapshots only");
+    }
     const backedUp = earlier.some((other) => other.do === "backup" && other.region === step.region);
     if (!backedUp) yield problem("region", "has no earlier backup step");
   }

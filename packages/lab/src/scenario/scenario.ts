@@ -18,6 +18,8 @@ const workload = z.strictObject({
   writesPerSecond: between(0, 200).default(2),
   /** Data-plane calls, in each region. */
   usesPerSecond: between(0, 500).default(5),
+  /** Looks at the fleet's status, for the plots and the recovery time. */
+  samplesPerSecond: between(0.1, 10).default(4),
 });
 
 const expectations = z.strictObject({

@@ -17,6 +17,8 @@ export interface LinkStatus {
   lagMs: number | null;
   /** Records in the sender's topic that the receiver has yet to read. */
   backlog: number;
+  /** The sender's last heartbeat showed keys that the receiver has otherwise. Repair follows. */
+  differs: boolean;
   error?: string | undefined;
 }
 
@@ -97,6 +99,7 @@ function linkStatus(
     state: link?.error ? "broken" : silent ? "silent" : "live",
     lagMs: overdueMs === undefined ? null : Math.round(Math.max(link?.lagMs ?? 0, overdueMs)),
     backlog: link?.backlog ?? 0,
+    differs: Object.keys(link?.differences ?? {}).length > 0,
     error: link?.error,
   };
 }

@@ -1,0 +1,92 @@
+/** Makes calls as an SDK would, retries included, and writes down what came of each. */
+import { AwsException } from "@keyfleet/aws-protocol";
+import { messageOf, sleep } from "@keyfleet/domain";
+import type { KeyView } from "@keyfleet/key-service";
+import type { CallRecord, KeySight, ViewRecord } from "../check/history.ts";
+import type { SeededRandom } from "../random.ts";
+import type { FleetUnderTest } from "./fleet-under-test.ts";
+import type { Answer, Request } from "./requests.ts";
+
+const ATTEMPTS = 3;
+const FIRST_BACKOFF_MS = 50;
+
+export class Clients {
+  /** In the order of their ends. */
+  readonly calls: CallRecord[] = [];
+  readonly views: ViewRecord[] = [];
+  startedAt: number;
+  readonly #fleet: FleetUnderTest;
+  readonly #instances: number;
+  readonly #random: SeededRandom;
+  #count = 0;
+
+  constructor(fleet: FleetUnderTest, instances: number, random: SeededRandom) {
+    this.#fleet = fleet;
+    this.#instances = instances;
+    this.#random = random;
+    this.startedAt = fleet.clock.now();
+  }
+
+  elapsed(): number {
+    return this.#fleet.clock.now() - this.startedAt;
+  }
+
+  /** What went before then has negative times. */
+  startTimeline(): void {
+    const shift = this.elapsed();
+    this.startedAt += shift;
+    for (const record of [...this.calls, ...this.views]) {
+      record.startMs -= shift;
+      record.endMs -= shift;
+    }
+  }
+
+  async call(request: Request, instance = this.#random.between(1, this.#instances)) {
+    const { region, operation, input, subject, sets } = request;
+    const startMs = this.elapsed();
+    const invocationId = `lab-${this.#count++}`;
+    let inDoubt = false;
+    for (let attempts = 1; ; attempts++) {
+      let result: Pick<CallRecord, "outcome"> & Partial<CallRecord>;
+      try {
+        const answer = await this.#fleet.call({ region, instance, operation, input, invocationId });
+        result = { outcome: "ok", ...request.read?.(answer as Answer) };
+      } catch (cause) {
+        const { name, mayHaveTakenEffect } = cause as Error & { mayHaveTakenEffect?: boolean };
+        const refused = cause instanceof AwsException && cause.status < 500;
+        inDoubt ||= !refused && mayHaveTakenEffect !== false && sets !== undefined;
+        if (!refused && attempts < ATTEMPTS && name !== "InternalServerException") {
+          await sleep(this.#fleet.clock, FIRST_BACKOFF_MS * 2 ** (attempts - 1));
+          instance = (instance % this.#instances) + 1;
+          continue;
+        }
+        const outcome = inDoubt ? "unknown" : refused ? "refused" : "failed";
+        const saw = name === "ResourceNotFoundException" ? request.notFound : undefined;
+        result = { outcome, saw, error: `${name}: ${messageOf(cause)}` };
+      }
+      const call = { region, instance, attempts, operation, subject, sets };
+      const record: CallRecord = { startMs, endMs: this.elapsed(), ...call, ...result };
+      this.calls.push(record);
+      return record;
+    }
+  }
+
+  /** Undefined if the region does not answer. */
+  async view(region: string, keyId: string): Promise<ViewRecord | undefined> {
+    const startMs = this.elapsed();
+    const page = await this.#fleet
+      .operator(region)
+      .keys({ ids: [keyId] })
+      .catch(() => undefined);
+    if (!page) return undefined;
+    const key = page.items.map(sightOf)[0];
+    this.views.push({ startMs, endMs: this.elapsed(), region, keyId, key });
+    return this.views.at(-1);
+  }
+}
+
+export function sightOf(view: KeyView): KeySight {
+  const { keyId, version, primary, replicas, status, enabled, held, checkValue } = view;
+  const { replication } = view;
+  return { keyId, version, primary, replicas, status, enabled, held, checkValue, replication };
+}

@@ -1,0 +1,146 @@
+/** One run, on either kind of fleet: keys, then the timeline under load, healing, and the verdict. */
+import { sleep } from "@keyfleet/domain";
+import { fleetOperator, type KeyView } from "@keyfleet/key-service";
+import { checkHistory } from "../check/check-history.ts";
+import { type History, isUse } from "../check/history.ts";
+import type { SeededRandom } from "../random.ts";
+import type { Scenario } from "../scenario/scenario.ts";
+import { isOperatorStep } from "../scenario/steps.ts";
+import { Clients } from "./clients.ts";
+import { judge } from "./expectations.ts";
+import { auditFleet, CONVERGENCE_BOUND_MS } from "./final-audit.ts";
+import type { FleetUnderTest } from "./fleet-under-test.ts";
+import { countsOf, Monitor } from "./monitor.ts";
+import type { PlayedStep, RunResult, Sample } from "./result.ts";
+import { playTimeline } from "./timeline.ts";
+import { Workload } from "./workload.ts";
+
+export interface Watcher {
+  /** When a step starts and, with the same object, when it ends. */
+  onStep?(played: PlayedStep): void;
+  onSample?(sample: Sample): void;
+  /** Ends the run without a verdict. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface Run {
+  result: RunResult;
+  history: History;
+}
+
+export async function runScenario(
+  scenario: Scenario,
+  fleet: FleetUnderTest,
+  { random, ...about }: Pick<RunResult, "runner" | "seed"> & { random: SeededRandom },
+  watcher: Watcher = {},
+): Promise<Run> {
+  const clients = new Clients(fleet, scenario.instances, random.fork("clients"));
+  const workload = new Workload(scenario, fleet, clients, random.fork("workload"));
+  const monitor = new Monitor(scenario, fleet, clients);
+  const parts = { scenario, fleet, clients, workload, monitor };
+  await untilConverged(parts, watcher.signal);
+  await workload.createFirstKeys();
+  await untilConverged(parts, watcher.signal);
+  clients.startTimeline();
+  const steps = await playUnderLoad(parts, watcher);
+  const { final, views, quarantined } = await auditFleet(parts, watcher.signal);
+
+  const { incidents, rarePaths } = fleet.findings();
+  const history: History = {
+    ...{ regions: scenario.regions, settings: fleet.settings, startedAt: clients.startedAt },
+    ...{ calls: clients.calls, views: clients.views, agreements: monitor.agreements, steps, final },
+    incidents: [...incidents, ...(quarantined > 0 ? ["An honest record was quarantined."] : [])],
+  };
+  const { violations, lostWrites } = checkHistory(history);
+  const measured = { ...measure(history, monitor.samples), lostWrites };
+  const expectations = judge(scenario.expect, measured);
+  const { name, description, regions, durability } = scenario;
+  const result: RunResult = {
+    ...{ ...about, scenario: name, description, regions, durability },
+    ...{ durationMs: Math.round(clients.elapsed()), ...measured, violations, expectations },
+    rarePaths: { ...rarePathsOf(history, views), ...rarePaths },
+    passed: violations.length === 0 && expectations.every(({ met }) => met),
+  };
+  return { result, history };
+}
+
+type Parts = Parameters<typeof auditFleet>[0];
+
+/** A fleet that never converges is left for the checker to report, with its evidence. */
+async function untilConverged({ fleet, monitor }: Parts, signal: AbortSignal | undefined) {
+  const deadline = fleet.clock.now() + CONVERGENCE_BOUND_MS;
+  while (!(await monitor.status()).converged && fleet.clock.now() < deadline) {
+    await sleep(fleet.clock, 100);
+    signal?.throwIfAborted();
+  }
+}
+
+async function playUnderLoad(parts: Parts, watcher: Watcher): Promise<PlayedStep[]> {
+  const { scenario, fleet, clients, workload, monitor } = parts;
+  const { clock } = fleet;
+  const { signal } = watcher;
+  const steps: PlayedStep[] = [];
+  const onStep = (played: PlayedStep) => {
+    const { step, endMs } = played;
+    if (endMs === undefined) steps.push(played);
+    else if (step.do === "promote") workload.notePromotion(step.from, step.to);
+    watcher.onStep?.(played);
+  };
+  const { startedAt } = clients;
+  const inject: FleetUnderTest["inject"] = (step) => fleet.inject(step);
+  const stage = { clock, startedAt, operator: fleetOperator(fleet), inject, onStep };
+  const ending = new AbortController();
+  const busy = Promise.all([
+    workload.run(ending.signal),
+    monitor.run(ending.signal, (sample) => watcher.onSample?.(sample)),
+  ]);
+  try {
+    await playTimeline(scenario.timeline, scenario.duration, stage, signal);
+    await sleep(clock, Math.max(scenario.duration - clients.elapsed(), 0), signal);
+    signal?.throwIfAborted();
+  } finally {
+    ending.abort();
+  }
+  await busy;
+  return steps;
+}
+
+function measure({ regions, calls, steps, final }: History, samples: Sample[]) {
+  const availability = regions.map((name): [string, number | null] => {
+    const { answered, failed } = countsOf(calls.filter((it) => it.region === name && isUse(it)));
+    return [name, answered + failed > 0 ? answered / (answered + failed) : null];
+  });
+  const healedAt = Math.max(0, ...steps.map(({ endMs = 0 }) => endMs));
+  const healthyAt = samples.find(({ atMs, healthy }) => healthy && atMs > healedAt)?.atMs;
+  return {
+    operations: calls.length,
+    faults: steps.filter(({ step }) => !isOperatorStep(step)).length,
+    timeline: steps,
+    samples,
+    availability: Object.fromEntries(availability),
+    recoveryMs: healthyAt === undefined ? null : Math.round(healthyAt - healedAt),
+    acknowledgedWrites: calls.filter(({ sets, outcome }) => sets && outcome === "ok").length,
+    conflicts: final.conflicts.length,
+  };
+}
+
+/** Events are counted from the keys' own histories, which keep the latest twenty. */
+function rarePathsOf({ calls, steps, final }: History, views: KeyView[]) {
+  const events = (type: string) => {
+    const found = views.flatMap(({ keyId, history }) =>
+      history.flatMap((item) => (item.type === type ? `${keyId} ${item.version}` : [])),
+    );
+    return new Set(found).size;
+  };
+  const writes = calls.filter(({ sets }) => sets);
+  return {
+    forcedPromotion: events("PromotionForced"),
+    plannedPromotion: events("HandoverAccepted"),
+    conflict: final.conflicts.length,
+    stopByConflict: events("KeyStoppedByConflict"),
+    destruction: events("KeyDestroyed"),
+    rebuild: steps.filter(({ step, failed }) => step.do === "rebuild" && !failed).length,
+    retriedWrite: writes.filter(({ outcome, attempts }) => outcome === "ok" && attempts > 1).length,
+    unknownOutcome: writes.filter(({ outcome }) => outcome === "unknown").length,
+  };
+}

@@ -1,0 +1,166 @@
+/** Clients that write to keys, read them back and use them, at random and whatever the faults. */
+import { sleep } from "@keyfleet/domain";
+import type { SeededRandom } from "../random.ts";
+import type { Scenario } from "../scenario/scenario.ts";
+import type { Clients } from "./clients.ts";
+import type { FleetUnderTest } from "./fleet-under-test.ts";
+import { keyRequests, type Request, regionalRequests } from "./requests.ts";
+
+/** Past this, clients give up on new work, as real ones would. */
+const MOST_IN_FLIGHT_PER_STREAM = 200;
+const WRITES = { usage: 6, add: 3, remove: 1.5, delete: 0.8, create: 1.5, regional: 3.5 };
+
+/** What the clients believe of a key. They may be wrong, and are then refused. */
+interface KnownKey {
+  keyId: string;
+  /** Two, while a deposed primary goes on taking writes. */
+  primaries: string[];
+  deleted: boolean;
+}
+
+export class Workload {
+  readonly keys: KnownKey[] = [];
+  /** By subject: how to read each alias, tag and setting that was written. */
+  readonly regionalReads = new Map<string, Request>();
+  readonly #scenario: Scenario;
+  readonly #fleet: FleetUnderTest;
+  readonly #clients: Clients;
+  readonly #random: SeededRandom;
+  readonly #key: ReturnType<typeof keyRequests>;
+  readonly #regional: ReturnType<typeof regionalRequests>;
+
+  constructor(scenario: Scenario, fleet: FleetUnderTest, clients: Clients, random: SeededRandom) {
+    this.#scenario = scenario;
+    this.#fleet = fleet;
+    this.#clients = clients;
+    this.#random = random;
+    this.#key = keyRequests(fleet.accountId, scenario.regions);
+    this.#regional = regionalRequests(fleet.accountId, scenario.regions);
+  }
+
+  async createFirstKeys(): Promise<void> {
+    const { regions, workload } = this.#scenario;
+    for (let index = 0; index < workload.keys; index++) {
+      const region = regions[index % regions.length] ?? "";
+      const { error } = await this.#create(region, this.#others(region));
+      if (error) throw new Error(`A first key could not be created in ${region}: ${error}`);
+    }
+  }
+
+  /** Resolves once the signal has aborted and the last call has ended. */
+  async run(signal: AbortSignal): Promise<void> {
+    const { regions, workload } = this.#scenario;
+    await Promise.all([
+      this.#stream("writes", workload.writesPerSecond, signal, (random) => this.#write(random)),
+      ...regions.map((region) =>
+        this.#stream(region, workload.usesPerSecond, signal, (random) =>
+          this.#clients.call(this.#key.use(region, this.#pickKey(random).keyId)),
+        ),
+      ),
+    ]);
+  }
+
+  /** Clients are told of a failover, and some go on calling the old primary. */
+  notePromotion(from: string, to: string): void {
+    for (const { primaries } of this.keys) {
+      if (primaries.includes(from) && !primaries.includes(to)) primaries.push(to);
+    }
+  }
+
+  /** Reads the key, then uses it on the same key service. */
+  async tryKey(region: string, keyId: string, instance?: number): Promise<void> {
+    const read = await this.#clients.call(this.#key.get(region, keyId), instance);
+    await sleep(this.#fleet.clock, 1);
+    await this.#clients.call(this.#key.use(region, keyId), read.instance);
+  }
+
+  async #stream(
+    name: string,
+    perSecond: number,
+    signal: AbortSignal,
+    act: (random: SeededRandom) => Promise<unknown>,
+  ): Promise<void> {
+    const random = this.#random.fork(name);
+    const inFlight = new Set<Promise<unknown>>();
+    while (perSecond > 0) {
+      await sleep(this.#fleet.clock, (random.next() * 2000) / perSecond, signal);
+      if (signal.aborted) break;
+      if (inFlight.size >= MOST_IN_FLIGHT_PER_STREAM) continue;
+      const acting: Promise<unknown> = act(random).then(() => inFlight.delete(acting));
+      inFlight.add(acting);
+    }
+    await Promise.all(inFlight);
+  }
+
+  async #write(random: SeededRandom): Promise<unknown> {
+    const key = this.#pickKey(random);
+    const anywhere = random.pick(this.#fleet.regions());
+    const primaries = key.primaries.filter((name) => this.#fleet.regions().includes(name));
+    const region = primaries.length > 0 && random.chance(0.9) ? random.pick(primaries) : anywhere;
+    const other = random.pick(this.#others(region));
+    const kind = random.weighted(WRITES);
+    if (kind === "regional") return this.#writeRegional(random, anywhere, key.keyId);
+    if (kind === "create") {
+      const replicas = this.#others(region).filter(() => random.chance(0.7));
+      await this.#create(region, random.chance(0.7) ? replicas : undefined);
+      return this.#observe(random, region, this.keys.at(-1) ?? key);
+    }
+    const { keyId } = key;
+    const requests = {
+      usage: () => this.#key.setUsage(region, keyId, random.chance(0.55)),
+      add: () => this.#key.setReplica(region, keyId, other, true),
+      remove: () => this.#key.setReplica(region, keyId, other, false),
+      delete: () => this.#key.delete(region, keyId),
+    };
+    const restores = key.deleted && random.chance(0.6);
+    const call = await this.#clients.call(
+      restores ? this.#key.restore(region, keyId) : requests[kind](),
+    );
+    return this.#observe(random, region, key, call.instance);
+  }
+
+  async #create(region: string, replicas: string[] | undefined) {
+    const call = await this.#clients.call(this.#key.create(region, replicas));
+    if (call.subject) this.keys.push({ keyId: call.subject, primaries: [region], deleted: false });
+    return call;
+  }
+
+  async #writeRegional(random: SeededRandom, region: string, keyId: string): Promise<void> {
+    const { alias, tag, defaultRegion } = this.#regional;
+    const verb = random.weighted({ Create: 3, Update: 3, Delete: 1 });
+    const { write, read } = random.pick([
+      () => alias(region, `alias/drill-${random.between(1, 2)}`, verb, keyId),
+      () => tag(region, keyId, verb === "Delete" ? "" : String(random.between(1, 1e6))),
+      () => defaultRegion(region, random.pick(this.#others(region)), random.chance(0.6)),
+    ])();
+    this.regionalReads.set(read.subject ?? "", read);
+    await this.#clients.call(write);
+    await sleep(this.#fleet.clock, 1);
+    await this.#clients.call(read);
+  }
+
+  /** Just after a write is when a region is likeliest to show something that is not so. */
+  async #observe(random: SeededRandom, region: string, key: KnownKey, instance?: number) {
+    const other = random.pick(this.#others(region));
+    await sleep(this.#fleet.clock, random.pick([1, 1, 10, 50, 300]));
+    for (const place of [region, other]) {
+      const shown = (await this.#clients.view(place, key.keyId))?.key;
+      if (shown) key.primaries = key.primaries.filter((name) => name !== place);
+      if (shown && !key.primaries.includes(shown.primary)) key.primaries.push(shown.primary);
+      if (shown?.primary === place) key.deleted = shown.status !== "CREATE_COMPLETE";
+      await this.tryKey(place, key.keyId, instance);
+    }
+  }
+
+  /** Mostly the first keys, so that writes meet on them however many there come to be. */
+  #pickKey(random: SeededRandom): KnownKey {
+    const first = this.#scenario.workload.keys;
+    return this.keys[
+      random.between(0, (random.chance(0.6) ? first : this.keys.length) - 1)
+    ] as KnownKey;
+  }
+
+  #others(region: string): string[] {
+    return this.#scenario.regions.filter((name) => name !== region);
+  }
+}

@@ -1,0 +1,101 @@
+/** The scenario that a seed stands for. */
+import { DURABILITY_LEVELS } from "@keyfleet/domain";
+import { SeededRandom } from "../random.ts";
+import { EPISODES, type Episode } from "./episodes.ts";
+import { problemsOf } from "./problems.ts";
+import type { Runner } from "./runners.ts";
+import type { Scenario } from "./scenario.ts";
+import type { Step } from "./steps.ts";
+
+const REGIONS = [
+  ...["us-east-1", "us-east-2", "us-west-2", "eu-west-1"],
+  ...["eu-central-1", "ap-southeast-1", "ap-northeast-1"],
+];
+/** Small fleets find most bugs soonest. */
+const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
+const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
+  ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
+  ...{ delay: 1, logOutage: 1, upkeep: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
+};
+
+/** Each seed has only some kinds of trouble, so that those meet often. */
+export function simulatedScenario(seed: number): Scenario {
+  const random = new SeededRandom(seed).fork("scenario");
+  const regions = REGIONS.slice(0, Number(random.weighted(REGION_COUNTS)));
+  const scenario: Scenario = {
+    ...fleetOf(seed, regions, random.between(30, 90) * 1000, random),
+    instances: random.chance(0.25) ? 2 : 1,
+    workload: {
+      keys: random.between(2, 5),
+      writesPerSecond: random.pick([0.3, 0.5, 1, 1.5]),
+      usesPerSecond: random.pick([0.2, 0.5]),
+      samplesPerSecond: 0.5,
+    },
+  };
+  const all = Object.keys(EPISODES) as Episode[];
+  const kinds = [random.pick(all), ...all.filter(() => random.chance(0.3))];
+  const episodes = Array.from({ length: random.between(2, 12) }, () => {
+    const ms = random.between(500, 20_000);
+    return stepsOf(
+      random.pick(kinds),
+      random.between(0, scenario.duration - ms),
+      ms,
+      scenario,
+      random,
+    );
+  });
+  return withTimeline(scenario, episodes.flat(), "simulate");
+}
+
+/** Real processes take seconds to start, so troubles come one after another, and overlap a little. */
+export function chaosScenario(seed: number, duration: number, ownsBroker: boolean): Scenario {
+  const random = new SeededRandom(seed).fork("scenario");
+  const scenario: Scenario = {
+    ...fleetOf(seed, REGIONS.slice(0, 3), duration, random),
+    instances: random.between(1, 2),
+    workload: { keys: 6, writesPerSecond: 4, usesPerSecond: 5, samplesPerSecond: 2 },
+  };
+  const steps: Step[] = [];
+  for (
+    let at = Math.min(2000, duration >> 2);
+    at < duration - 500;
+    at += random.between(3000, 9000)
+  ) {
+    const ms = Math.min(random.between(2000, 9000), duration - at);
+    steps.push(...stepsOf(random.weighted(CHAOS_EPISODES), at, ms, scenario, random));
+  }
+  const possible = steps.filter((step) => ownsBroker || !hitsBroker(step));
+  return withTimeline(scenario, possible, "chaos");
+}
+
+export function hitsBroker(step: Step): boolean {
+  return "process" in step && step.process === "broker";
+}
+
+function fleetOf(seed: number, regions: string[], duration: number, random: SeededRandom) {
+  const links = regions.flatMap((from, index) =>
+    regions.slice(index + 1).map((to) => ({ between: [from, to], latency: random.between(0, 80) })),
+  );
+  const durability = random.pick(DURABILITY_LEVELS);
+  const about = { name: `seed ${seed}`, description: "Faults that the seed picked." };
+  return { ...about, regions, links, duration, durability, timeline: [], expect: {} };
+}
+
+function stepsOf(kind: Episode, at: number, ms: number, scenario: Scenario, random: SeededRandom) {
+  const { regions, instances } = scenario;
+  const region = random.pick(regions);
+  const other = random.pick(regions.filter((name) => name !== region));
+  return EPISODES[kind]({ random, at, ms, region, other, instances }) as Step[];
+}
+
+/** Leaves out the steps that others have made impossible, such as those on a lost region. */
+export function withTimeline(scenario: Scenario, steps: Step[], runner: Runner): Scenario {
+  const timeline = steps.toSorted((a, b) => a.at - b.at);
+  for (;;) {
+    const problem = problemsOf({ ...scenario, timeline }, runner).find(({ path }) => {
+      return path[0] === "timeline";
+    });
+    if (!problem) return { ...scenario, timeline };
+    timeline.splice(Number(problem.path[1]), 1);
+  }
+}

@@ -1,0 +1,132 @@
+/** One region's database, key services and replicators: the production code, in simulated processes. */
+import type { Clock } from "@keyfleet/domain";
+import {
+  openRegion,
+  type Region,
+  type RegionOperator,
+  regionOperator,
+} from "@keyfleet/key-service";
+import { Replicator, rebuildRegion } from "@keyfleet/replicator";
+import type { Keyring } from "@keyfleet/sealing";
+import { type MemoryContents, MemoryStore } from "@keyfleet/store";
+import type { Condition } from "../run/active-faults.ts";
+import { SimulatedProcess } from "./process.ts";
+import { logFor } from "./process-log.ts";
+import { storeFor } from "./process-store.ts";
+import type { World } from "./world.ts";
+
+export interface Service {
+  process: SimulatedProcess;
+  region: Region;
+  operator: RegionOperator;
+}
+
+/** A place for a process, which one life after another fills. */
+interface Slot {
+  kind: "key-service" | "replicator";
+  instance: number;
+  life?: { process: SimulatedProcess; keyring: Keyring; service?: Service } | undefined;
+  restarting?: boolean;
+}
+
+export class SimulatedRegion {
+  readonly name: string;
+  readonly database: MemoryStore;
+  backup: MemoryContents | undefined;
+  readonly #world: World;
+  readonly #slots: Slot[] = [];
+  readonly #clock: Clock;
+  #databaseWas: Condition = "running";
+  #skewMs = 0;
+  #mishaps: { fail: number; crash: number } | undefined;
+
+  constructor(name: string, instances: number, world: World) {
+    this.name = name;
+    this.database = new MemoryStore(name);
+    this.#world = world;
+    for (let instance = 1; instance <= instances; instance++) {
+      this.#slots.push({ kind: "key-service", instance }, { kind: "replicator", instance });
+    }
+    const now = () => world.time.now() + this.#skewMs;
+    this.#clock = {
+      now,
+      calendarNow: () => now() + world.calendarAheadMs,
+      schedule: (delayMs, callback) => world.time.schedule(delayMs, callback),
+    };
+    this.followFaults();
+  }
+
+  /** Those that are up, by instance. */
+  services(): (Service | undefined)[] {
+    return this.#slots
+      .filter(({ kind }) => kind === "key-service")
+      .map(({ life }) => life?.service);
+  }
+
+  /** Brings the region into the state that the faults in effect call for. */
+  followFaults(): void {
+    const { faults } = this.#world;
+    const skews = faults.on("skew", this.name).map(({ by, behind }) => (behind ? -by : by));
+    this.#skewMs = skews.reduce((sum, ms) => sum + ms, 0);
+    this.#mishaps = faults.on("flaky-processes", this.name).at(-1);
+    const database = faults.conditionOf(this.name, "database");
+    if (this.#databaseWas === "dead" && database !== "dead") this.database.restart();
+    this.#databaseWas = database;
+    for (const slot of this.#slots) {
+      const condition = faults.conditionOf(this.name, slot.kind, slot.instance);
+      if (condition === "dead") this.#kill(slot);
+      else if (!slot.life && !slot.restarting) this.#start(slot);
+      slot.life?.process.setPaused(condition === "paused");
+    }
+  }
+
+  reloadConfig(): void {
+    for (const { life } of this.#slots)
+      life?.keyring.reload(this.#world.keyringContents(this.name));
+  }
+
+  #kill(slot: Slot): void {
+    slot.life?.process.kill();
+    slot.life = undefined;
+  }
+
+  /** As under a supervisor, it comes back. */
+  #crash(slot: Slot, afterMs: number): void {
+    this.#world.trace.count("crash");
+    this.#kill(slot);
+    slot.restarting = true;
+    this.#world.time.schedule(afterMs, () => {
+      slot.restarting = false;
+      this.followFaults();
+    });
+  }
+
+  #start(slot: Slot): void {
+    const world = this.#world;
+    const { name } = this;
+    const random = world.random.fork(`process ${world.nextLife()}`);
+    const process = new SimulatedProcess({
+      clock: this.#clock,
+      random,
+      mishaps: () => this.#mishaps,
+      onCrash: () => this.#crash(slot, random.between(50, 2000)),
+    });
+    const databaseCondition = () => {
+      const isCut = world.faults.on("database-outage", name).length > 0;
+      return isCut ? "paused" : this.#databaseWas;
+    };
+    const context = {
+      store: storeFor(process, this.database, databaseCondition, random),
+      log: logFor(process, name, world),
+      keyring: world.newKeyring(name, random),
+      ...{ clock: process.clock, random, logger: world.trace.logger, settings: world.settings },
+    };
+    slot.life = { process, keyring: context.keyring };
+    if (slot.kind === "replicator") {
+      new Replicator(context);
+    } else {
+      const region = openRegion({ ...context, rebuild: () => rebuildRegion(context) });
+      slot.life.service = { process, region, operator: regionOperator(region) };
+    }
+  }
+}
