@@ -1,27 +1,53 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import {
   problemsOf,
+  RUNNERS,
   type Runner,
   type Scenario,
   scenarioSchema,
   shippedScenarios,
-} from "@keyfleet/lab";
+} from "@keyfleet/lab/scenario";
 import { UsageError } from "./errors.ts";
-import { readUserFile } from "./user-file.ts";
+import { parseUserText, readUserFile } from "./user-file.ts";
 
-/** Reads a file, or a shipped scenario by its name. Refuses what the runner cannot do. */
-export async function readScenario(fileOrName: string, runner: Runner): Promise<Scenario> {
-  const { value, errorFor } = await readUserFile(fileOf(fileOrName), scenarioSchema);
+/** A file, the name of a shipped scenario, or what such a file would hold. */
+export type ScenarioSource = string | object;
+
+/** Refuses what the runner cannot do. */
+export async function readScenario(source: ScenarioSource, runner: Runner): Promise<Scenario> {
+  const { value, errorFor } =
+    typeof source === "string"
+      ? await readUserFile(fileOf(source), scenarioSchema)
+      : parseUserText("the scenario", JSON.stringify(source, null, 1), scenarioSchema);
   const problems = problemsOf(value, runner);
   if (problems.length > 0) throw errorFor(problems);
   return value;
 }
 
+export function describeShipped() {
+  return Promise.all(
+    [...shippedScenarios()].map(async ([name, file]) => {
+      const { value } = await readUserFile(file, scenarioSchema);
+      const runners = RUNNERS.filter((runner) => problemsOf(value, runner).length === 0);
+      return { name, description: value.description, regions: value.regions, runners };
+    }),
+  );
+}
+
+export function shippedText(name: string): string {
+  return readFileSync(shippedFile(name, "is not"), "utf8");
+}
+
 function fileOf(fileOrName: string): string {
-  if (existsSync(fileOrName) || /[./\\]/.test(fileOrName)) return fileOrName;
+  if (/[./\\]/.test(fileOrName)) return fileOrName;
+  // A report's folder may well have the name of its scenario.
+  const isFile = existsSync(fileOrName) && !existsSync(`${fileOrName}/`);
+  return isFile ? fileOrName : shippedFile(fileOrName, "is neither a file nor");
+}
+
+export function shippedFile(name: string, denial: string): string {
   const shipped = shippedScenarios();
-  const file = shipped.get(fileOrName);
+  const file = shipped.get(name);
   if (file) return file;
-  const names = [...shipped.keys()].join(", ");
-  throw new UsageError(`${fileOrName} is neither a file nor one of the scenarios ${names}.`);
+  throw new UsageError(`${name} ${denial} one of the scenarios ${[...shipped.keys()].join(", ")}.`);
 }

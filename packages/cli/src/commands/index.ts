@@ -8,6 +8,7 @@ import { devCommand } from "./dev.ts";
 import { envCommand } from "./env.ts";
 import { faultCommand } from "./fault.ts";
 import { importCommand } from "./import.ts";
+import { chaosCommand, scenariosCommand, simulateCommand } from "./lab.ts";
 import { promoteCommand } from "./promote.ts";
 import { readinessCommand } from "./readiness.ts";
 import { announceCommand, quarantineCommand, rebuildCommand, resumeCommand } from "./repair.ts";
@@ -20,6 +21,7 @@ import { statusCommand } from "./status.ts";
  */
 export const COMMANDS: Record<string, ((program: Command) => void)[]> = {
   "On a laptop or in CI:": [devCommand, faultCommand, clockCommand],
+  "Drills, on a fleet of their own:": [simulateCommand, chaosCommand, scenariosCommand],
   "On your own Postgres and Kafka:": [initCommand, serveCommand, replicateCommand, rotateCommand],
   "On any running fleet:": [
     envCommand,

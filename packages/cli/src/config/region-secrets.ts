@@ -45,10 +45,11 @@ export async function loadClusters(config: ConfigFile): Promise<Map<string, Kafk
   const clusters = new Map<string, KafkaCluster>();
   for (const { name, kafka: own } of config.inService) {
     const path = own ? [...config.region(name)[1], "kafka"] : ["kafka"];
-    const { brokers = [], tls, sasl } = own ?? config.value.kafka ?? {};
+    const { brokers = [], routes, tls, sasl } = own ?? config.value.kafka ?? {};
     const password = sasl && (await config.secret(sasl.password, [...path, "sasl", "password"]));
     clusters.set(name, {
       brokers,
+      mapAddress: (address) => routes?.[address] ?? address,
       tls: await loadClientTls(config, tls, [...path, "tls"]),
       sasl: sasl && { ...sasl, password: password ?? "" },
     });

@@ -60,6 +60,8 @@ export type ClientTlsConfig = z.output<typeof clientTls>;
 
 const kafka = z.strictObject({
   brokers: z.array(address).min(1, "needs at least one"),
+  /** Where to connect instead, by a broker's own address: for a tunnel or a proxy. */
+  routes: z.record(address, address).optional(),
   tls: clientTls.optional(),
   sasl: z
     .strictObject({

@@ -1,17 +1,13 @@
 /** A run's Postgres servers and Kafka brokers, with what can be done to them. */
 
-import { cp, rm } from "node:fs/promises";
+import { execFile } from "node:child_process";
+import { rm } from "node:fs/promises";
+import { promisify } from "node:util";
 import { type LocalKafka, startLocalKafka } from "@keyfleet/log";
+import { PostgresStore } from "@keyfleet/store";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
-
-/** Each call may come in any state, and does nothing if there is nothing to do. */
-export interface Machine {
-  start(): Promise<void>;
-  stop(): Promise<void>;
-  kill(): Promise<void>;
-  pause(): void;
-  resume(): void;
-}
+import pg from "pg";
+import type { Machine } from "./machine.ts";
 
 const DATABASE = "keyfleet";
 
@@ -63,6 +59,19 @@ export class Database implements Machine {
     await this.start();
   }
 
+  /** Leaves empty tables, as a process that starts on a new database would make them. */
+  async lose(region: string): Promise<void> {
+    await this.start();
+    this.resume();
+    const { url, ensureDatabase } = this.#server as LocalPostgres;
+    const client = new pg.Client({ connectionString: url("postgres"), ssl: false });
+    await client.connect();
+    await client.query(`DROP DATABASE ${DATABASE} WITH (FORCE)`).finally(() => client.end());
+    await ensureDatabase(DATABASE);
+    const store = await PostgresStore.open({ region, connectionString: url(DATABASE), ssl: false });
+    await store.close();
+  }
+
   async #end(how: "stop" | "kill"): Promise<void> {
     const server = this.#server;
     this.#server = undefined;
@@ -70,9 +79,10 @@ export class Database implements Machine {
   }
 }
 
+/** `cp -a` keeps the owner, which under root is Postgres's own account. */
 async function replaceFolder(target: string, source: string): Promise<void> {
   await rm(target, { recursive: true, force: true, maxRetries: 10 });
-  await cp(source, target, { recursive: true });
+  await promisify(execFile)("cp", ["-a", source, target]);
 }
 
 export class Broker implements Machine {

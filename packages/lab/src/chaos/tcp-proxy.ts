@@ -24,14 +24,17 @@ export interface TcpProxy {
 }
 
 /** `targetPort` is asked at each connection, so the target may start later, or move. */
-export async function startTcpProxy(targetPort: () => number | undefined): Promise<TcpProxy> {
+export async function startTcpProxy(
+  targetPort: () => number | undefined,
+  host = LOOPBACK,
+): Promise<TcpProxy> {
   let condition: LinkCondition = {};
   const open = new Set<{ flush(): void; reset(): void }>();
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
     client.on("error", () => {});
     const port = targetPort();
     if (port === undefined || condition.cut === "reset") return client.resetAndDestroy();
-    const target = connect({ port, host: LOOPBACK, allowHalfOpen: true, noDelay: true });
+    const target = connect({ port, host, allowHalfOpen: true, noDelay: true });
     target.on("error", () => {});
     const holdMs = (delayMs = 0) => (condition.cut ? Infinity : delayMs);
     const flows = [

@@ -22,20 +22,23 @@ const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
 export function simulatedScenario(seed: number): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
   const regions = REGIONS.slice(0, Number(random.weighted(REGION_COUNTS)));
+  // The services' own timers stay as they are, so a slower pace makes faults outlast more of them.
+  const pace = random.pick([1, 1, 2, 4]);
   const scenario: Scenario = {
-    ...fleetOf(seed, regions, random.between(30, 90) * 1000, random),
+    ...fleetOf(seed, regions, pace * random.between(30, 90) * 1000, random),
     instances: random.chance(0.25) ? 2 : 1,
     workload: {
       keys: random.between(2, 5),
-      writesPerSecond: random.pick([0.3, 0.5, 1, 1.5]),
-      usesPerSecond: random.pick([0.2, 0.5]),
-      samplesPerSecond: 0.5,
+      writesPerSecond: random.pick([0.3, 0.5, 1]) / pace,
+      usesPerSecond: random.pick([0.1, 0.3]) / pace,
+      samplesPerSecond: 0.4 / pace,
     },
   };
   const all = Object.keys(EPISODES) as Episode[];
-  const kinds = [random.pick(all), ...all.filter(() => random.chance(0.3))];
-  const episodes = Array.from({ length: random.between(2, 12) }, () => {
-    const ms = random.between(500, 20_000);
+  const kinds = all.filter((kind) => random.chance(kind === "failover" ? 0.7 : 0.3));
+  kinds.push(random.pick(all));
+  const episodes = Array.from({ length: random.between(3, 14) }, () => {
+    const ms = pace * random.between(500, 20_000);
     return stepsOf(
       random.pick(kinds),
       random.between(0, scenario.duration - ms),

@@ -40,7 +40,7 @@ export function remoteRegionOperator(
   return bindEach(regionMethods, async (name, input) => {
     const isRead = regionMethods[name].access === "read";
     const timeoutMs = isRead ? REGION_READ_TIMEOUT_MS : TIMEOUT_MS;
-    let failure: unknown;
+    let failure: unknown = new Refusal("unavailable", `${region} has no key service that is up.`);
     for (const connection of [connections].flat()) {
       try {
         return await callOperator(connection, `regions/${region}/${name}`, input, timeoutMs);

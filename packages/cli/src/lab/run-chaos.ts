@@ -1,0 +1,101 @@
+import { formatDuration } from "@keyfleet/domain/duration";
+import {
+  addRun,
+  canOwnBrokers,
+  chaosScenario,
+  emptyReport,
+  hitsBroker,
+  problemsOf,
+  runChaos,
+  type Sample,
+  type Scenario,
+  scenarioText,
+} from "@keyfleet/lab";
+import { CommandError, UsageError } from "../errors.ts";
+import { readScenario } from "../scenario-file.ts";
+import { stopSignal } from "../stop-signal.ts";
+import { systemClock } from "../system.ts";
+import { report } from "../terminal.ts";
+import { commandLine, finish, type LabFlags, prepare } from "./finish.ts";
+import { reportStep } from "./step-lines.ts";
+
+const DEFAULT_DURATION_MS = 60_000;
+/** A seed's schedule must stay within a scenario's 1,000 steps. */
+const LONGEST_DURATION_MS = 3_600_000;
+const PROGRESS_EVERY_MS = 15_000;
+const MOST_LOG_LINES = 100_000;
+const NEEDS_JAVA = "needs a broker of the run's own: Java 17, and KAFKA_BROKERS unset.";
+
+export interface ChaosFlags extends LabFlags {
+  duration?: number;
+  brokers: "shared" | "per-region";
+}
+
+export async function runChaosCommand(file: string | undefined, flags: ChaosFlags): Promise<void> {
+  const seed = prepare(flags);
+  const scenario = await scenarioFor(file, seed, flags);
+  const signal = stopSignal();
+  const startedAt = performance.now();
+  const lines: string[] = [];
+  report(`Chaos for ${formatDuration(scenario.duration)}, seed ${seed}`);
+  const { result } = await runChaos(scenario, {
+    ...{ seed, signal, clock: systemClock, onProgress: report, onStep: reportStep },
+    keyfleet: [process.execPath, process.argv[1] ?? ""],
+    brokerPerRegion: flags.brokers === "per-region",
+    onSample: progress(),
+    onLine: (line) => lines.length < MOST_LOG_LINES && lines.push(line),
+  }).catch((error) => {
+    throw signal.aborted
+      ? new CommandError("Interrupted, with no verdict. Nothing is left.")
+      : error;
+  });
+  const found = emptyReport("chaos", seed);
+  const length = flags.duration === undefined ? [] : ["--duration", `${flags.duration / 1000}s`];
+  const layout = flags.brokers === "shared" ? [] : ["--brokers", flags.brokers];
+  addRun(found, result, commandLine("chaos", file, "--seed", seed, ...length, ...layout));
+  found.wallSeconds = Math.round(performance.now() - startedAt) / 1000;
+  const more = {
+    "scenario.yaml": scenarioText(scenario),
+    "processes.log": `${lines.join("\n")}\n`,
+  };
+  finish(found, flags, more);
+}
+
+async function scenarioFor(file: string | undefined, seed: number, flags: ChaosFlags) {
+  const { duration } = flags;
+  if (duration !== undefined && (duration < 1000 || duration > LONGEST_DURATION_MS)) {
+    throw new UsageError("--duration must be from 1s to 1h.");
+  }
+  const ownsBrokers = canOwnBrokers();
+  if (flags.brokers === "per-region" && !ownsBrokers) {
+    throw new CommandError(`--brokers per-region ${NEEDS_JAVA}`);
+  }
+  if (file === undefined) return chaosScenario(seed, duration ?? DEFAULT_DURATION_MS, ownsBrokers);
+
+  const read = await readScenario(file, "chaos");
+  const scenario: Scenario = { ...read, duration: duration ?? read.duration };
+  const [problem] = problemsOf(scenario, "chaos");
+  if (problem) {
+    throw new UsageError(`With this --duration, ${problem.path.join(".")} ${problem.message}.`);
+  }
+  if (!ownsBrokers && scenario.timeline.some(hitsBroker)) {
+    throw new CommandError(`To crash or pause a broker, ${file} ${NEEDS_JAVA}`);
+  }
+  return scenario;
+}
+
+function progress(): (sample: Sample) => void {
+  let [toldAt, answered, failed] = [0, 0, 0];
+  return ({ atMs, regions, healthy }) => {
+    for (const { uses, writes } of Object.values(regions)) {
+      answered += uses.answered + writes.answered;
+      failed += uses.failed + writes.failed;
+    }
+    if (atMs < toldAt + PROGRESS_EVERY_MS) return;
+    toldAt += PROGRESS_EVERY_MS;
+    const calls = `${answered} uses and writes answered, ${failed} failed`;
+    report(
+      `${(atMs / 1000).toFixed(1).padStart(7)}s  ${healthy ? "healthy" : "degraded"}; ${calls}`,
+    );
+  };
+}

@@ -1,0 +1,43 @@
+/** Runs a scenario on real processes, and leaves nothing of them behind. */
+import { join } from "node:path";
+import type { Clock } from "@keyfleet/domain";
+import { SeededRandom } from "../random.ts";
+import { ActiveFaults } from "../run/active-faults.ts";
+import { type Run, runScenario, type Watcher } from "../run/run-scenario.ts";
+import type { Scenario } from "../scenario/scenario.ts";
+import { planClusters } from "./brokers.ts";
+import { initConfig } from "./fleet-config.ts";
+import { RealFleet } from "./real-fleet.ts";
+import { Workspace } from "./workspace.ts";
+
+export interface ChaosOptions extends Watcher {
+  seed: number;
+  /** The program, and first arguments, that stand for `keyfleet`. */
+  keyfleet: string[];
+  clock: Clock;
+  brokerPerRegion: boolean;
+  onProgress(message: string): void;
+  /** Each line that the processes log, but those about single calls. */
+  onLine(line: string): void;
+}
+
+export async function runChaos(scenario: Scenario, options: ChaosOptions): Promise<Run> {
+  const { seed, keyfleet, clock, onProgress, onLine, signal } = options;
+  const random = new SeededRandom(seed);
+  const workspace = new Workspace();
+  const { folder } = workspace;
+  let fleet: RealFleet | undefined;
+  try {
+    const config = await initConfig(keyfleet, join(folder, "fleet"), scenario);
+    const layout = { folder, perRegion: options.brokerPerRegion };
+    fleet = new RealFleet(scenario, await planClusters(scenario.regions, layout, onProgress), {
+      ...{ keyfleet, config, workspace, clock, onLine },
+      ...{ faults: new ActiveFaults(scenario), random: random.fork("cuts") },
+    });
+    await fleet.start(onProgress, signal);
+    return await runScenario(scenario, fleet, { runner: "chaos", seed, random }, options);
+  } finally {
+    await fleet?.close();
+    await workspace.remove();
+  }
+}

@@ -1,0 +1,151 @@
+/** A fleet of real processes, as a run's clients and operators reach it. */
+import { type AwsClient, createAwsClient, NoAnswerError } from "@keyfleet/aws-protocol";
+import { type Clock, DEFAULT_SETTINGS } from "@keyfleet/domain";
+import { type RegionOperator, remoteRegionOperator } from "@keyfleet/key-service";
+import { KafkaLog } from "@keyfleet/log";
+import type { Condition } from "../run/active-faults.ts";
+import {
+  type AwsCall,
+  CALL_LIMIT_MS,
+  type EndFault,
+  type FleetUnderTest,
+  LAB_ACCOUNT,
+} from "../run/fleet-under-test.ts";
+import type { Scenario } from "../scenario/scenario.ts";
+import { type FaultStep, isLasting } from "../scenario/steps.ts";
+import type { Cluster } from "./brokers.ts";
+import { Keeper } from "./machine.ts";
+import { RealRegion, type Site } from "./real-region.ts";
+
+export class RealFleet implements FleetUnderTest {
+  readonly accountId = LAB_ACCOUNT;
+  readonly settings;
+  readonly clock: Clock;
+  readonly #site: Site;
+  readonly #clusters: Cluster[];
+  readonly #brokers = new Map<string, Keeper>();
+  readonly #regions: Map<string, RealRegion>;
+  readonly #clients = new Map<string, AwsClient>();
+  readonly #incidents = new Set<string>();
+  #closing = false;
+
+  constructor(
+    { regions, instances, durability }: Scenario,
+    clusters: Cluster[],
+    { clock, ...site }: Omit<Site, "isClosing" | "onIncident"> & { clock: Clock },
+  ) {
+    this.settings = { ...DEFAULT_SETTINGS, durability };
+    this.clock = clock;
+    this.#clusters = clusters;
+    const onIncident = (message: string) => this.#incidents.add(message);
+    this.#site = { ...site, onIncident, isClosing: () => this.#closing };
+    this.#regions = new Map(regions.map((it) => [it, new RealRegion(it, instances, this.#site)]));
+    for (const { broker, regions: served } of clusters) {
+      const keeper = broker && new Keeper(broker, () => this.#conditionOfBroker(served));
+      for (const region of served) if (keeper) this.#brokers.set(region, keeper);
+    }
+  }
+
+  async start(onProgress: (message: string) => void, signal?: AbortSignal): Promise<void> {
+    const regions = [...this.#regions.values()];
+    onProgress(`Starting Kafka and ${regions.length} Postgres servers`);
+    const servers = [...this.#brokers.values(), ...regions.map((it) => it.databaseKeeper)];
+    await Promise.all(servers.map((keeper) => keeper.follow()));
+    signal?.throwIfAborted();
+    onProgress("Starting the key services and replicators");
+    for (const region of regions) {
+      await region.connect(this.#clusters);
+      region.followLinkFaults();
+    }
+    await Promise.all(regions.map((region) => region.followProcessFaults()));
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    for (const client of this.#clients.values()) client.close();
+    await Promise.all([...this.#regions.values()].map((region) => region.close()));
+    await Promise.allSettled([...this.#brokers.values()].map((keeper) => keeper.follow()));
+    if (this.#brokers.size === 0) await this.#deleteTopics([...this.#regions.keys()]);
+    await Promise.allSettled(this.#clusters.map(({ stop }) => stop()));
+  }
+
+  regions(): string[] {
+    return [...this.#regions.keys()].filter((name) => !this.#site.faults.isLost(name));
+  }
+
+  operator(region: string): RegionOperator {
+    const { config, faults } = this.#site;
+    const services = this.#regions.get(region)?.services ?? [];
+    // As a load balancer would, it tries a frozen one last.
+    const isPaused = (service: (typeof services)[number]) =>
+      Number(faults.conditionOf(region, "key-service", services.indexOf(service) + 1) === "paused");
+    const connections = services
+      .toSorted((a, b) => isPaused(a) - isPaused(b))
+      .flatMap(({ endpoint }) => (endpoint ? { endpoint, token: config.token } : []));
+    return remoteRegionOperator(connections, region);
+  }
+
+  async call({ region, instance, operation, input, invocationId }: AwsCall): Promise<object> {
+    const endpoint = this.#regions.get(region)?.services[instance - 1]?.endpoint;
+    if (!endpoint || this.#closing) throw new NoAnswerError("the key service is not running");
+    const { credentials } = this.#site.config;
+    const options = { endpoint, region, credentials, maxAttempts: 1, timeoutMs: CALL_LIMIT_MS };
+    const name = `${region} ${endpoint}`;
+    const client = this.#clients.get(name) ?? createAwsClient(options);
+    this.#clients.set(name, client);
+    return client.call(operation, input as never, { invocationId });
+  }
+
+  findings() {
+    return { incidents: [...this.#incidents], rarePaths: {} };
+  }
+
+  async inject(step: FaultStep): Promise<EndFault | undefined> {
+    const { faults } = this.#site;
+    if (isLasting(step) || step.do === "lose-region") faults.add(step);
+    await this.#follow(step);
+    if (!isLasting(step)) return undefined;
+    return () => {
+      faults.remove(step);
+      return this.#follow(step);
+    };
+  }
+
+  async #follow(step: FaultStep): Promise<void> {
+    for (const region of this.#regions.values()) region.followLinkFaults();
+    const region = "region" in step && this.#regions.get(step.region ?? "");
+    if (!region) return;
+    const { name, database, databaseKeeper } = region;
+    const target = "process" in step ? step.process : step.do;
+    if (target === "broker") await this.#brokers.get(name)?.follow();
+    if (target === "database" || target === "lose-region") await databaseKeeper.follow();
+    if (target === "backup") await databaseKeeper.follow(() => database.backUp());
+    if (target === "restore") await databaseKeeper.follow(() => database.restore());
+    if (target === "lose-database") await databaseKeeper.follow(() => database.lose(name));
+    if (["key-service", "replicator", "down", "lose-region"].includes(target)) {
+      await region.followProcessFaults();
+    }
+    if (target !== "lose-region") return;
+    for (const survivor of this.regions()) this.#regions.get(survivor)?.writeConfig();
+    await this.#deleteTopics([name]);
+  }
+
+  /** A broker that several regions share suffers the faults of each. */
+  #conditionOfBroker(regions: string[]): Condition {
+    const conditions = regions.map((region) => this.#site.faults.conditionOf(region, "broker"));
+    if (this.#closing || conditions.includes("dead")) return "dead";
+    return conditions.includes("paused") ? "paused" : "running";
+  }
+
+  /** A topic that cannot be deleted now is out of every region's reach all the same. */
+  async #deleteTopics(regions: string[]): Promise<void> {
+    const clusterOf = (region: string) => ({
+      brokers:
+        this.#clusters.find((cluster) => cluster.regions.includes(region))?.addresses() ?? [],
+    });
+    const { topicPrefix } = this.#site.config;
+    const log = new KafkaLog({ clusterOf, topicPrefix, retentionMs: this.settings.retentionMs });
+    await Promise.allSettled(regions.map((region) => log.deleteTopic(region)));
+    await log.close();
+  }
+}
