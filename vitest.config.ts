@@ -1,8 +1,13 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
+  // The examples import the package by its name, as a user's tests do.
+  resolve: {
+    alias: { keyfleet: fileURLToPath(new URL("packages/cli/src/index.ts", import.meta.url)) },
+  },
   test: {
-    include: ["{packages,services}/*/src/**/*.test.ts", "test/**/*.test.ts"],
+    include: ["{packages,services}/*/src/**/*.test.ts", "{test,examples}/**/*.test.ts"],
     globalSetup: ["test/support/global-setup.ts"],
     testTimeout: 60_000,
     hookTimeout: 120_000,

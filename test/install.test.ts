@@ -86,9 +86,9 @@ describe("a packed tarball, installed without install scripts", () => {
   });
 
   it("has a typed library entry", async () => {
-    const source = `import { startDevFleet } from "keyfleet";
-      const fleet = await startDevFleet({ dataDir: "library", port: 0, regions: ["eu-west-1"] });
-      console.log(fleet.regions[0].toUpperCase());
+    const source = `import { startFleet } from "keyfleet";
+      const fleet = await startFleet({ regions: ["eu-west-1"] });
+      console.log((await fleet.status()).regions[0].region.toUpperCase());
       await fleet.stop();
       // @ts-expect-error
       fleet.noSuchMember;`;

@@ -8,17 +8,22 @@ import {
   shippedScenarios,
 } from "@keyfleet/lab/scenario";
 import { UsageError } from "./errors.ts";
-import { parseUserText, readUserFile } from "./user-file.ts";
+import { parseUserText, readUserFile, type UserFile } from "./user-file.ts";
 
 /** A file, the name of a shipped scenario, or what such a file would hold. */
 export type ScenarioSource = string | object;
 
 /** Refuses what the runner cannot do. */
 export async function readScenario(source: ScenarioSource, runner: Runner): Promise<Scenario> {
-  const { value, errorFor } =
-    typeof source === "string"
-      ? await readUserFile(fileOf(source), scenarioSchema)
-      : parseUserText("the scenario", JSON.stringify(source, null, 1), scenarioSchema);
+  if (typeof source !== "string") return parseScenario(JSON.stringify(source, null, 1), runner);
+  return checked(await readUserFile(fileOf(source), scenarioSchema), runner);
+}
+
+export function parseScenario(text: string, runner: Runner): Scenario {
+  return checked(parseUserText("the scenario", text, scenarioSchema), runner);
+}
+
+function checked({ value, errorFor }: UserFile<Scenario>, runner: Runner): Scenario {
   const problems = problemsOf(value, runner);
   if (problems.length > 0) throw errorFor(problems);
   return value;
@@ -45,7 +50,7 @@ function fileOf(fileOrName: string): string {
   return isFile ? fileOrName : shippedFile(fileOrName, "is neither a file nor");
 }
 
-export function shippedFile(name: string, denial: string): string {
+function shippedFile(name: string, denial: string): string {
   const shipped = shippedScenarios();
   const file = shipped.get(name);
   if (file) return file;

@@ -13,9 +13,10 @@ export function parseDuration(text: string): number | undefined {
   return Number.isSafeInteger(Math.round(total)) ? Math.round(total) : undefined;
 }
 
-/** The largest unit that fits, and the next one. */
+/** The largest unit that fits, and the next one; under a minute, seconds with decimals. */
 export function formatDuration(milliseconds: number): string {
   let rest = Math.max(0, Math.round(milliseconds));
+  if (rest > 1000 && rest < 60_000) return `${rest / 1000}s`;
   const parts = Object.entries(UNITS_MS).map(([unit, size]) => {
     const amount = Math.floor(rest / size);
     rest -= amount * size;

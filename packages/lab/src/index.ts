@@ -14,6 +14,5 @@ export type { AwsCall, EndFault, FleetUnderTest } from "./run/fleet-under-test.t
 export type * from "./run/result.ts";
 export { chaosScenario, hitsBroker, simulatedScenario } from "./scenario/generate.ts";
 export * from "./scenario/index.ts";
-export { scenarioText } from "./scenario/write.ts";
 export { simulateSeeds } from "./simulator/many-seeds.ts";
 export { simulate } from "./simulator/simulate.ts";

@@ -63,6 +63,11 @@ export class Keyring implements EventSigner, AuditSealer {
     return this.#keys.directory.regions;
   }
 
+  /** In service or retired. */
+  knows(region: string): boolean {
+    return this.#keys.directory.identitiesOf(region).length > 0;
+  }
+
   get peers(): string[] {
     return this.regions.filter((region) => region !== this.region);
   }

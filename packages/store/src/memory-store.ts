@@ -244,7 +244,16 @@ function write(contents: MemoryContents, changes: ChangeSet): void {
 
 function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
   const { facts, version, successor } = entry.key;
-  const { after, ids, accountId, statuses, primary, awaiting, changedBefore, dueBy } = query;
+  const {
+    after,
+    ids,
+    accountId,
+    statuses,
+    primary,
+    awaiting,
+    notChangedBetween: span,
+    dueBy,
+  } = query;
   return (
     (after === undefined || facts.keyId > after) &&
     (!ids || ids.includes(facts.keyId)) &&
@@ -253,7 +262,7 @@ function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
     (!primary || version.primary === primary) &&
     (!query.successor || successor === query.successor) &&
     (!awaiting || (version.primary === region && awaitedRegions(entry).includes(awaiting))) &&
-    (changedBefore === undefined || entry.changedAt < changedBefore) &&
+    (!span || entry.changedAt < span[0] || entry.changedAt > span[1]) &&
     (dueBy === undefined || (dueTime(entry, region) ?? Infinity) <= dueBy) &&
     (!query.unconfirmed || (version.primary === region && awaitedRegions(entry).length > 0)) &&
     (!query.withConflicts || entry.conflicts.length > 0)

@@ -74,7 +74,7 @@ describe.each([
     expect(await letters({ primary: B })).toBe("");
     expect(await letters({ awaiting: B })).toBe("b");
     expect(await letters({ unconfirmed: true })).toBe("ab");
-    expect(await letters({ changedBefore: 2 })).toBe("Zab");
+    expect(await letters({ notChangedBetween: [2, 1e15] })).toBe("Zab");
     expect(await letters({ dueBy: 3 * 86_400_000 })).toBe("");
     expect(await letters({ dueBy: 3 * 86_400_000 + 2 })).toBe("c");
     expect(await letters({ search: "PIN_100%" })).toBe("b");

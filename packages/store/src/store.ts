@@ -78,7 +78,8 @@ export interface KeyQuery {
   successor?: string;
   /** Keys of which this region is primary and that follower has not confirmed. */
   awaiting?: string;
-  changedBefore?: number;
+  /** Both ends count as between. */
+  notChangedBetween?: readonly [number, number];
   dueBy?: number;
   withConflicts?: true;
   /** As `awaiting`, for any follower. */

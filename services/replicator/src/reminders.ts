@@ -14,14 +14,16 @@ export class Reminders {
   }
 
   async send({ region, links, tallies }: RegionState): Promise<void> {
-    const { store, keyring } = this.#context;
+    const { store, keyring, clock } = this.#context;
     for (const peer of keyring.peers) {
       const heartbeat = links[peer]?.heartbeat;
       // Without digests, its acknowledgements may still be in its journal.
       const readUpTo = heartbeat?.digests && heartbeat.heard[region]?.at;
       const before = this.#progress.get(peer);
       if (!tallies[`awaiting/${peer}`] || !readUpTo || readUpTo === before?.readUpTo) continue;
-      const query = { awaiting: peer, changedBefore: readUpTo, after: before?.after };
+      // After the clock has stepped back, a change seems to lie ahead, and is overdue all the same.
+      const notChangedBetween = [readUpTo, clock.now()] as const;
+      const query = { awaiting: peer, notChangedBetween, after: before?.after };
       const page = await store.keys({ ...query, limit: BATCH_SIZE });
       await appendTexts(
         this.#context,

@@ -21,10 +21,13 @@ export function devCommand(program: Command): void {
         .default("embedded"),
     )
     .addOption(
-      new Option("--durability <level>", "what a write waits for before it is answered")
-        .choices(["local", "log", "replica"])
-        .default("local"),
+      new Option("--durability <level>", "what a write waits for (default: local)").choices([
+        "local",
+        "log",
+        "replica",
+      ]),
     )
+    .option("--scenario <file>", "play its timeline once the fleet is ready; a file or a name")
     .option("--apc-quotas", "apply the quotas and rate limits of a new AWS account")
     .option("--audit-data-plane", "put data-plane calls into the audit trail too")
     .action(async (flags: DevFlags) => (await import("../dev/run-dev.ts")).runDev(flags));

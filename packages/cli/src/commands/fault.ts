@@ -3,6 +3,7 @@ import { ERROR_KINDS, LONGEST_DELAY_MS, LONGEST_LATENCY_MS } from "@keyfleet/lab
 import type { ErrorFault, Fault } from "@keyfleet/lab/faults";
 import { type Command, Option } from "commander";
 import { share, wholeNumber } from "../arguments.ts";
+import type { DevOperator } from "../dev/dev-methods.ts";
 import { UsageError } from "../errors.ts";
 import { printResult, safe } from "../terminal.ts";
 import { devFleetCommand, type FleetFlags, fleetOf } from "./fleet-flags.ts";
@@ -29,7 +30,30 @@ export function faultCommand(program: Command): void {
       const faults = await operator.addFault({ kind: "delay", from, to, ms: flags.ms });
       printResult(flags, faults, describeFaults);
     });
+  devFleetCommand(fault, "cut <from> <to>", "events of one region do not reach another").action(
+    async (from: string, to: string, flags: FleetFlags) => {
+      if (from === to) throw new UsageError("A link joins two different regions.");
+      const { operator } = await fleetOf(flags, from, to);
+      printResult(flags, await operator.addFault({ kind: "cut", from, to }), describeFaults);
+    },
+  );
+  devFleetCommand(
+    fault,
+    "log-outage [region]",
+    "its topic, or every topic, is out of reach",
+  ).action(async (region: string | undefined, flags: FleetFlags) => {
+    const { operator } = await fleetOf(flags, ...(region === undefined ? [] : [region]));
+    printResult(flags, await operator.addFault({ kind: "log-outage", region }), describeFaults);
+  });
   errorsCommand(fault);
+  devFleetCommand(fault, "play <scenario>", "start a scenario's timeline; a file or a name").action(
+    async (source: string, flags: FleetFlags) => {
+      const scenario = await (await import("../scenario-file.ts")).readScenario(source, "dev");
+      const { operator } = await fleetOf(flags, ...scenario.regions);
+      const text = (await import("@keyfleet/lab/scenario")).scenarioText(scenario);
+      printResult(flags, await operator.playScenario({ text }), describeFaults);
+    },
+  );
   devFleetCommand(fault, "list", "show the faults in effect").action(async (flags: FleetFlags) =>
     printResult(flags, await (await fleetOf(flags)).operator.faults({}), describeFaults),
   );
@@ -55,8 +79,14 @@ function errorsCommand(fault: Command): void {
     });
 }
 
-function describeFaults({ faults, errors }: { faults: Fault[]; errors: ErrorFault[] }): string[] {
+function describeFaults({
+  faults,
+  errors,
+  scenario,
+}: Awaited<ReturnType<DevOperator["faults"]>>): string[] {
   const lines = [...faults.map(describeFault), ...errors.map(describeErrorFault)];
+  if (scenario && !scenario.over)
+    lines.unshift(`Playing ${scenario.name}, for ${formatDuration(scenario.durationMs)}.`);
   return lines.length > 0 ? lines.map(safe) : ["No faults."];
 }
 
@@ -64,6 +94,9 @@ function describeFault(fault: Fault): string {
   if (fault.kind === "delay") {
     return `Events of ${fault.from} reach ${fault.to} ${formatDuration(fault.ms)} late.`;
   }
+  if (fault.kind === "cut") return `Events of ${fault.from} do not reach ${fault.to}.`;
+  if (fault.kind === "log-outage")
+    return `The log${fault.region ? ` of ${fault.region}` : ""} is away.`;
   return `${fault.region} is ${fault.kind === "down" ? "down" : "isolated"}.`;
 }
 

@@ -14,7 +14,8 @@ export function promoteCommand(program: Command): void {
     .action(async (flags: FleetFlags & PromotionRequest) => {
       const { from, to, key, force } = flags;
       if (from === to) throw new UsageError("--from and --to must be different regions.");
-      const { operator } = await fleetOf(flags, from, to);
+      // A region that is lost for good may be retired from the config already.
+      const { operator } = await fleetOf(flags, ...(force && flags.config ? [to] : [from, to]));
       const { promoteAll } = await import("@keyfleet/key-service/operator");
       const result = await promoteAll(operator, { from, to, key, force }, (soFar) =>
         report(`Examined ${soFar.examined} of ${soFar.total} keys, promoted ${soFar.promoted}`),

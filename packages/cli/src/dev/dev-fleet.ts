@@ -10,8 +10,10 @@ import {
   type FleetOperator,
   fleetOperator,
   NO_QUOTAS,
+  sampleKeyMethods,
 } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
+import { type PlayedStep, ScenarioPlayer } from "@keyfleet/lab/scenario";
 import type { EventLog } from "@keyfleet/log";
 import { identityOf } from "@keyfleet/sealing";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
@@ -25,7 +27,7 @@ import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "./defaults.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
 import { type DevOperator, devMethods } from "./dev-methods.ts";
 import { type DevRegion, type DevRegionOptions, openDevRegion } from "./dev-region.ts";
-import { fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
+import { answeringRegion, fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
 import { loadKeys } from "./load-keys.ts";
 import { RUNNING_FILE, type RunningFleet } from "./running-fleet.ts";
 
@@ -45,6 +47,8 @@ export interface DevFleetOptions extends DevLogOptions {
   apcQuotas?: boolean | undefined;
   /** Default: silence. */
   logger?: Logger | undefined;
+  /** When a step of a scenario starts, and when it ends. */
+  onStep?: ((played: PlayedStep) => void) | undefined;
   /** Gives up a start that is under way. */
   signal?: AbortSignal | undefined;
 }
@@ -61,6 +65,7 @@ export interface DevFleet extends RunningFleet {
   log: EventLog;
   faults: LinkFaults;
   clock: MovableClock;
+  player: ScenarioPlayer;
   postgres: LocalPostgres;
   stop(): Promise<void>;
 }
@@ -110,17 +115,24 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
     await Promise.all([...regions.values()].map((region) => region.actOnDeadlines()));
   };
   const errors = new ErrorFaults(clock);
-  const extraMethods = devMethods({ faults, errors, clock, advanceClock });
+  const access = fleetAccessOf(regions, faults);
+  const controls = { faults, errors, clock, advanceClock };
+  const { onStep } = options;
+  const player = new ScenarioPlayer({ ...controls, operator: fleetOperator(access), onStep });
+  cleanup.add(() => player.stop());
+  const extraMethods = {
+    ...devMethods({ ...controls, player }),
+    ...sampleKeyMethods(DEV_ACCOUNT, (name) => answeringRegion(regions, faults, name)),
+  };
   const serverOptions = { port, state, regions, clock, faults, errors, extraMethods };
   const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
   const runningFile = join(folder.path, RUNNING_FILE);
   writePrivateFile(runningFile, JSON.stringify(running));
   cleanup.add(() => rmSync(runningFile, { force: true }));
 
-  const access = fleetAccessOf(regions, faults);
   return {
     ...running,
-    ...{ dataDir: folder.path, settings, keysAdded, log, faults, clock, postgres },
+    ...{ dataDir: folder.path, settings, keysAdded, log, faults, clock, player, postgres },
     operator: { ...fleetOperator(access), ...bindMethods(extraMethods, access) },
     region(name) {
       const region = regions.get(name);

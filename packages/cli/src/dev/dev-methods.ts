@@ -1,6 +1,6 @@
-/** The operator methods that only `keyfleet dev` has: faults and the movable clock. */
+/** The operator methods that only `keyfleet dev` has: faults, scenarios and the movable clock. */
 
-import { Refusal, regionName } from "@keyfleet/domain";
+import { messageOf, Refusal, regionName } from "@keyfleet/domain";
 import { type Bound, type FleetAccess, method } from "@keyfleet/key-service/operator";
 import {
   type ErrorFaults,
@@ -9,7 +9,9 @@ import {
   LONGEST_DELAY_MS,
   type MovableClock,
 } from "@keyfleet/lab/faults";
+import type { Scenario, ScenarioPlayer } from "@keyfleet/lab/scenario";
 import { z } from "zod";
+import { describeShipped, parseScenario, shippedText } from "../scenario-file.ts";
 
 /** Dates stay well within what certificates and every SDK can express. */
 const FURTHEST_AHEAD_MS = 100 * 365 * 86_400_000;
@@ -17,6 +19,8 @@ const FURTHEST_AHEAD_MS = 100 * 365 * 86_400_000;
 const nothing = z.object({});
 const fault = z.discriminatedUnion("kind", [
   z.object({ kind: z.enum(["isolate", "down"]), region: regionName }),
+  z.object({ kind: z.literal("log-outage"), region: regionName.optional() }),
+  z.object({ kind: z.literal("cut"), from: regionName, to: regionName }),
   z.object({
     kind: z.literal("delay"),
     from: regionName,
@@ -25,16 +29,23 @@ const fault = z.discriminatedUnion("kind", [
   }),
 ]);
 
+const scenarioChoice = z.union([z.object({ name: z.string() }), z.object({ text: z.string() })]);
+
 export interface DevControls {
   faults: LinkFaults;
   errors: ErrorFaults;
   clock: MovableClock;
+  player: ScenarioPlayer;
   /** Resolves once the regions have acted on the deadlines that passed. */
   advanceClock(ms: number): Promise<void>;
 }
 
-export function devMethods({ faults, errors, clock, advanceClock }: DevControls) {
-  const listFaults = async () => ({ faults: faults.list(), errors: errors.list() });
+export function devMethods({ faults, errors, clock, player, advanceClock }: DevControls) {
+  const listFaults = async () => ({
+    faults: faults.list(),
+    errors: errors.list(),
+    scenario: player.playing,
+  });
   const readClock = async () => ({
     now: new Date(clock.calendarNow()).toISOString(),
     aheadMs: clock.aheadMs,
@@ -42,7 +53,10 @@ export function devMethods({ faults, errors, clock, advanceClock }: DevControls)
   return {
     faults: method("read", nothing, listFaults),
     addFault: method("admin", fault, (fleet: FleetAccess, wanted) => {
-      requireRegions(fleet, wanted.kind === "delay" ? [wanted.from, wanted.to] : [wanted.region]);
+      requireRegions(
+        fleet,
+        "from" in wanted ? [wanted.from, wanted.to] : wanted.region ? [wanted.region] : [],
+      );
       faults.add(wanted);
       return listFaults();
     }),
@@ -52,8 +66,22 @@ export function devMethods({ faults, errors, clock, advanceClock }: DevControls)
       return listFaults();
     }),
     clearFaults: method("admin", nothing, () => {
+      player.stop();
       errors.clear();
       faults.clear();
+      return listFaults();
+    }),
+    scenarios: method("read", nothing, async (fleet: FleetAccess) => {
+      const fits = (regions: string[]) => regions.every((name) => fleet.regions().includes(name));
+      return (await describeShipped()).filter(
+        (it) => it.runners.includes("dev") && fits(it.regions),
+      );
+    }),
+    /** By the name of a shipped one, or as the text of a file. It goes on after the answer. */
+    playScenario: method("admin", scenarioChoice, async (fleet: FleetAccess, choice) => {
+      const scenario = await readChosen(choice);
+      for (const region of scenario.regions) requireRegion(fleet.regions(), region);
+      player.play(scenario).catch(() => {});
       return listFaults();
     }),
     clock: method("read", nothing, readClock),
@@ -73,9 +101,17 @@ export function devMethods({ faults, errors, clock, advanceClock }: DevControls)
 
 export type DevOperator = Bound<ReturnType<typeof devMethods>>;
 
+async function readChosen(choice: z.output<typeof scenarioChoice>): Promise<Scenario> {
+  try {
+    return parseScenario("text" in choice ? choice.text : shippedText(choice.name), "dev");
+  } catch (error) {
+    throw new Refusal("invalid", messageOf(error));
+  }
+}
+
 function requireRegions(fleet: FleetAccess, regions: string[]): void {
   for (const region of regions) requireRegion(fleet.regions(), region);
-  if (regions[0] === regions[1])
+  if (regions.length === 2 && regions[0] === regions[1])
     throw new Refusal("invalid", "A link joins two different regions.");
 }
 

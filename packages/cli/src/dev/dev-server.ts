@@ -85,7 +85,11 @@ export async function requireFreePort(port: number): Promise<void> {
   await once(probe.close(), "close");
 }
 
-function answeringRegion(regions: ReadonlyMap<string, Region>, faults: LinkFaults, name: string) {
+export function answeringRegion(
+  regions: ReadonlyMap<string, Region>,
+  faults: LinkFaults,
+  name: string,
+) {
   requireRegion([...regions.keys()], name);
   if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);
   return regions.get(name) as Region;

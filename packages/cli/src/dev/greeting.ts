@@ -15,7 +15,7 @@ export function greeting(fleet: DevFleet, flags: DevFlags): string[] {
     ["Endpoint", fleet.endpoint],
     ["Console", fleet.console],
     ["Regions", fleet.regions.join(", ")],
-    ["Log", `${flags.log}, durability ${flags.durability}`],
+    ["Log", `${flags.log}, durability ${fleet.settings.durability}`],
     ["Data", fleet.dataDir],
     ...(flags.keys ? [["Keys", `${count(fleet.keysAdded, "new key")} from ${flags.keys}`]] : []),
   ];

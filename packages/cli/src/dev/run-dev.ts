@@ -3,6 +3,8 @@
 import { once } from "node:events";
 import type { Durability, LogFields, Logger } from "@keyfleet/domain";
 import { CommandError } from "../errors.ts";
+import { reportStep } from "../lab/step-lines.ts";
+import { readScenario } from "../scenario-file.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { print, printJson, report } from "../terminal.ts";
 import { type DevFleet, startDevFleet } from "./dev-fleet.ts";
@@ -16,7 +18,8 @@ export interface DevFlags {
   dataDir: string;
   keys?: string;
   log: LogKind;
-  durability: Durability;
+  durability?: Durability;
+  scenario?: string;
   apcQuotas?: boolean;
   auditDataPlane?: boolean;
   json?: boolean;
@@ -24,10 +27,23 @@ export interface DevFlags {
 
 export async function runDev(flags: DevFlags): Promise<void> {
   const signal = stopSignal();
-  const settings = { durability: flags.durability, auditDataPlane: flags.auditDataPlane ?? false };
+  const scenario =
+    flags.scenario === undefined ? undefined : await readScenario(flags.scenario, "dev");
+  const durability = flags.durability ?? scenario?.durability ?? "local";
+  const settings = { durability, auditDataPlane: flags.auditDataPlane ?? false };
+  const regions = scenario
+    ? [...new Set([...(flags.regions ?? []), ...scenario.regions])]
+    : flags.regions;
   let fleet: DevFleet;
   try {
-    fleet = await startDevFleet({ ...flags, settings, logger: terminalLogger(), signal });
+    fleet = await startDevFleet({
+      ...flags,
+      regions,
+      settings,
+      logger: terminalLogger(),
+      onStep: reportStep,
+      signal,
+    });
   } catch (error) {
     if (signal.aborted) return;
     throw error;
@@ -36,6 +52,13 @@ export async function runDev(flags: DevFlags): Promise<void> {
     if (signal.aborted) return;
     if (flags.json) printJson(readRunningFleet(fleet.dataDir));
     else print(...greeting(fleet, flags));
+    if (scenario) {
+      report(`Playing the timeline of ${scenario.name}. The workload is yours to make.`);
+      fleet.player.play(scenario).then(
+        () => signal.aborted || report("The scenario is over. The fleet runs on."),
+        (error) => report(`The scenario stopped: ${error.message}`),
+      );
+    }
     await Promise.race([once(signal, "abort"), fleet.postgres.ended]);
     if (!signal.aborted) {
       throw new CommandError(`Postgres ended; see ${fleet.dataDir}/postgres/postgres.log.`);

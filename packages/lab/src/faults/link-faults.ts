@@ -6,6 +6,8 @@ import type { EventLog, LogBatch, ReadRequest } from "@keyfleet/log";
 
 export type Fault =
   | { kind: "isolate" | "down"; region: string }
+  | { kind: "log-outage"; region?: string | undefined }
+  | { kind: "cut"; from: string; to: string }
   | { kind: "delay"; from: string; to: string; ms: number };
 
 /** A reader that does not wait would otherwise spin on records that are held back. */
@@ -28,9 +30,14 @@ export class LinkFaults {
 
   /** Replaces an earlier fault of the same region or link. A delay of 0 ends the delay. */
   add(fault: Fault): void {
-    const name = fault.kind === "delay" ? `${fault.from}>${fault.to}` : fault.region;
-    if (fault.kind === "delay" && fault.ms === 0) this.#faults.delete(name);
-    else this.#faults.set(name, fault);
+    if (fault.kind === "delay" && fault.ms === 0) this.#faults.delete(placeOf(fault));
+    else this.#faults.set(placeOf(fault), fault);
+    for (const wait of this.#waits) wait.abort();
+  }
+
+  /** Unless another fault has replaced it. */
+  remove(fault: Fault): void {
+    if (this.#faults.get(placeOf(fault)) === fault) this.#faults.delete(placeOf(fault));
     for (const wait of this.#waits) wait.abort();
   }
 
@@ -48,7 +55,7 @@ export class LinkFaults {
   logOf(region: string, log: EventLog): EventLog {
     return {
       append: async (topic, records) => {
-        this.#requireLink(region);
+        this.#requireLink(region, topic);
         this.#noteAppend(topic, records);
         await log.append(topic, records);
       },
@@ -57,8 +64,9 @@ export class LinkFaults {
     };
   }
 
-  #requireLink(region: string): void {
-    const fault = this.#faults.get(region);
+  #requireLink(region: string, topic: string): void {
+    const places = [region, "log", `log ${topic}`, `cut ${topic}>${region}`];
+    const fault = places.map((place) => this.#faults.get(place)).find(Boolean);
     if (fault) throw new Error(`${region} cannot reach the log (fault ${fault.kind})`);
   }
 
@@ -79,10 +87,10 @@ export class LinkFaults {
   /** Faults are applied after the inner read, so they also hold for a read that was waiting. */
   async #read(reader: string, log: EventLog, topic: string, request: ReadRequest) {
     const deadline = this.#clock.now() + Math.max(request.waitMs, SHORTEST_HOLD_MS);
-    this.#requireLink(reader);
+    this.#requireLink(reader, topic);
     let batch = await log.read(topic, request);
     for (;;) {
-      this.#requireLink(reader);
+      this.#requireLink(reader, topic);
       const holds = this.#holdsMs(topic, reader, batch);
       const firstHeld = holds.findIndex((ms) => ms > 0);
       if (firstHeld < 0) return batch;
@@ -118,6 +126,13 @@ export class LinkFaults {
     signal?.removeEventListener("abort", end);
     this.#waits.delete(wait);
   }
+}
+
+function placeOf(fault: Fault): string {
+  if (fault.kind === "delay") return `${fault.from}>${fault.to}`;
+  if (fault.kind === "cut") return `cut ${fault.from}>${fault.to}`;
+  if (fault.kind === "log-outage") return fault.region ? `log ${fault.region}` : "log";
+  return fault.region;
 }
 
 function nameOf(record: Buffer): string {

@@ -22,7 +22,11 @@ export function figuresOf(report: Report): [name: string, value: string, note: s
     ],
     ["Lost writes", number(lostWrites), `of ${number(report.acknowledgedWrites)}${lostNote}`],
     ["Conflicts", number(report.conflicts), "writes overtaken and recorded"],
-    ["Calls", number(report.operations), `under ${number(report.faults)} faults`],
+    [
+      "Calls",
+      number(report.operations),
+      `under ${number(report.faults)} fault${report.faults === 1 ? "" : "s"}`,
+    ],
     [
       "Time",
       formatDuration(1000 * (simulatedSeconds ?? wallSeconds)),

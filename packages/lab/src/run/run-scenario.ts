@@ -81,9 +81,8 @@ async function playUnderLoad(parts: Parts, watcher: Watcher): Promise<PlayedStep
   const { signal } = watcher;
   const steps: PlayedStep[] = [];
   const onStep = (played: PlayedStep) => {
-    const { step, endMs } = played;
-    if (endMs === undefined) steps.push(played);
-    else if (step.do === "promote") workload.notePromotion(step.from, step.to);
+    if (played.endMs === undefined) steps.push(played);
+    workload.noteStep(played);
     watcher.onStep?.(played);
   };
   const { startedAt } = clients;

@@ -2,9 +2,11 @@
 import { sleep } from "@keyfleet/domain";
 import type { SeededRandom } from "../random.ts";
 import type { Scenario } from "../scenario/scenario.ts";
+import { lengthOf, regionsOf } from "../scenario/steps.ts";
 import type { Clients } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import { keyRequests, type Request, regionalRequests } from "./requests.ts";
+import type { PlayedStep } from "./result.ts";
 
 /** Past this, clients give up on new work, as real ones would. */
 const MOST_IN_FLIGHT_PER_STREAM = 200;
@@ -28,6 +30,8 @@ export class Workload {
   readonly #random: SeededRandom;
   readonly #key: ReturnType<typeof keyRequests>;
   readonly #regional: ReturnType<typeof regionalRequests>;
+  readonly #aimed: Promise<unknown>[] = [];
+  #ending: AbortSignal | undefined;
 
   constructor(scenario: Scenario, fleet: FleetUnderTest, clients: Clients, random: SeededRandom) {
     this.#scenario = scenario;
@@ -50,6 +54,7 @@ export class Workload {
   /** Resolves once the signal has aborted and the last call has ended. */
   async run(signal: AbortSignal): Promise<void> {
     const { regions, workload } = this.#scenario;
+    this.#ending = signal;
     await Promise.all([
       this.#stream("writes", workload.writesPerSecond, signal, (random) => this.#write(random)),
       ...regions.map((region) =>
@@ -58,12 +63,29 @@ export class Workload {
         ),
       ),
     ]);
+    await Promise.all(this.#aimed);
   }
 
-  /** Clients are told of a failover, and some go on calling the old primary. */
-  notePromotion(from: string, to: string): void {
-    for (const { primaries } of this.keys) {
-      if (primaries.includes(from) && !primaries.includes(to)) primaries.push(to);
+  /** Bugs live at the edges of faults, so each edge draws a few writes to the regions concerned. */
+  noteStep({ step, startMs, endMs }: PlayedStep): void {
+    if (step.do === "promote" && endMs !== undefined) {
+      // Clients are told of a failover, and some go on calling the old primary.
+      for (const { primaries } of this.keys) {
+        if (primaries.includes(step.from) && !primaries.includes(step.to)) primaries.push(step.to);
+      }
+    }
+    if (this.#scenario.workload.writesPerSecond === 0) return;
+    if (endMs !== undefined && step.do !== "promote") return;
+    const random = this.#random.fork(`${startMs} ${endMs} ${step.do}`);
+    for (const region of regionsOf(step).filter((name) => this.#fleet.regions().includes(name))) {
+      for (let count = random.between(1, 2); count > 0; count--) {
+        const delayMs = random.between(0, random.pick([10, 1000, lengthOf(step) ?? 3000]));
+        this.#aimed.push(
+          sleep(this.#fleet.clock, delayMs, this.#ending).then(() => {
+            return this.#ending?.aborted || this.#write(random, region);
+          }),
+        );
+      }
     }
   }
 
@@ -92,11 +114,13 @@ export class Workload {
     await Promise.all(inFlight);
   }
 
-  async #write(random: SeededRandom): Promise<unknown> {
-    const key = this.#pickKey(random);
-    const anywhere = random.pick(this.#fleet.regions());
+  async #write(random: SeededRandom, aim?: string): Promise<unknown> {
+    const own = this.keys.filter(({ primaries }) => aim && primaries.includes(aim));
+    const key = own.length > 0 ? random.pick(own) : this.#pickKey(random);
+    const anywhere = aim ?? random.pick(this.#fleet.regions());
     const primaries = key.primaries.filter((name) => this.#fleet.regions().includes(name));
-    const region = primaries.length > 0 && random.chance(0.9) ? random.pick(primaries) : anywhere;
+    const region =
+      !aim && primaries.length > 0 && random.chance(0.9) ? random.pick(primaries) : anywhere;
     const other = random.pick(this.#others(region));
     const kind = random.weighted(WRITES);
     if (kind === "regional") return this.#writeRegional(random, anywhere, key.keyId);

@@ -29,7 +29,7 @@ export function simulatedScenario(seed: number): Scenario {
     instances: random.chance(0.25) ? 2 : 1,
     workload: {
       keys: random.between(2, 5),
-      writesPerSecond: random.pick([0.3, 0.5, 1]) / pace,
+      writesPerSecond: random.pick([0.1, 0.2, 0.6]) / pace,
       usesPerSecond: random.pick([0.1, 0.3]) / pace,
       samplesPerSecond: 0.4 / pace,
     },

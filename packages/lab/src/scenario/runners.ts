@@ -9,9 +9,9 @@ const OWN_FLEET: Runner[] = ["simulate", "chaos"];
 export const RUNNERS_OF_STEP: Record<Step["do"], readonly Runner[]> = {
   down: RUNNERS,
   isolate: RUNNERS,
-  cut: OWN_FLEET,
+  cut: RUNNERS,
   delay: RUNNERS,
-  "log-outage": OWN_FLEET,
+  "log-outage": RUNNERS,
   "database-outage": OWN_FLEET,
   crash: OWN_FLEET,
   pause: OWN_FLEET,

@@ -2,6 +2,8 @@
 import { regionName } from "@keyfleet/domain";
 import { formatDuration, parseDuration } from "@keyfleet/domain/duration";
 import { z } from "zod";
+import { faultOperation } from "../faults/error-fault.ts";
+import { ERROR_KINDS, LONGEST_LATENCY_MS } from "../faults/limits.ts";
 
 export const HOUR_MS = 3_600_000;
 const YEAR_MS = 365 * 24 * HOUR_MS;
@@ -56,10 +58,10 @@ const faultSteps = [
   lasting("pause", { region, process, instance }),
   lasting("errors", {
     region: region.optional(),
-    operation: z.string().max(64).optional(),
-    kind: z.enum(["throttling", "internal", "unavailable", "latency"]),
+    operation: faultOperation.optional(),
+    kind: z.enum([...ERROR_KINDS, "latency"]),
     rate: share.default(1),
-    by: lengthOfTime(HOUR_MS, 1).optional(),
+    by: lengthOfTime(LONGEST_LATENCY_MS, 1).optional(),
   }),
   /** The shares of the region's records that its topic doubles, swaps, or confirms and loses. */
   lasting("flaky-log", {

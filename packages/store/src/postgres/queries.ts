@@ -7,8 +7,8 @@ import {
   inArray,
   isNotNull,
   like,
-  lt,
   lte,
+  notBetween,
   type SQL,
   sql,
 } from "drizzle-orm";
@@ -39,7 +39,7 @@ export async function selectKeys(database: NodePgDatabase, query: KeyQuery): Pro
 
 async function selectKeysWhere(database: NodePgDatabase, query: KeyQuery, condition?: SQL) {
   const { after, ids, accountId, statuses, primary, successor, awaiting } = query;
-  const { changedBefore, dueBy } = query;
+  const { notChangedBetween: span, dueBy } = query;
   const rows = await database
     .select({ event: keys.event, local: keys.local })
     .from(keys)
@@ -53,7 +53,7 @@ async function selectKeysWhere(database: NodePgDatabase, query: KeyQuery, condit
         successor ? eq(keys.successor, successor) : undefined,
         awaiting || query.unconfirmed ? isNotNull(keys.awaiting) : undefined,
         awaiting ? arrayContains(keys.awaiting, [awaiting]) : undefined,
-        changedBefore === undefined ? undefined : lt(keys.changedAt, Math.ceil(changedBefore)),
+        span && notBetween(keys.changedAt, Math.ceil(span[0]), Math.floor(span[1])),
         dueBy === undefined ? undefined : lte(keys.dueAt, Math.floor(dueBy)),
         query.withConflicts ? sql`${keys.hasConflicts}` : undefined,
         condition,

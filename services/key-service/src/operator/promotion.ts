@@ -79,7 +79,9 @@ export async function takeOver(
   input: Scope & { from: string },
 ): Promise<PromotionStep> {
   const { from, keyId, after } = input;
-  await requireReady(region, from);
+  if ((await requireReady(region, from)) === 0 && !region.keyring.knows(from)) {
+    throw new Refusal("invalid", `${from} is not a region of this fleet.`);
+  }
   const unconsulted = after ? undefined : await learnNewestVersions(region, from, keyId);
   const total = await requireReady(region, from);
   const force = (entry: KeyEntry, occasion: Occasion) => {

@@ -1,0 +1,131 @@
+/** Plays a scenario's timeline and link latencies against a live fleet. The workload is the user's. */
+import { type Clock, sleep } from "@keyfleet/domain";
+import type { FleetOperator } from "@keyfleet/key-service/operator";
+import type { EndFault } from "../run/fleet-under-test.ts";
+import type { PlayedStep } from "../run/result.ts";
+import { playTimeline } from "../run/timeline.ts";
+import { latencyMs, type Scenario } from "../scenario/scenario.ts";
+import type { FaultStep, StepOf } from "../scenario/steps.ts";
+import type { ErrorFault } from "./error-fault.ts";
+import type { ErrorFaults } from "./error-faults.ts";
+import type { Fault, LinkFaults } from "./link-faults.ts";
+
+export interface LiveFleet {
+  clock: Clock;
+  faults: LinkFaults;
+  errors: ErrorFaults;
+  operator: FleetOperator;
+  advanceClock(ms: number): Promise<void>;
+  onStep?: ((played: PlayedStep) => void) | undefined;
+}
+
+export interface Playing {
+  name: string;
+  /** Milliseconds since 1970. */
+  startedAt: number;
+  durationMs: number;
+  steps: PlayedStep[];
+  over: boolean;
+}
+
+export class ScenarioPlayer {
+  /** The scenario that plays, or else the last one. */
+  playing: Playing | undefined;
+  readonly #fleet: LiveFleet;
+  #stopping = new AbortController();
+  #added = { faults: [] as Fault[], errors: [] as ErrorFault[] };
+
+  constructor(fleet: LiveFleet) {
+    this.#fleet = fleet;
+  }
+
+  /** Ends the one before. Resolves when the scenario's duration is over, or it is stopped. */
+  async play(scenario: Scenario): Promise<PlayedStep[]> {
+    this.stop();
+    const stopping = new AbortController();
+    this.#stopping = stopping;
+    const { signal } = stopping;
+    const { clock, operator } = this.#fleet;
+    const { name, duration: durationMs, timeline } = scenario;
+    const playing: Playing = { name, startedAt: clock.now(), durationMs, steps: [], over: false };
+    this.playing = playing;
+
+    const active = new Set<FaultStep>();
+    const follow = () => signal.aborted || this.#replace(scenario, [...active]);
+    const inject = async (step: FaultStep): Promise<EndFault | undefined> => {
+      if (step.do === "advance-clock") return void (await this.#fleet.advanceClock(step.by));
+      active.add(step);
+      follow();
+      return async () => void (active.delete(step) && follow());
+    };
+    const onStep = (played: PlayedStep) => {
+      if (played.endMs === undefined) playing.steps.push(played);
+      this.#fleet.onStep?.(played);
+    };
+    const { startedAt } = playing;
+    try {
+      follow();
+      await playTimeline(
+        timeline,
+        durationMs,
+        { clock, operator, startedAt, inject, onStep },
+        signal,
+      );
+      await sleep(clock, Math.max(startedAt + durationMs - clock.now(), 0), signal);
+      return playing.steps;
+    } finally {
+      if (!signal.aborted) this.stop();
+    }
+  }
+
+  stop(): void {
+    this.#stopping.abort();
+    this.#replace({ regions: [], links: [] }, []);
+    if (this.playing) this.playing.over = true;
+  }
+
+  /** Steps may overlap, so all faults are worked out anew at each change. */
+  #replace(scenario: Pick<Scenario, "regions" | "links">, steps: FaultStep[]): void {
+    const { faults, errors } = this.#fleet;
+    for (const fault of this.#added.faults) faults.remove(fault);
+    for (const fault of this.#added.errors) errors.add({ ...fault, rate: 0 });
+    this.#added = {
+      faults: [...delaysOf(scenario, steps), ...outagesOf(steps)],
+      errors: steps.flatMap((step) => (step.do === "errors" ? errorFaultOf(step) : [])),
+    };
+    for (const fault of this.#added.faults) faults.add(fault);
+    for (const fault of this.#added.errors) errors.add(fault);
+  }
+}
+
+function delaysOf(scenario: Pick<Scenario, "regions" | "links">, steps: FaultStep[]): Fault[] {
+  return scenario.regions.flatMap((from) =>
+    scenario.regions.flatMap((to): Fault[] => {
+      const added = steps.map((it) =>
+        it.do === "delay" && it.from === from && it.to === to ? it.by : 0,
+      );
+      const ms = added.reduce((sum, each) => sum + each, latencyMs(scenario, from, to));
+      return ms > 0 ? [{ kind: "delay", from, to, ms }] : [];
+    }),
+  );
+}
+
+/** `down` goes last, as it must win over `isolate`. */
+function outagesOf(steps: FaultStep[]): Fault[] {
+  const found = steps.flatMap((step): Fault[] => {
+    if (step.do === "isolate" || step.do === "down")
+      return [{ kind: step.do, region: step.region }];
+    if (step.do === "log-outage") return [{ kind: step.do, region: step.region }];
+    if (step.do !== "cut") return [];
+    const { from, to, both } = step;
+    return [
+      { kind: "cut", from, to },
+      ...(both ? [{ kind: "cut" as const, from: to, to: from }] : []),
+    ];
+  });
+  return found.sort((a, b) => Number(a.kind === "down") - Number(b.kind === "down"));
+}
+
+function errorFaultOf({ region, operation, kind, rate, by }: StepOf<"errors">): ErrorFault {
+  return { region, operation, rate, ...(kind === "latency" ? { latencyMs: by } : { error: kind }) };
+}

@@ -1,0 +1,26 @@
+/** Bugs that the simulator has found, each as the schedule that showed it. */
+import { expect, it } from "vitest";
+import { scenarioSchema, simulate } from "../../packages/lab/src/index.ts";
+
+const [A, B] = ["us-east-1", "us-east-2"];
+
+const SCHEDULES = {
+  "a lost acknowledgement is asked for again after the primary's clock has stepped back": {
+    regions: [A, B],
+    timeline: [
+      { at: "0s", do: "skew", region: A, by: "10m", for: "8s" },
+      { at: "0s", do: "flaky-log", region: B, lose: 1, for: "10s" },
+    ],
+    duration: "10s",
+  },
+};
+
+it.each(Object.entries(SCHEDULES))("%s", async (name, { seeds = [1, 2], ...schedule }) => {
+  for (const seed of seeds) {
+    const { result } = await simulate(
+      scenarioSchema.parse({ name: name.slice(0, 80), ...schedule }),
+      seed,
+    );
+    expect(result.violations).toEqual([]);
+  }
+});
