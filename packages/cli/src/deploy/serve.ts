@@ -1,6 +1,7 @@
 /** `keyfleet serve`: one key service of one region. */
 import type { Server as TlsServer } from "node:tls";
 import { controlPlaneRequests } from "@keyfleet/aws-protocol";
+import { consoleFiles } from "@keyfleet/console";
 import { type Logger, Refusal, sleep } from "@keyfleet/domain";
 import {
   createServer,
@@ -80,6 +81,7 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
     maxCalls: config.value.settings.maxCalls,
     onAnswer: reporter(metrics, context.logger),
     monitoring: { requireReady },
+    files: config.value.settings.console ? consoleFiles() : undefined,
     tls: first.tls,
     operator: {
       authenticate: (token) => current.access.operator(token),

@@ -3,6 +3,7 @@
 import { hash, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
 import { type AddressInfo, createServer as createProbe } from "node:net";
+import { consoleFiles } from "@keyfleet/console";
 import { type Clock, Refusal } from "@keyfleet/domain";
 import {
   createServer,
@@ -46,6 +47,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   const server = createServer({
     monitoring: { metrics, requireReady: () => undefined },
     onAnswer: (answered) => metrics.noteCall(answered),
+    files: consoleFiles(),
     regions,
     clock,
     findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),

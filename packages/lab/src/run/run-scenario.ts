@@ -1,4 +1,5 @@
 /** One run, on either kind of fleet: keys, then the timeline under load, healing, and the verdict. */
+import { setMaxListeners } from "node:events";
 import { sleep } from "@keyfleet/domain";
 import { fleetOperator, type KeyView } from "@keyfleet/key-service";
 import { checkHistory } from "../check/check-history.ts";
@@ -89,6 +90,7 @@ async function playUnderLoad(parts: Parts, watcher: Watcher): Promise<PlayedStep
   const inject: FleetUnderTest["inject"] = (step) => fleet.inject(step);
   const stage = { clock, startedAt, operator: fleetOperator(fleet), inject, onStep };
   const ending = new AbortController();
+  setMaxListeners(0, ending.signal);
   const busy = Promise.all([
     workload.run(ending.signal),
     monitor.run(ending.signal, (sample) => watcher.onSample?.(sample)),

@@ -1,4 +1,5 @@
 /** Plays a timeline against any fleet. */
+import { setMaxListeners } from "node:events";
 import { type Clock, messageOf, sleep } from "@keyfleet/domain";
 import { type FleetOperator, promoteAll } from "@keyfleet/key-service/operator";
 import {
@@ -31,6 +32,8 @@ export async function playTimeline(
   signal?: AbortSignal,
 ): Promise<void> {
   const { clock, startedAt } = stage;
+  // Every fault that lasts waits on it.
+  if (signal) setMaxListeners(0, signal);
   const elapsed = () => Math.round(clock.now() - startedAt);
   const sleepUntil = (atMs: number) => sleep(clock, Math.max(atMs - elapsed(), 0), signal);
 

@@ -1,0 +1,84 @@
+/** The operator API, which is all that the page talks to. */
+import type { FleetOperator, SampleKeyMethods } from "@keyfleet/key-service";
+
+const TOKEN = "keyfleet-token";
+const READ_LIMIT_MS = 15_000;
+
+export interface Session {
+  name: string;
+  access: "read" | "admin";
+  /** Those that this fleet has and this token may call. */
+  methods: string[];
+}
+
+export type Fault =
+  | { kind: "isolate" | "down"; region: string }
+  | { kind: "log-outage"; region?: string }
+  | { kind: "cut"; from: string; to: string }
+  | { kind: "delay"; from: string; to: string; ms: number };
+
+export interface Faults {
+  faults: Fault[];
+  errors: { region?: string; operation?: string; error?: string }[];
+  scenario?: {
+    name: string;
+    startedAt: number;
+    durationMs: number;
+    over: boolean;
+    steps: { label: string; startMs: number; endMs?: number; outcome?: string }[];
+  };
+}
+
+/** Only `keyfleet dev` has these. */
+interface DrillMethods extends SampleKeyMethods {
+  faults(input: object): Promise<Faults>;
+  addFault(fault: Fault): Promise<Faults>;
+  clearFaults(input: object): Promise<Faults>;
+  scenarios(input: object): Promise<{ name: string; description: string }[]>;
+  playScenario(input: { name: string }): Promise<Faults>;
+}
+
+type Methods = FleetOperator & DrillMethods & { session(input: object): Promise<Session> };
+export type MethodName = keyof Methods;
+
+export class ApiError extends Error {
+  /** 0 if nothing answered. */
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** It lasts as long as the tab, and never stays in the address or the history. */
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN),
+  set: (value: string) => sessionStorage.setItem(TOKEN, value),
+  clear: () => sessionStorage.removeItem(TOKEN),
+  takeFromAddress(): boolean {
+    const [, given] = /^#token=([!-~]+)$/.exec(location.hash) ?? [];
+    if (!given) return false;
+    token.set(given);
+    history.replaceState(null, "", "#/");
+    return true;
+  },
+};
+
+async function call(name: string, input: object): Promise<unknown> {
+  const response = await fetch(`operator/v1/${name}`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${token.get()}`, "content-type": "application/json" },
+    body: JSON.stringify(input),
+    // A promotion's step may rightly take minutes.
+    signal: name === "promote" ? null : AbortSignal.timeout(READ_LIMIT_MS),
+  }).catch(() => undefined);
+  const answer = await response?.json().catch(() => undefined);
+  if (!response || !answer) throw new ApiError(0, "keyfleet does not answer.");
+  if (response.ok) return answer;
+  throw new ApiError(response.status, answer.error?.message ?? `Status ${response.status}.`);
+}
+
+export const api = new Proxy({} as Methods, {
+  get: (_, name: string) => (input: object) => call(name, input),
+});

@@ -1,0 +1,70 @@
+import { Diagram } from "./diagram.tsx";
+import { type Fleet, linksOf } from "./fleet.ts";
+import { LagPlot } from "./lag-plot.tsx";
+import { Badge, Card, Empty, Table } from "./parts.tsx";
+import { duration, number } from "./words.ts";
+
+export function FleetView({ fleet }: { fleet: Fleet }) {
+  const { keys, conflicts, quarantined, problems } = fleet.status;
+  const links = linksOf(fleet);
+  const worstLagMs = Math.max(0, ...links.map(({ link }) => link?.lagMs ?? 0));
+  const answering = fleet.regions.length - fleet.silent.length;
+  const figures = [
+    ["Regions answering", `${answering} of ${fleet.regions.length}`, fleet.silent.length > 0],
+    ["Keys", number(keys), false],
+    ["Worst lag", duration(worstLagMs), worstLagMs >= 1000],
+    ["Open conflicts", number(conflicts), conflicts > 0],
+    ["In quarantine", number(quarantined), quarantined > 0],
+  ] as const;
+  return (
+    <>
+      <dl class="figures">
+        {figures.map(([name, value, alarming]) => (
+          <div key={name} class="card">
+            <dt>{name}</dt>
+            <dd class={alarming ? "bad" : ""}>{value}</dd>
+          </div>
+        ))}
+      </dl>
+      <div class="columns">
+        <Card title="Regions">
+          <Diagram fleet={fleet} />
+        </Card>
+        <Card title="Lag">
+          {links.length > 0 ? (
+            <LagPlot fleet={fleet} />
+          ) : (
+            <Empty>A single region has no links.</Empty>
+          )}
+        </Card>
+      </div>
+      {links.length > 0 && (
+        <Card title="Links">
+          <Table label="Links" columns={["From", "To", "State", "Lag", "Backlog", "Cause"]}>
+            {links.map(({ from, to, link, tone, words }) => (
+              <tr key={`${from} ${to}`}>
+                <td>{from}</td>
+                <td>{to}</td>
+                <td>
+                  <Badge tone={tone}>{words}</Badge>
+                </td>
+                <td>{duration(link?.lagMs)}</td>
+                <td>{link && number(link.backlog)}</td>
+                <td class="prose">{link?.error}</td>
+              </tr>
+            ))}
+          </Table>
+        </Card>
+      )}
+      {problems.length > 0 && (
+        <Card title="Why the fleet has not converged">
+          <ul>
+            {problems.map((problem) => (
+              <li key={problem}>{problem}</li>
+            ))}
+          </ul>
+        </Card>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,65 @@
+import { useEffect, useState } from "preact/hooks";
+import type { ApiError } from "./api.ts";
+
+export interface Polled<Value> {
+  /** The latest answer, which stays while later calls fail. */
+  value?: Value | undefined;
+  error?: ApiError | undefined;
+}
+
+const pollers = new Set<() => void>();
+
+/** Calls again after each answer, while the tab is in view, and at once after any action. */
+export function usePoll<Value>(load: () => Promise<Value>, everyMs: number, about: unknown[] = []) {
+  const [polled, setPolled] = useState<Polled<Value>>({});
+  useEffect(() => {
+    let [latest, timer] = [0, 0];
+    async function poll(): Promise<void> {
+      const own = ++latest;
+      clearTimeout(timer);
+      const result = await load().then(
+        (value) => ({ value, error: undefined }),
+        (error: ApiError) => ({ error }),
+      );
+      if (own !== latest) return;
+      setPolled((before) => ({ ...before, ...result }));
+      timer = window.setTimeout(() => document.hidden || poll(), everyMs);
+    }
+    pollers.add(poll);
+    void poll();
+    return () => {
+      latest = -1;
+      clearTimeout(timer);
+      pollers.delete(poll);
+    };
+  }, [JSON.stringify(about)]);
+  return polled;
+}
+
+export function refresh(): void {
+  if (!document.hidden) for (const poll of pollers) poll();
+}
+
+export interface Action {
+  busy: boolean;
+  outcome?: { text: string; failed: boolean } | undefined;
+  /** `work` gives the words for what it did, and may tell of its progress meanwhile. */
+  run(work: (tell: (progress: string) => void) => Promise<string>): void;
+}
+
+export function useAction(): Action {
+  const [state, setState] = useState<Omit<Action, "run">>({ busy: false });
+  const show = (busy: boolean, text: string, failed = false) =>
+    setState({ busy, outcome: { text, failed } });
+  const run: Action["run"] = (work) => {
+    if (state.busy) return;
+    setState({ busy: true });
+    work((progress) => show(true, progress))
+      .then(
+        (text) => show(false, text),
+        (error: Error) => show(false, error.message, true),
+      )
+      .finally(refresh);
+  };
+  return { ...state, run };
+}

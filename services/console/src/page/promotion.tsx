@@ -1,0 +1,104 @@
+/** Moving the primary role. A forced move first says what it may cost. */
+import type { PromotionRequest } from "@keyfleet/key-service";
+import { useRef, useState } from "preact/hooks";
+import { api } from "./api.ts";
+import type { Fleet } from "./fleet.ts";
+import { useAction } from "./hooks.ts";
+import { Card, Command, Form, Outcome, useRegionPair } from "./parts.tsx";
+import { count, duration, number } from "./words.ts";
+
+const IF_LOST = {
+  local: "any write that it had not yet passed on is lost, new keys included",
+  log: "writes that its topic holds arrive once that can be read; the rest are lost with it",
+  replica: "no acknowledged write to a replicated key is lost",
+};
+
+export function Promotion({ fleet }: { fleet: Fleet }) {
+  const action = useAction();
+  const { from, to, fields } = useRegionPair(fleet.regions);
+  const [key, setKey] = useState("");
+  const [force, setForce] = useState(false);
+  const dialog = useRef<HTMLDialogElement>(null);
+  const promote = () => {
+    dialog.current?.close();
+    action.run((tell) => promoteAll({ from, to, force, key: key || undefined }, tell));
+  };
+  const flags = [key && ` --key ${key}`, force ? " --force" : ""].join("");
+  return (
+    <Card title="Promote">
+      <Form onSubmit={() => (force ? dialog.current?.showModal() : promote())}>
+        {fields}
+        <label class="wide">
+          Key
+          <input
+            value={key}
+            placeholder="All keys, or one id or ARN"
+            onInput={(event) => setKey(event.currentTarget.value.replace(/[^\w:/-]/g, ""))}
+          />
+        </label>
+        <label class="check">
+          <input
+            type="checkbox"
+            checked={force}
+            onChange={(event) => setForce(event.currentTarget.checked)}
+          />
+          Force, without the old primary
+        </label>
+        <button type="submit" class={force ? "danger" : "main"}>
+          Promote
+        </button>
+      </Form>
+      <Command text={`keyfleet promote --from ${from} --to ${to}${flags}`} />
+      <Outcome action={action} />
+      <dialog ref={dialog} aria-labelledby="confirm-title">
+        <h2 id="confirm-title">{`Force ${key ? "this key" : "the keys"} of ${from} over to ${to}?`}</h2>
+        <ul>
+          {risksOf(fleet, from, to).map((risk) => (
+            <li key={risk}>{risk}</li>
+          ))}
+        </ul>
+        <div class="fields">
+          <button type="button" onClick={() => dialog.current?.close()}>
+            Cancel
+          </button>
+          <button type="button" class="danger" onClick={promote}>
+            Promote by force
+          </button>
+        </div>
+      </dialog>
+    </Card>
+  );
+}
+
+function risksOf({ status }: Fleet, from: string, to: string): string[] {
+  const reached = status.regions.filter((region) => region.reachable);
+  const old = reached.find(({ region }) => region === from);
+  const lagMs = status.links.find((link) => link.from === from && link.to === to)?.lagMs;
+  const durability = reached[0]?.durability ?? "local";
+  return [
+    old
+      ? `${from} has ${count(old.unpublished, "unpublished write")}, and ${to} has not confirmed ${count(old.awaiting[to] ?? 0, "key")}.`
+      : `${from} does not answer, so what it has not passed on is unknown.`,
+    `${to} is ${typeof lagMs === "number" ? duration(lagMs) : "an unknown time"} behind ${from}.`,
+    `Until the two hear from each other, both take writes. Those of ${from} are then overtaken and listed as conflicts; an overtaken stop or deletion stops the key.`,
+    `If ${from} never comes back, ${IF_LOST[durability]} (durability: ${durability}).`,
+    `Keys with no replica in ${to} stay with ${from}. Aliases and tags do not move.`,
+  ];
+}
+
+async function promoteAll(request: PromotionRequest, tell: (progress: string) => void) {
+  const left = new Map<string, number>();
+  let [promoted, examined] = [0, 0];
+  let after: string | undefined;
+  do {
+    const step = await api.promote({ ...request, after });
+    promoted += step.promoted;
+    examined += step.examined;
+    for (const [why, keys] of Object.entries(step.skipped))
+      left.set(why, (left.get(why) ?? 0) + keys);
+    tell(`Examined ${number(examined)} of ${count(step.total, "key")}…`);
+    after = step.next;
+  } while (after);
+  const rest = [...left].map(([why, keys]) => ` Left ${count(keys, "key")}: ${why}.`).join("");
+  return `Promoted ${count(promoted, "key")} from ${request.from} to ${request.to}.${rest}`;
+}
