@@ -67,7 +67,10 @@ export function Command({ text }: { text: string }) {
   const [copied, setCopied] = useState("");
   return (
     <div class="command">
-      <code>{text}</code>
+      <code>
+        {/* A line may not break inside a flag. */}
+        {text.split(/( )/).map((word) => (word === " " ? word : <span key={word}>{word}</span>))}
+      </code>
       {navigator.clipboard && (
         <button
           type="button"

@@ -12,7 +12,14 @@ export type { KeyPage, TimelineEvent } from "./key-page.ts";
 export type { KeyCell, KeyRow } from "./key-row.ts";
 export type { KeyTable } from "./key-table.ts";
 export type { KeyView } from "./key-views.ts";
-export { type Access, type Bound, bindMethods, type Methods, method } from "./method.ts";
+export {
+  type Access,
+  type Bound,
+  bindMethods,
+  type Method,
+  type Methods,
+  method,
+} from "./method.ts";
 export { type PromotionRequest, type PromotionResult, promoteAll } from "./promote.ts";
 export type { PromotionStep } from "./promotion.ts";
 export type { Finding, Readiness } from "./readiness.ts";
