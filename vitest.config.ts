@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -9,6 +10,8 @@ export default defineConfig({
   test: {
     include: ["{packages,services}/*/src/**/*.test.ts", "{test,examples}/**/*.test.ts"],
     globalSetup: ["test/support/global-setup.ts"],
+    // Most suites wait on other processes, so even two cores can take two at once.
+    maxWorkers: Math.max(availableParallelism() - 1, 2),
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },

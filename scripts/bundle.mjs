@@ -61,7 +61,7 @@ const namedFiles = (file) =>
 const programName = (file) => relative(ROOT, file).replace(/\.ts$/, "").replaceAll("/", "-");
 const assetName = (file) => join("assets", relative(ROOT, file));
 
-const thirdPartyStaysOutside = {
+export const thirdPartyStaysOutside = {
   name: "third-party-stays-outside",
   setup({ onResolve }) {
     onResolve({ filter: /^[^./]/ }, ({ path, kind }) =>

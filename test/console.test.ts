@@ -121,9 +121,8 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
     const listed = () => card("Keys").getByRole("link").allInnerTexts();
     const first = await listed();
     await press("Next");
-    await eventually(async () => expect(await listed()).not.toEqual(first));
-    const all = [...first, ...(await listed())];
-    expect(new Set(all).size).toBe((await fleet.json("status")).keys);
+    const { keys } = await fleet.json("status");
+    await eventually(async () => expect(new Set([...first, ...(await listed())]).size).toBe(keys));
 
     await page.goto(`${fleet.endpoint}/#/keys/${keyId}`);
     await shows(card("Timeline"), "written");

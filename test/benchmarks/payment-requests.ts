@@ -3,9 +3,7 @@
  * two are alike, and each one succeeds. Making one costs as much as answering it, so make them first.
  */
 import { hash } from "node:crypto";
-import { keyArn } from "@keyfleet/aws-protocol";
 import * as payments from "@keyfleet/payment-crypto";
-import { keyAttributes } from "../support/key-attributes.ts";
 
 const { fromHex, toHex } = payments;
 
@@ -13,11 +11,7 @@ const bytesFor = (label: string) => hash("sha256", label, "buffer");
 
 function benchmarkKey(usage: string, mode: string, algorithm = "TDES_2KEY") {
   const material = bytesFor(usage).subarray(0, payments.KEY_ALGORITHMS[algorithm].keyBytes);
-  const entry = {
-    KeyId: `benchmarkkey00${usage}`.toLowerCase(),
-    Material: toHex(material),
-    KeyAttributes: keyAttributes(usage, mode, algorithm),
-  };
+  const entry = { usage, algorithm, modes: mode, material: toHex(material) };
   return { entry, cipher: payments.cipherFor(algorithm, material) };
 }
 
@@ -30,8 +24,7 @@ const KEYS = {
   chips: benchmarkKey("E0", "X"),
 };
 
-/** The content of a keys file. The keys go to the fleet's first region. */
-export const PAYMENT_KEYS = { Keys: Object.values(KEYS).map(({ entry }) => entry) };
+export const PAYMENT_KEYS = Object.values(KEYS).map(({ entry }) => entry);
 
 function cardOf(index: number) {
   const bytes = bytesFor(`card ${index}`);
@@ -55,8 +48,8 @@ function keySerialNumber(index: number): Buffer {
 }
 
 /** For each operation, a function from an index to a request. */
-export function paymentRequests(region: string, accountId: string) {
-  const arnOf = ({ entry }) => keyArn(region, accountId, entry.KeyId);
+export function paymentRequests(arnsByUsage: Map<string, string>) {
+  const arnOf = ({ entry }) => arnsByUsage.get(entry.usage);
   return {
     /** 32 bytes under AES-256 in CBC mode. */
     EncryptData(index: number) {

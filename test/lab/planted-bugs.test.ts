@@ -156,7 +156,6 @@ it.each(Object.keys(BUGS))("catches a fleet that %s", { timeout: 300_000 }, asyn
   const [invariant, plant] = BUGS[name];
   plant();
   const found = await firstSeedThatBreaks(invariant);
-  console.log("FOUND", name, found?.seed); //X
   expect(found).toMatchObject({ invariant });
   expect(found.evidence.length).toBeLessThan(10);
 });

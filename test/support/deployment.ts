@@ -25,8 +25,9 @@ export async function startProcess(args: string[], options = {}) {
   const lines = [];
   let stderr = "";
   child.stderr.on("data", (text) => (stderr += text));
+  const log = createInterface(child.stdout);
   const started = await new Promise((resolve, reject) => {
-    createInterface(child.stdout).on("line", (line) => {
+    log.on("line", (line) => {
       lines.push(JSON.parse(line));
       if (lines.at(-1).message === "Started") resolve(lines.at(-1));
     });
@@ -36,7 +37,11 @@ export async function startProcess(args: string[], options = {}) {
     child.kill(signal);
     return closed;
   };
-  return { ...started, lines, pid: child.pid, stop };
+  const ignoreLog = () => {
+    log.close();
+    child.stdout.resume();
+  };
+  return { ...started, lines, pid: child.pid, stop, ignoreLog };
 }
 
 /** `postgres` is the URL of any database on the server. `edit` shapes the config before any start. */

@@ -1,0 +1,129 @@
+/** The same work on a large fleet and on a small one, each of two regions that hold every key. */
+import { randomBytes, randomInt } from "node:crypto";
+import { promoteAll } from "@keyfleet/key-service/operator";
+import type { Bench } from "./bench.ts";
+import { type BenchFleet, HOME, REGIONS, startBenchFleet } from "./bench-fleet.ts";
+import { drive } from "./load.ts";
+import { compare, median, timed } from "./measure.ts";
+import { memoryMb } from "./usage.ts";
+
+const PAIR = REGIONS.slice(0, 2);
+const SOAK_SAMPLES = 10;
+
+type Filled = BenchFleet & { arns: string[] };
+const named = (count: number) => `${count.toLocaleString("en")} keys`;
+const anyKey = ({ arns }: Filled) => arns[randomInt(arns.length)];
+
+async function filledFleet(bench: Bench, count: number): Promise<Filled> {
+  const fleet = await startBenchFleet(bench, PAIR);
+  console.error(`Creating ${named(count)}`);
+  return { ...fleet, arns: await fleet.createKeys(count) };
+}
+
+export async function scale(bench: Bench): Promise<void> {
+  const [few, some, many] = bench.sizes.fleets;
+  const [small, large] = [await filledFleet(bench, few), await filledFleet(bench, many)];
+  await latencies(bench, large, small);
+  await small.createKeys(Math.max(some - (await small.operator("status")).keys, 0));
+  await wholeRegions(bench, large, small, named(some));
+  const value = Math.max(...large.pids.map((pid) => memoryMb(pid, "VmHWM")));
+  bench.report({ what: `Peak memory of any process, ${named(many)}`, unit: "MB", value });
+}
+
+async function latencies(bench: Bench, large: Filled, small: Filled): Promise<void> {
+  const { rounds, calls, fleets } = bench.sizes;
+  const medianOf = async (count: number, work: () => Promise<unknown>) => {
+    const times = [];
+    while (times.length < count) times.push(await timed(work));
+    return median(times);
+  };
+  const aws = (operation: string, input, count: number) => (fleet: Filled) => {
+    const call = fleet.caller(HOME);
+    return medianOf(count, () => call(operation, input(fleet)));
+  };
+  const operator =
+    (method: string, input = {}) =>
+    (fleet: Filled) =>
+      medianOf(Math.ceil(calls / 10), () => fleet.operator(method, input));
+  const paging = async (fleet: Filled) => {
+    const call = fleet.caller(HOME);
+    let NextToken: string | undefined;
+    return medianOf(calls, async () => ({ NextToken } = await call("ListKeys", { NextToken })));
+  };
+  const measures = {
+    GetKey: aws("GetKey", (fleet) => ({ KeyIdentifier: anyKey(fleet) }), calls),
+    "A ListKeys page": paging,
+    status: operator("status"),
+    "A page of the console's keys": operator("keyTable"),
+    CreateKey: aws("CreateKey", ({ newKey }) => newKey, Math.ceil(calls / 6)),
+  };
+  for (const [name, measure] of Object.entries(measures)) {
+    const baseline = [named(fleets[0]), () => measure(small)];
+    const what = `${name}, ${named(fleets[2])}`;
+    bench.report(await compare({ what, unit: "ms", rounds, ours: () => measure(large), baseline }));
+  }
+  const search = () => large.operator("keyTable", { search: "matches no key" });
+  const value = await medianOf(rounds, search);
+  bench.report({ what: `A search in the console, ${named(fleets[2])}`, unit: "ms", value });
+}
+
+async function wholeRegions(bench: Bench, large: Filled, small: Filled, smaller: string) {
+  const { longRounds: rounds, fleets } = bench.sizes;
+  const perKey = (work: (fleet: Filled) => Promise<number>) => async (fleet: Filled) => {
+    const { keys } = await fleet.converged();
+    let done = 0;
+    const ms = await timed(async () => (done = await work(fleet)));
+    if (done !== keys) throw new Error(`Only ${done} of ${keys} keys were dealt with.`);
+    await fleet.converged();
+    return (ms * 1000) / keys;
+  };
+  const directions = new Map([large, small].map((fleet) => [fleet, PAIR.toReversed()]));
+  const measures = {
+    "A rebuild": perKey(async (fleet) => (await fleet.operator("rebuild", { region: HOME })).keys),
+    "A planned promotion": perKey(async (fleet) => {
+      const [from, to] = directions.get(fleet).reverse();
+      const promote = (request) => fleet.operator("promote", request);
+      return (await promoteAll({ promote }, { from, to })).promoted;
+    }),
+  };
+  for (const [name, measure] of Object.entries(measures)) {
+    bench.report(
+      await compare({
+        ...{ what: `${name}, ${named(fleets[2])}`, unit: "µs/key", rounds, warmUp: false },
+        ours: () => measure(large),
+        baseline: [smaller, () => measure(small)],
+      }),
+    );
+  }
+}
+
+/** Uses, reads, stops and starts, on keys picked at random from far more than the cache holds. */
+export async function soak(bench: Bench): Promise<void> {
+  const { soakMs, fleets } = bench.sizes;
+  const fleet = await filledFleet(bench, fleets[2]);
+  const switched = fleet.arns.splice(0, 50);
+  const request = (index: number) => {
+    if (index % 50 === 0) {
+      const operation = randomInt(2) ? "StopKeyUsage" : "StartKeyUsage";
+      return fleet.sign(operation, { KeyIdentifier: switched[randomInt(switched.length)] });
+    }
+    const KeyIdentifier = anyKey(fleet);
+    if (index % 5 === 0) return fleet.sign("GetKey", { KeyIdentifier });
+    const PlainText = randomBytes(32).toString("hex");
+    const EncryptionAttributes = { Symmetric: { Mode: "ECB" } };
+    return fleet.sign("EncryptData", { KeyIdentifier, PlainText, EncryptionAttributes });
+  };
+  const samples = [];
+  while (samples.length < SOAK_SAMPLES) {
+    const ms = soakMs / SOAK_SAMPLES;
+    const rate = await drive({ endpoint: fleet.endpoint, request, ms, connections: 8 });
+    samples.push(fleet.pids.map((pid) => memoryMb(pid, "VmRSS")));
+    console.error(`${Math.round(rate)} calls/s; MB: ${samples.at(-1).map(Math.round).join(" ")}`);
+  }
+  const thirds = [samples.slice(0, 3), samples.slice(-3)];
+  for (const [index, role] of ["key service", "replicator"].entries()) {
+    const [first, last] = thirds.map((part) => median(part.map((sample) => sample[index])));
+    const what = `Memory of the ${role} at the end of the soak, ${named(fleets[2])}`;
+    bench.report({ what, unit: "MB", value: last, baseline: { name: "its start", value: first } });
+  }
+}
