@@ -14,7 +14,7 @@ import type { Figure } from "./measure.ts";
 
 export const SIZES = {
   full: {
-    ...{ rounds: 5, roundMs: 2000, requests: 50_000, burst: 5000, lagMs: 10_000, calls: 300 },
+    ...{ rounds: 5, roundMs: 1000, requests: 30_000, burst: 3000, lagMs: 5000, calls: 300 },
     ...{ fleets: [2000, 20_000, 200_000], longRounds: 3, soakMs: 600_000, idleMs: 30_000 },
   },
   /** Shows only that the benchmark runs. */

@@ -14,14 +14,19 @@ export async function calls(bench: Bench): Promise<void> {
   const { rounds, roundMs: ms, requests: count } = bench.sizes;
   const fleet = await startBenchFleet(bench, [HOME]);
   const inputs = paymentRequests(await importKeys(fleet));
-  const echo = await startServer(bench, process.execPath, (port) => [bundled("echo-server"), port]);
+  const startEcho = (mode: string) =>
+    startServer(bench, process.execPath, (port) => [bundled("echo-server"), port, mode]);
+  const [echo, echoInTurns] = [await startEcho("bare"), await startEcho("in-turns")];
   const kms = await startServer(bench, onPath("local-kms"), () => [], {
     KMS_DATA_PATH: bench.folder(),
   });
   const moto = await startServer(bench, onPath("moto_server"), (port) => [
     ...["-H", "127.0.0.1", "-p", port],
   ]);
-  bench.pinToOneCore([fleet.pids[0], ...[echo, kms, moto].flatMap((peer) => peer?.pid ?? [])]);
+  bench.pinToOneCore([
+    fleet.pids[0],
+    ...[echo, echoInTurns, kms, moto].flatMap((peer) => peer?.pid ?? []),
+  ]);
 
   /** Signed beforehand, and more of them than a round sends. */
   const rateOf = (endpoint: string, make: (index: number) => Buffer) => {
@@ -33,7 +38,10 @@ export async function calls(bench: Bench): Promise<void> {
     const ours = rateOf(fleet.endpoint, (index) => fleet.sign(what, input(index)));
     const baseline = ["Fastify echo", () => ours(echo.endpoint)];
     bench.report(await compare({ what, unit, rounds, ours, baseline }));
-    if (what !== "EncryptData" || !kms) continue;
+    if (what !== "EncryptData") continue;
+    const inTurns = ["Fastify echo, taking calls in turns", () => ours(echoInTurns.endpoint)];
+    bench.report(await compare({ what, unit, rounds, ours, baseline: inTurns }));
+    if (!kms) continue;
     const encrypt = rateOf(kms.endpoint, await kmsEncryption(kms.endpoint));
     bench.report(await compare({ what, unit, rounds, ours, baseline: ["local-kms", encrypt] }));
   }

@@ -8,7 +8,8 @@ import { type BenchFleet, connectTo, HOME, REGIONS, startBenchFleet } from "./be
 import { CONNECTIONS } from "./load.ts";
 import { compare, percentile, timed } from "./measure.ts";
 
-const KEYS_A_SECOND = 100;
+/** At the higher rate, the whole fleet on two cores has no CPU to spare. */
+const KEYS_A_SECOND = [100, 20];
 const BASELINE = "bare pipeline";
 
 export async function replication(bench: Bench): Promise<void> {
@@ -28,21 +29,23 @@ export async function replication(bench: Bench): Promise<void> {
   );
 
   const watched = await watchFleet(bench, fleet);
-  bench.report(
-    await compare({
-      ...{ what: `Replication lag, p99, at ${KEYS_A_SECOND} keys/s`, unit: "ms", rounds },
-      ours: () => lagOf(watched, lagMs),
-      baseline: [BASELINE, () => lagOf(pipeline, lagMs)],
-    }),
-  );
+  for (const perSecond of KEYS_A_SECOND) {
+    bench.report(
+      await compare({
+        ...{ what: `Replication lag, p99, at ${perSecond} keys/s`, unit: "ms", rounds },
+        ours: () => lagOf(watched, perSecond, lagMs),
+        baseline: [BASELINE, () => lagOf(pipeline, perSecond, lagMs)],
+      }),
+    );
+  }
 }
 
 /** From the start of a write until both replicas have committed it, as Postgres notifies. */
-async function lagOf({ write, arrivals }, ms: number): Promise<number> {
+async function lagOf({ write, arrivals }, perSecond: number, ms: number): Promise<number> {
   const begin = performance.now();
   const writes = [];
-  for (let index = 0; index < (ms * KEYS_A_SECOND) / 1000; index++) {
-    await sleep(Math.max(begin + (index * 1000) / KEYS_A_SECOND - performance.now(), 0));
+  for (let index = 0; index < (ms * perSecond) / 1000; index++) {
+    await sleep(Math.max(begin + (index * 1000) / perSecond - performance.now(), 0));
     const at = performance.now();
     writes.push(write().then((id) => ({ id, at })));
   }

@@ -105,6 +105,7 @@ function describe({ changes, state }: GroupSnapshot, before: RegionState): Store
     keys: [...changes.keys.keys()],
     records: [...changes.records.keys()],
     journaled: changes.journal.length > 0,
+    wrote: changes.journal.some(({ subject }) => subject !== undefined),
     duties:
       changes.hasDuties ||
       state.announcementCount > before.announcementCount ||
@@ -136,12 +137,12 @@ class GroupSnapshot implements Snapshot {
     const itself = (id: string) => id;
     const keyIdOf = (entry: KeyEntry) => entry.key.facts.keyId;
     const idOf = (invocation: Invocation) => invocation.id;
-    if (keys) await fill(this.#keys, keys, itself, (ids) => session.keys(ids), keyIdOf);
-    if (records)
-      await fill(this.#records, records, recordId, (at) => session.records(at), recordId);
-    if (invocations) {
-      await fill(this.#invocations, invocations, itself, (ids) => session.invocations(ids), idOf);
-    }
+    await Promise.all([
+      keys && fill(this.#keys, keys, itself, (ids) => session.keys(ids), keyIdOf),
+      records && fill(this.#records, records, recordId, (at) => session.records(at), recordId),
+      invocations &&
+        fill(this.#invocations, invocations, itself, (ids) => session.invocations(ids), idOf),
+    ]);
   }
 
   key(keyId: string): KeyEntry | undefined {

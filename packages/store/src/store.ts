@@ -147,6 +147,8 @@ export interface StoreChange {
   /** As `recordId` spells them. */
   records: string[];
   journaled?: boolean;
+  /** The journal got a key or a record, and not only such events as acknowledgements. */
+  wrote?: boolean;
   published?: boolean;
   /** There is an announcement to make, a key to change at once, or a recovering peer to answer. */
   duties?: boolean;

@@ -1,8 +1,11 @@
-import { messageOf } from "@keyfleet/domain";
+import { messageOf, sleep } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import { applyBatch } from "./apply-batch.ts";
 import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import type { Recovery } from "./recovery.ts";
+
+/** The own topic mostly echoes what the database has, so it is read in fewer, larger batches. */
+const OWN_TOPIC_PAUSE_MS = 250;
 
 /** Reads one region's topic into this region's database. */
 export class Follower {
@@ -33,6 +36,10 @@ export class Follower {
       if (cursor !== batch.cursor) return;
     }
     this.#recovery.noteRead(topic, batch, attempt);
+    const { clock, keyring } = this.#context;
+    if (topic === keyring.region && batch.remaining === 0 && !this.#recovery.attempt) {
+      await sleep(clock, OWN_TOPIC_PAUSE_MS, signal);
+    }
   }
 
   async #storedPosition() {

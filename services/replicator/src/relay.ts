@@ -1,3 +1,6 @@
+/** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
+const ACKNOWLEDGEMENT_PAUSE_MS = 40;
+
 /** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
 import {
   type Heartbeat,
@@ -12,15 +15,22 @@ import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import type { Recovery } from "./recovery.ts";
 
 export class Relay {
-  readonly wakeup: Wakeup;
+  readonly #wakeup: Wakeup;
+  readonly #pause: Wakeup;
   readonly #context: ReplicatorContext;
   readonly #recovery: Recovery;
   #lastBeat = { at: -Infinity, about: "" };
 
   constructor(context: ReplicatorContext, recovery: Recovery) {
-    this.wakeup = new Wakeup(context.clock);
+    this.#wakeup = new Wakeup(context.clock);
+    this.#pause = new Wakeup(context.clock);
     this.#context = context;
     this.#recovery = recovery;
+  }
+
+  wake(urgent: boolean): void {
+    this.#wakeup.wake();
+    if (urgent) this.#pause.wake();
   }
 
   async step(signal: AbortSignal): Promise<void> {
@@ -40,9 +50,14 @@ export class Relay {
     if (due) this.#lastBeat = { at: now, about };
     const last = entries.at(-1);
     if (last) await store.markPublished(last.id);
+    if (!drained) return;
+    // With `replica` durability, a caller waits for each acknowledgement.
+    const mayPause = last && settings.durability !== "replica";
+    if (mayPause && entries.every(({ subject }) => subject === undefined)) {
+      await this.#pause.wait(ACKNOWLEDGEMENT_PAUSE_MS, signal);
+    }
     const untilBeat = this.#lastBeat.at + settings.heartbeatMs - clock.now();
-    if (drained)
-      await this.wakeup.wait(Math.min(Math.max(untilBeat, 0), settings.heartbeatMs), signal);
+    await this.#wakeup.wait(Math.min(Math.max(untilBeat, 0), settings.heartbeatMs), signal);
   }
 
   /** None until a recovering region has read its own topic: its digests would mislead. */

@@ -33,7 +33,8 @@ export class Shift {
     this.#relay = new Relay(context, this.#recovery);
     this.#upkeep = new Upkeep(context, this.#recovery, (view, began) => this.#see(view, began));
     this.#unwatch = context.store.watch((change) => {
-      if (change.journaled || change.duties || change.all) this.#relay.wakeup.wake();
+      const urgent = Boolean(change.wrote || change.duties || change.all);
+      if (urgent || change.journaled) this.#relay.wake(urgent);
       if (change.duties || change.all) this.#upkeep.wakeup.wake();
     });
     const { signal } = this.#ending;
@@ -92,7 +93,7 @@ export class Shift {
 
   #wakeAll(): void {
     this.#upkeep.wakeup.wake();
-    this.#relay.wakeup.wake();
+    this.#relay.wake(true);
   }
 
   #run(name: string, signal: AbortSignal, step: () => Promise<void>): void {

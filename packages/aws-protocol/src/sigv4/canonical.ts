@@ -36,11 +36,13 @@ export function hashCanonicalRequest(
 }
 
 const EXTRA_SPACE = /^ | $| {2}|\t/;
-const UNRESERVED_PATH = /^[\w.~/-]*$/;
+const ENCODED_PATH = /^[\w.~/%-]*$/;
 
 /** The path is already percent-encoded, and every service but S3 encodes it a second time. */
 function canonicalPath(path: string): string {
-  return UNRESERVED_PATH.test(path) ? path : uriEncode(path).replaceAll("%2F", "/");
+  return ENCODED_PATH.test(path)
+    ? path.replaceAll("%", "%25")
+    : uriEncode(path).replaceAll("%2F", "/");
 }
 
 function canonicalQuery(query: string): string {

@@ -46,7 +46,11 @@ export function clientConfig(options: PostgresOptions, schema: string): pg.Clien
 export function ignoreConnectionError(): void {}
 
 export function openPool(options: PostgresOptions, schema: string): pg.Pool {
-  const pool = new pg.Pool({ ...clientConfig(options, schema), max: options.maxConnections ?? 6 });
+  const pool = new pg.Pool({
+    ...clientConfig(options, schema),
+    max: options.maxConnections ?? 6,
+    pipeline: true,
+  });
   pool.on("error", ignoreConnectionError);
   pool.on("connect", (client) => client.on("error", ignoreConnectionError));
   return pool;

@@ -27,6 +27,7 @@ import {
   openPool,
   type PostgresOptions,
 } from "./connection.ts";
+import { KeyLookups } from "./key-lookups.ts";
 import { migrateSchema } from "./migrate.ts";
 import { selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
@@ -49,6 +50,9 @@ export class PostgresStore implements Store {
   readonly #prepared: ReturnType<typeof prepareQueries>;
   readonly #feed: ChangeFeed;
   readonly #groups: GroupCommit;
+  readonly #lookups = new KeyLookups(async (ids) =>
+    (await this.#guard(this.#prepared.keys.execute({ ids }))).map(keyFromRow),
+  );
 
   /** Creates or migrates the region's tables first. */
   static async open(options: PostgresOptions): Promise<PostgresStore> {
@@ -78,9 +82,8 @@ export class PostgresStore implements Store {
     return viewFromRow((await this.#guard(this.#pool.query(query))).rows[0]);
   }
 
-  async key(keyId: string): Promise<KeyEntry | undefined> {
-    const [row] = await this.#guard(this.#prepared.key.execute({ keyId }));
-    return row && keyFromRow(row);
+  key(keyId: string): Promise<KeyEntry | undefined> {
+    return this.#lookups.find(keyId);
   }
 
   keys(query: KeyQuery): Promise<KeyEntry[]> {
@@ -168,11 +171,11 @@ function prepareQueries(database: NodePgDatabase) {
     eq(records.name, sql.placeholder("name")),
   );
   return {
-    key: database
+    keys: database
       .select({ event: keys.event, local: keys.local })
       .from(keys)
-      .where(eq(keys.keyId, sql.placeholder("keyId")))
-      .prepare("key"),
+      .where(sql`${keys.keyId} = ANY(${sql.placeholder("ids")})`)
+      .prepare("keys"),
     record: database
       .select({ event: records.event })
       .from(records)

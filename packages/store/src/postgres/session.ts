@@ -1,4 +1,4 @@
-/** The write path, as prepared SQL: lock and read, then one statement for all changes. */
+/** The write path, as prepared SQL in three round trips: lock, read, then write and commit. */
 import type { RecordAddress, RegionState } from "@keyfleet/domain";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
@@ -7,9 +7,6 @@ import { MAX_QUARANTINED } from "../store.ts";
 import { CHANNEL, type ChangeFeed, isNews, notificationText } from "./change-feed.ts";
 import { guarded, LOCKS } from "./connection.ts";
 import { keyFromRow, keyRow, recordFromRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
-
-const LOCK_AND_READ = `BEGIN ISOLATION LEVEL READ COMMITTED;
-  SELECT pg_advisory_xact_lock($lock); SELECT ${VIEW_COLUMNS} FROM region_state`;
 
 const READ_RECORDS = `SELECT event FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (k, a, n),
   LATERAL (SELECT event FROM records WHERE (kind, account_id, name) = (k, a, n) LIMIT 1) AS found`;
@@ -45,6 +42,7 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
   let broken = false;
   let committed = false;
   const run = async (text: string, values?: unknown[], name?: string) => {
+    sendTogether(client);
     try {
       return await guarded(region, client.query({ text, values, name }));
     } catch (error) {
@@ -87,20 +85,33 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
       const revision = view.revision + Number(announced);
       const notification = announced ? notificationText(revision, change) : null;
       await writeRareChanges(run, changes);
-      await run(WRITE, [...tableValues(state, changes), revision, notification], "write");
       if (broken) throw new Error("A failed transaction cannot commit.");
-      await run("COMMIT");
+      const values = [...tableValues(state, changes), revision, notification];
+      // If the write fails, Postgres takes the COMMIT for a ROLLBACK.
+      await Promise.all([run(WRITE, values, "write"), run("COMMIT")]);
       committed = true;
       if (announced) feed.committed(revision, change);
     },
   };
 }
 
-export type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
+type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
 
 async function lockAndRead(run: Run, lock: number) {
-  const results = await run(LOCK_AND_READ.replace("$lock", String(lock)));
-  return viewFromRow((results as unknown as pg.QueryResult[]).at(-1)?.rows[0]);
+  // The read is a statement of its own, so that it sees what the lock's last holder wrote.
+  const [, , view] = await Promise.all([
+    run("BEGIN ISOLATION LEVEL READ COMMITTED"),
+    run("SELECT pg_advisory_xact_lock($1)", [lock], "lock"),
+    run(`SELECT ${VIEW_COLUMNS} FROM region_state`, [], "view"),
+  ]);
+  return viewFromRow(view.rows[0]);
+}
+
+/** The statements of this tick leave in one system call. */
+function sendTogether(client: pg.PoolClient): void {
+  const { stream } = client.connection;
+  stream.cork();
+  process.nextTick(() => stream.uncork());
 }
 
 function tableValues(state: RegionState, changes: ChangeSet): string[] {

@@ -23,6 +23,7 @@ import { auditRefusal, invoke } from "../invoke.ts";
 import type { Answered } from "../monitoring/metrics.ts";
 import type { Region } from "../region.ts";
 import { Admission } from "./admission.ts";
+import { endOfReads } from "./end-of-reads.ts";
 import { sourceOf } from "./source.ts";
 
 export interface AccessKey {
@@ -98,6 +99,7 @@ export function awsRoute(options: AwsApiOptions) {
 
   async function handler(request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const startedAt = performance.now();
+    await endOfReads();
     let operation: Operation | undefined;
     let call: CallRequest | undefined;
     let errorCode: string | undefined;
@@ -106,9 +108,7 @@ export function awsRoute(options: AwsApiOptions) {
       operation = route.operation;
       call = authenticate(request, operation);
       const output = await answer(call, request.body as Buffer | undefined, route.pathMembers);
-      reply.header("x-amzn-requestid", request.id);
-      reply.header("content-type", CONTENT_TYPES[route.plane]);
-      reply.send(Buffer.from(JSON.stringify(output)));
+      sendAnswer(reply, route.plane, JSON.stringify(output));
     } catch (error) {
       if (error instanceof HangUp) return void reply.hijack().raw.destroy();
       const exception = asException(error as Error);
@@ -136,6 +136,16 @@ export function awsRoute(options: AwsApiOptions) {
   }
 
   return { onRequest, handler };
+}
+
+/** As one write, and with the content type as it is: Fastify would add a charset to text. */
+function sendAnswer(reply: FastifyReply, plane: Plane, text: string): void {
+  const headers = {
+    "x-amzn-requestid": reply.request.id,
+    "content-type": CONTENT_TYPES[plane],
+    "content-length": Buffer.byteLength(text),
+  };
+  reply.hijack().raw.writeHead(200, headers).end(text);
 }
 
 /** Also answers what Fastify refuses before any handler runs. */
