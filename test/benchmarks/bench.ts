@@ -30,7 +30,7 @@ export const onPath = (name: string) =>
     .map((folder) => join(folder, name))
     .find(existsSync);
 
-export const bundled = (name: string) => join(ROOT, ".cache/bench", `${name}.js`);
+export const bundled = (name: string) => join(ROOT, ".cache/programs", `${name}.js`);
 
 export async function until(isTrue: () => unknown, everyMs = 10, limitMs = 600_000) {
   for (const deadline = Date.now() + limitMs; !(await isTrue()); await sleep(everyMs)) {

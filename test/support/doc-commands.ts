@@ -20,7 +20,8 @@ import { ISOLATED_AWS_ENVIRONMENT, pythonPath } from "./python.ts";
 const SEPARATOR = "--- next block ---";
 const PRELUDE = `set -eo pipefail
 stop_fleet() { if [ -n "$fleet_pid" ]; then kill "$fleet_pid"; wait "$fleet_pid"; fi; }
-trap stop_fleet EXIT
+stop_all() { stop_fleet; for job in $(jobs -rp); do kill "$job"; done; wait; }
+trap stop_all EXIT
 start_fleet() {
   stop_fleet
   : >.fleet-output

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Refusal } from "@keyfleet/domain";
 import { formatDuration } from "@keyfleet/domain/duration";
-import type { FleetStatus } from "@keyfleet/key-service/operator";
+import type { FleetOperator, FleetStatus } from "@keyfleet/key-service/operator";
 import type { Command } from "commander";
 import { duration } from "../arguments.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
@@ -14,14 +15,22 @@ export function statusCommand(program: Command): void {
     .action(async (flags: FleetFlags & { wait?: number }) => {
       const { operator } = await fleetOf(flags);
       const deadline = Date.now() + (flags.wait ?? 0);
-      let status = await operator.status({});
-      while (!status.converged && Date.now() < deadline) {
-        await sleep(POLL_MS);
-        status = await operator.status({});
-      }
+      const status = await statusBy(deadline, operator);
       printResult(flags, status, describeStatus);
       if (flags.wait !== undefined && !status.converged) process.exitCode = 1;
     });
+}
+
+/** The first converged status, or else the last. Services that are still starting are waited for. */
+async function statusBy(deadline: number, operator: FleetOperator): Promise<FleetStatus> {
+  for (; ; await sleep(POLL_MS)) {
+    try {
+      const status = await operator.status({});
+      if (status.converged || Date.now() >= deadline) return status;
+    } catch (error) {
+      if ((error as Refusal).code !== "unavailable" || Date.now() >= deadline) throw error;
+    }
+  }
 }
 
 function describeStatus(status: FleetStatus): string[] {

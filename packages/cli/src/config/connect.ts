@@ -10,7 +10,7 @@ const PROBE_TIMEOUT_MS = 2_000;
 export async function reachDeployed(config: ConfigFile): Promise<Reach> {
   const { endpointCa } = config.value;
   const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
-  const chosen = new Map<string | undefined, Promise<string>>();
+  const chosen = new Map<string | undefined, string>();
 
   /** Asks before it acts, since a call that got no answer may not be safe to repeat elsewhere. */
   async function answeringEndpoint(token: string, region: string | undefined): Promise<string> {
@@ -32,8 +32,9 @@ export async function reachDeployed(config: ConfigFile): Promise<Reach> {
     regions: config.inService.map(({ name }) => name),
     async connection(region) {
       const token = await operatorToken(config);
-      if (!chosen.has(region)) chosen.set(region, answeringEndpoint(token, region));
-      return { endpoint: (await chosen.get(region)) ?? "", token, ca };
+      const endpoint = chosen.get(region) ?? (await answeringEndpoint(token, region));
+      chosen.set(region, endpoint);
+      return { endpoint, token, ca };
     },
     async clientAccess(region) {
       const [endpoint = ""] = config.region(region)[0].endpoints;

@@ -11,6 +11,8 @@ import { HOST, type Server, type Settings, startServer } from "./server.ts";
 export interface LocalPostgresOptions {
   /** Made if missing. A later start on the same folder finds the same data and password. */
   dataDir: string;
+  /** The folder of another Postgres than the one that keyfleet would pick. */
+  binaries?: string;
   /** Left out: a free port. */
   port?: number;
   /** Postgres settings, such as `{ ssl: "on" }`. */
@@ -45,7 +47,7 @@ export async function startLocalPostgres(options: LocalPostgresOptions): Promise
   const account = chooseAccount(cluster);
   mkdirSync(dataDir, { recursive: true, mode: account ? 0o711 : 0o700 });
   const logFile = join(dataDir, "postgres.log");
-  const installation = { binaries: findBinaries(account), account, logFile };
+  const installation = { binaries: options.binaries ?? findBinaries(account), account, logFile };
   const password = await ensureCluster(installation, cluster);
   await clearOrphan(cluster);
   for (const [name, content] of Object.entries(options.files ?? {})) {
