@@ -6,9 +6,9 @@ import { calls } from "./calls.ts";
 import { dev } from "./dev.ts";
 import type { Figure } from "./measure.ts";
 import { replication } from "./replication.ts";
-import { scale, soak } from "./scale.ts";
+import { scale } from "./scale.ts";
 
-const SECTIONS = { calls, replication, dev, scale, soak };
+const SECTIONS = { calls, replication, dev, scale };
 
 const command = new Command("npm run bench --")
   .argument("[sections...]", Object.keys(SECTIONS).join(", "), Object.keys(SECTIONS))

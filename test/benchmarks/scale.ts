@@ -26,6 +26,7 @@ export async function scale(bench: Bench): Promise<void> {
   await latencies(bench, large, small);
   await small.createKeys(Math.max(some - (await small.operator("status")).keys, 0));
   await wholeRegions(bench, large, small, named(some));
+  await soak(bench, large);
   const value = Math.max(...large.pids.map((pid) => memoryMb(pid, "VmHWM")));
   bench.report({ what: `Peak memory of any process, ${named(many)}`, unit: "MB", value });
 }
@@ -98,10 +99,9 @@ async function wholeRegions(bench: Bench, large: Filled, small: Filled, smaller:
 }
 
 /** Uses, reads, stops and starts, on keys picked at random from far more than the cache holds. */
-export async function soak(bench: Bench): Promise<void> {
+async function soak(bench: Bench, fleet: Filled): Promise<void> {
   const { soakMs, fleets } = bench.sizes;
-  const fleet = await filledFleet(bench, fleets[2]);
-  const switched = fleet.arns.splice(0, 50);
+  const switched = await fleet.createKeys(50);
   const request = (index: number) => {
     if (index % 50 === 0) {
       const operation = randomInt(2) ? "StopKeyUsage" : "StartKeyUsage";

@@ -4,6 +4,9 @@
  */
 import type { LogBatch, LogRecord } from "./event-log.ts";
 
+/** One record can acknowledge hundreds of keys, so a count alone would not bound a reader's work. */
+const MAX_BATCH_BYTES = 512_000;
+
 export interface MarkedRecord extends LogRecord {
   /** Differs between any two records that ever had the same offset. */
   mark: string;
@@ -48,9 +51,14 @@ export function resume(
 export function toBatch(
   cursor: string | undefined,
   from: Resumption,
-  records: readonly MarkedRecord[],
+  found: readonly MarkedRecord[],
   end: number,
 ): LogBatch {
+  let bytes = 0;
+  const records = found.filter(({ value }, index) => {
+    bytes += value.length;
+    return index === 0 || bytes <= MAX_BATCH_BYTES;
+  });
   const last = records.at(-1);
   const unmoved = from.gap ? `${from.offset}:` : cursor;
   return {

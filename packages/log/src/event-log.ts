@@ -19,6 +19,7 @@ export interface EventLog {
 export interface ReadRequest {
   /** From an earlier batch, of this or another process. Left out: the oldest record kept. */
   cursor: string | undefined;
+  /** Of records. A batch of large ones has fewer. */
   limit: number;
   /** How long to wait for a first record before answering with none. */
   waitMs: number;

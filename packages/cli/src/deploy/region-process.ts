@@ -1,5 +1,6 @@
 /** What `serve` and `replicate` share: one region's database, log and keys, kept up with the config. */
 import { once } from "node:events";
+import { setFlagsFromString } from "node:v8";
 import { type Logger, messageOf } from "@keyfleet/domain";
 import { createMonitoringServer, Metrics, type Region } from "@keyfleet/key-service";
 import { KafkaLog } from "@keyfleet/log";
@@ -46,6 +47,8 @@ export async function runRegionProcess<Checked>(
   check: (config: ConfigFile) => Promise<Checked>,
   start: (parts: RegionProcess, checked: Checked) => Promise<Role>,
 ): Promise<void> {
+  // Left alone, V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=50");
   const signal = stopSignal(["SIGINT", "SIGTERM"]);
   const logger = jsonLogger((line) => process.stdout.write(line));
   const cleanup = new Cleanup();

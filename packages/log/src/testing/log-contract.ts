@@ -101,6 +101,16 @@ function sizes(subject) {
     expect(sums(await readAllRecords(subject.log, subject.region))).toEqual(sums(values));
   });
 
+  it("bounds a batch by its bytes too", async () => {
+    await subject.log.append(
+      subject.region,
+      Array.from({ length: 20 }, () => randomBytes(100_000)),
+    );
+    const { records, remaining } = await subject.read(undefined);
+    expect(records.length).toBeLessThanOrEqual(5);
+    expect(records.length + remaining).toBe(20);
+  });
+
   it("stores nothing of an append with a record over the limit", async () => {
     const append = subject.append("a", Buffer.alloc(MAX_RECORD_BYTES + 1));
     await expect(append).rejects.toThrow("900001 bytes is over the log's limit of 900000");

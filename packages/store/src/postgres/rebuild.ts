@@ -59,8 +59,8 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
   ]);
   if (previous) {
     // The log has neither of these.
-    await client.query(`INSERT INTO ${NEW_SCHEMA}.invocations TABLE invocations;
-      DROP TABLE ${NEW_SCHEMA}.audit;
+    await client.query(`DROP TABLE ${NEW_SCHEMA}.invocations, ${NEW_SCHEMA}.audit;
+      ALTER TABLE invocations SET SCHEMA ${NEW_SCHEMA};
       ALTER TABLE audit SET SCHEMA ${NEW_SCHEMA}`);
   }
   await client.query(`CREATE SCHEMA IF NOT EXISTS ${LIVE_SCHEMA};
