@@ -30,6 +30,7 @@ it.each([
   ["UTF-16LE without a BOM", Buffer.from(YAML, "utf16le")],
   ["UTF-16BE", Buffer.from(`\uFEFF${YAML}`, "utf16le").swap16()],
   ["Windows-1252", Buffer.from(YAML, "latin1")],
+  ["no-break spaces", YAML.replaceAll(" ", "\u00A0")],
   ["document markers", `---\n${YAML}---\n`],
   ["JSON with tabs", JSON.stringify({ Items: [{ Text: "café" }] }, null, "\t")],
 ])("reads a file with %s", async (_, bytes) => {

@@ -22,7 +22,13 @@ export function rotateCommand(program: Command): void {
         flags: { config: string; json?: boolean },
       ) => {
         const rotation = await import("../deploy/rotate.ts");
-        const result = await rotation[`${step}Rotation`](flags.config, region);
+        const { prepareRotation, activateRotation, finishRotation } = rotation;
+        const steps = {
+          prepare: prepareRotation,
+          activate: activateRotation,
+          finish: finishRotation,
+        };
+        const result = await steps[step](flags.config, region);
         printResult(flags, result, (done) => describeStep(done).map(safe));
       },
     );

@@ -53,7 +53,7 @@ export function parseTree(file: string, text: string): Tree {
   const refuse: Refuse = (offset, message) => {
     throw new UserFileError(file, [{ path: [], message, line: lines.linePos(offset).line }]);
   };
-  const tokens = tokenize(text.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n"), lines, refuse);
+  const tokens = tokenize(normalized(text), lines, refuse);
   const documents = [...new Composer({ uniqueKeys: false }).compose(tokens)];
   const error = documents.flatMap(({ errors }) => errors)[0];
   if (error) {
@@ -65,6 +65,14 @@ export function parseTree(file: string, text: string): Tree {
   if (!contents) return refuse(0, "the file is empty");
   if (second) refuse(second.range[0], "a second document starts here; the file must hold one");
   return treeOf(new Converter(refuse).convert(contents, 0), lines);
+}
+
+/** Text copied from a web page has no-break spaces in its indents, and after a field's name. */
+function normalized(text: string): string {
+  return text
+    .replace(/^\uFEFF/, "")
+    .replace(/\r\n?/g, "\n")
+    .replace(/^[ \u00A0-]*(?:[\w"]+:\u00A0)?/gm, (start) => start.replaceAll("\u00A0", " "));
 }
 
 function* tokenize(text: string, lines: LineCounter, refuse: Refuse): Generator<CST.Token> {

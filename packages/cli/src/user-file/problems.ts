@@ -60,7 +60,7 @@ export function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
         ? "is required"
         : `must be ${KINDS[issue.expected] ?? issue.expected}`;
     case "invalid_value": {
-      const choices = `one of ${issue.values.map(String).join(", ")}`;
+      const choices = `${issue.values.length > 1 ? "one of " : ""}${issue.values.map(String).join(", ")}`;
       return issue.input === undefined ? `is required: ${choices}` : `must be ${choices}`;
     }
     case "unrecognized_keys": {

@@ -3,7 +3,6 @@ import http from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
 import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
-import { type FleetOperator, fleetMethods } from "./fleet-methods.ts";
 import { bindEach } from "./method.ts";
 import { type RegionOperator, regionMethods } from "./region-methods.ts";
 import { OPERATOR_PATH, REFUSAL_STATUS } from "./wire.ts";
@@ -26,10 +25,6 @@ export class Unreachable extends Refusal {
     super("unavailable", `No answer from ${endpoint}: ${messageOf(cause)}`);
     this.neverSent = (cause as NodeJS.ErrnoException).code === "ECONNREFUSED";
   }
-}
-
-export function remoteFleetOperator(connection: OperatorConnection): FleetOperator {
-  return bindEach(fleetMethods, (name, input) => callOperator(connection, name, input));
 }
 
 /** With several connections, the next is tried when one cannot have carried the call out. */
