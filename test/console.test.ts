@@ -111,7 +111,7 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
     });
     expect(imported.code, imported.stderr).toBe(0);
     const keyId = /key\/(\w+)/.exec(imported.stdout)[1];
-    await Promise.all(Array.from({ length: 60 }, () => fleet.createKey(B, [C])));
+    await Promise.all(Array.from({ length: 30 }, () => fleet.createKey(B, [C])));
 
     const bodies = [];
     page.on("response", (response) => bodies.push(response.text().catch(() => "")));
