@@ -52,12 +52,17 @@ describe.each(readdirSync(FIXTURES))("%s", (format) => {
   it("builds the same fleet from its events", async () => {
     const fleet = await startTestFleet({ dataDir: join(folder, "secrets-alone") });
     try {
+      // A running region that met half of its past would rightly act on it, and so differ.
+      const regions = fleet.regions.map(fleet.region);
+      for (const region of regions) await region.stopReplicator();
       for (const [region, texts] of Object.entries(JSON.parse(read("events.json")))) {
         await fleet.log.append(
           region,
           texts.map((text) => Buffer.from(text)),
         );
       }
+      for (const region of regions) await fleet.json("rebuild", region.name);
+      for (const region of regions) region.startReplicator();
       await expectWhole(fleet);
     } finally {
       await fleet.stop();
