@@ -45,6 +45,21 @@ it.each([...shippedScenarios().keys()])("meets the expectations of %s", async (n
   expect(code).toBe(0);
 });
 
+describe("promotedAtLeast", () => {
+  const promote = "{ at: 2s, do: promote, from: us-east-1, to: us-west-2 }";
+  it.each([
+    ["the primary's two keys", promote, "2", 0],
+    ["a second promotion with nothing left", `${promote}, ${promote.replace("2s", "5s")}`, "0", 1],
+    ["a promotion that fails", `{ at: 1s, do: isolate, region: us-east-1 }, ${promote}`, "0", 1],
+    ["no promotion", "", "not measured", 1],
+  ])("judges %s", async (_name, steps, measured, code) => {
+    const scenario = `{ name: mine, regions: [us-east-1, us-west-2], duration: 20s,
+      workload: { keys: 4, writesPerSecond: 0 }, timeline: [${steps}], expect: { promotedAtLeast: 2 } }`;
+    const report = await simulate(file("promoting.yaml", scenario), "--seed", "1");
+    expect(report).toMatchObject({ code, run: { expectations: [{ measured }] } });
+  });
+});
+
 describe("a scenario file", () => {
   const start = "name: mine\nregions: [us-east-1, us-west-2]\nduration: 10s\ntimeline:\n";
   it.each([

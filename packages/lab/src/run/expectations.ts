@@ -4,7 +4,7 @@ import type { ExpectationResult, RunResult } from "./result.ts";
 
 type Measured = Pick<
   RunResult,
-  "recoveryMs" | "lostWrites" | "conflicts" | "samples" | "availability"
+  "recoveryMs" | "lostWrites" | "conflicts" | "samples" | "availability" | "timeline"
 >;
 
 export const percent = (share: number) => `${Math.floor(share * 10_000) / 100}%`;
@@ -25,11 +25,15 @@ export function judge(expect: Expectations, run: Measured): ExpectationResult[] 
     return Object.values(regions).flatMap(({ lagMs }) => lagMs ?? []);
   });
   const worstLagMs = lags.length > 0 ? lags.reduce((a, b) => Math.max(a, b)) : null;
+  const promotions = run.timeline.filter(({ step }) => step.do === "promote");
+  const fewestPromoted =
+    promotions.length > 0 ? Math.min(...promotions.map(({ promoted = 0 }) => promoted)) : null;
   bound(1, formatDuration)("recovers within #", expect.recoversWithin, run.recoveryMs);
   bound(1, formatDuration)("lags at most #", expect.lagAtMost, worstLagMs);
   bound(1, String)("loses at most # writes", expect.lostWritesAtMost, run.lostWrites);
   bound(-1, String)("has at least # conflicts", expect.conflictsAtLeast, run.conflicts);
   bound(1, String)("has at most # conflicts", expect.conflictsAtMost, run.conflicts);
+  bound(-1, String)("promotes at least # keys each time", expect.promotedAtLeast, fewestPromoted);
   for (const [region, least] of Object.entries(expect.availabilityAtLeast ?? {})) {
     bound(-1, percent)(`${region} answers at least # of uses`, least, run.availability[region]);
   }

@@ -14,6 +14,8 @@ export interface PlayedStep {
   /** Of an operator's step: what came of it, or why it failed. */
   outcome?: string | undefined;
   failed?: boolean | undefined;
+  /** Of a promotion that ran to its end: how many keys it moved. */
+  promoted?: number | undefined;
 }
 
 export interface CallCounts {

@@ -65,7 +65,9 @@ async function operate(operator: FleetOperator, step: OperatorStep) {
   try {
     if (step.do === "promote") {
       const { from, to, force } = step;
-      return { outcome: `promoted ${(await promoteAll(operator, { from, to, force })).promoted}` };
+      const { promoted, skipped } = await promoteAll(operator, { from, to, force });
+      const left = Object.entries(skipped).map(([reason, count]) => `; left ${count}: ${reason}`);
+      return { promoted, outcome: `promoted ${promoted}${left.join("")}` };
     }
     await operator[step.do]({ region: step.region });
     return { outcome: "done" };

@@ -27,6 +27,8 @@ const expectations = z.strictObject({
   lostWritesAtMost: between(0, 1e9, z.int()).optional(),
   conflictsAtLeast: between(0, 1e9, z.int()).optional(),
   conflictsAtMost: between(0, 1e9, z.int()).optional(),
+  /** By each promotion, so that a drill cannot pass without a failover. */
+  promotedAtLeast: between(0, 1e9, z.int()).optional(),
   lagAtMost: lengthOfTime(24 * HOUR_MS).optional(),
   /** By region: the share of data-plane calls that get an answer. */
   availabilityAtLeast: z.record(z.string(), share).optional(),
