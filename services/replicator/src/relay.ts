@@ -1,6 +1,3 @@
-/** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
-const ACKNOWLEDGEMENT_PAUSE_MS = 40;
-
 /** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
 import {
   type Heartbeat,
@@ -13,6 +10,9 @@ import {
 import type { RegionView } from "@keyfleet/store";
 import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import type { Recovery } from "./recovery.ts";
+
+/** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
+const ACKNOWLEDGEMENT_PAUSE_MS = 40;
 
 export class Relay {
   readonly #wakeup: Wakeup;

@@ -17,6 +17,7 @@ import { stopSignal } from "../stop-signal.ts";
 import { systemClock } from "../system.ts";
 import { report } from "../terminal.ts";
 import { commandLine, finish, type LabFlags, prepare } from "./finish.ts";
+import { MachineLoad } from "./machine-load.ts";
 import { reportStep } from "./step-lines.ts";
 
 const DEFAULT_DURATION_MS = 60_000;
@@ -37,12 +38,16 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
   const signal = stopSignal();
   const startedAt = performance.now();
   const lines: string[] = [];
+  const [load, tell] = [new MachineLoad(), progress()];
   report(`Chaos for ${formatDuration(scenario.duration)}, seed ${seed}`);
   const { result } = await runChaos(scenario, {
     ...{ seed, signal, clock: systemClock, onProgress: report, onStep: reportStep },
     keyfleet: [process.execPath, process.argv[1] ?? ""],
     brokerPerRegion: flags.brokers === "per-region",
-    onSample: progress(),
+    onSample(sample) {
+      load.sample();
+      tell(sample);
+    },
     onLine: (line) => lines.length < MOST_LOG_LINES && lines.push(line),
   }).catch((error) => {
     throw signal.aborted
@@ -58,6 +63,8 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
     "scenario.yaml": scenarioText(scenario),
     "processes.log": `${lines.join("\n")}\n`,
   };
+  const caveat = load.caveat();
+  if (caveat && !result.passed) report(caveat);
   finish(found, flags, more);
 }
 
