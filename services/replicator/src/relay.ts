@@ -8,6 +8,7 @@ import {
   Wakeup,
 } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
+import { inSameBeat, untilNextBeat } from "./beats.ts";
 import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import type { Recovery } from "./recovery.ts";
 
@@ -42,9 +43,8 @@ export class Relay {
     const heartbeat = this.#heartbeat(view, drained, now);
     // A recovery waits for a heartbeat that mentions it, so news of one does not wait its turn.
     const about = heartbeat ? recoveriesIn(heartbeat) : "";
-    const sinceBeat = now - this.#lastBeat.at;
-    const due =
-      sinceBeat >= settings.heartbeatMs || sinceBeat < 0 || about !== this.#lastBeat.about;
+    const { heartbeatMs } = settings;
+    const due = !inSameBeat(now, this.#lastBeat.at, heartbeatMs) || about !== this.#lastBeat.about;
     if (heartbeat && due) texts.push(keyring.sign(heartbeat, now).text);
     await this.#append(texts, view.state);
     if (due) this.#lastBeat = { at: now, about };
@@ -56,8 +56,9 @@ export class Relay {
     if (mayPause && entries.every(({ subject }) => subject === undefined)) {
       await this.#pause.wait(ACKNOWLEDGEMENT_PAUSE_MS, signal);
     }
-    const untilBeat = this.#lastBeat.at + settings.heartbeatMs - clock.now();
-    await this.#wakeup.wait(Math.min(Math.max(untilBeat, 0), settings.heartbeatMs), signal);
+    const later = clock.now();
+    const beaten = inSameBeat(later, this.#lastBeat.at, heartbeatMs);
+    await this.#wakeup.wait(beaten ? untilNextBeat(later, heartbeatMs) : 0, signal);
   }
 
   /** None until a recovering region has read its own topic: its digests would mislead. */

@@ -1,5 +1,6 @@
 import { sleep } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
+import { untilNextBeat } from "./beats.ts";
 import type { ReplicatorContext } from "./context.ts";
 import { keepRunning } from "./keep-running.ts";
 import { Shift } from "./shift.ts";
@@ -49,7 +50,8 @@ export class Replicator {
     else await this.#endShift();
     // This also keeps the store listening for the key services' writes.
     if (held) await store.sync();
-    await sleep(clock, held ? 2 * settings.heartbeatMs : settings.heartbeatMs / 2, signal);
+    const periodMs = held ? 2 * settings.heartbeatMs : settings.heartbeatMs / 2;
+    await sleep(clock, untilNextBeat(clock.now(), periodMs), signal);
   }
 
   #claim(transaction: Transaction): boolean {

@@ -1,6 +1,7 @@
 /** What the working replicator does besides relaying and following. */
 import { Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
+import { untilNextBeat } from "./beats.ts";
 import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import { makeDueChanges } from "./due-changes.ts";
 import type { Recovery } from "./recovery.ts";
@@ -30,7 +31,7 @@ export class Upkeep {
   }
 
   async step(signal: AbortSignal): Promise<void> {
-    const { store, settings } = this.#context;
+    const { store, clock, settings } = this.#context;
     const view = await store.view();
     this.#onView(view, this.#recovery.follow(view));
     if (view.standing !== "ready") {
@@ -41,7 +42,7 @@ export class Upkeep {
       await this.#sweep();
       if (view.state.tallies.due && (await makeDueChanges(this.#context))) return;
     }
-    await this.wakeup.wait(settings.heartbeatMs, signal);
+    await this.wakeup.wait(untilNextBeat(clock.now(), settings.heartbeatMs), signal);
   }
 
   async #scheduleAnnouncement({ state }: RegionView): Promise<void> {
