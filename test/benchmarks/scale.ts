@@ -1,7 +1,7 @@
 /** The same work on a large fleet and on a small one, each of two regions that hold every key. */
 import { randomBytes, randomInt } from "node:crypto";
 import { promoteAll } from "@keyfleet/key-service/operator";
-import type { Bench } from "./bench.ts";
+import { type Bench, until } from "./bench.ts";
 import { type BenchFleet, HOME, REGIONS, startBenchFleet } from "./bench-fleet.ts";
 import { drive } from "./load.ts";
 import { compare, median, timed } from "./measure.ts";
@@ -68,9 +68,18 @@ async function latencies(bench: Bench, large: Filled, small: Filled): Promise<vo
   bench.report({ what: `A search in the console, ${named(fleets[2])}`, unit: "ms", value });
 }
 
+/** A rebuild may be followed by an announcement, which must not count against the next round. */
+async function quiet(fleet: Filled): Promise<void> {
+  await until(async () => {
+    const { links } = await fleet.operator("status");
+    return links.every(({ backlog, lagMs }) => !backlog && lagMs < 1000);
+  }, 200);
+}
+
 async function wholeRegions(bench: Bench, large: Filled, small: Filled, smaller: string) {
   const { longRounds: rounds, fleets } = bench.sizes;
   const perKey = (work: (fleet: Filled) => Promise<number>) => async (fleet: Filled) => {
+    await Promise.all([large, small].map(quiet));
     const { keys } = await fleet.converged();
     let done = 0;
     const ms = await timed(async () => (done = await work(fleet)));

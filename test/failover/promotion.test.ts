@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { promoteAll } from "@keyfleet/key-service";
 import { expect, it } from "vitest";
 import { describeWithKafka } from "../support/kafka.ts";
@@ -133,6 +134,19 @@ describeWithKafka("promotion", (kafka) => {
     fleet.faults.clear();
     await fleet.converged();
     expect(await primariesOf(fleet, keyId)).toEqual([A]);
+  });
+
+  it("waits in a planned promotion for a replica that is behind on the log", async () => {
+    const fleet = await startRegions(kafka, { heartbeatMs: 600 });
+    const keyId = await fleet.createKey(A, [B, C]);
+    await fleet.converged();
+    fleet.faults.add({ kind: "delay", from: A, to: B, ms: 7000 });
+    await sleep(8000);
+    // Longer than the eight heartbeats that a peer gets if it shows no sign of being busy.
+    const catchingUp = sleep(5500).then(() => fleet.faults.clear());
+    await Promise.all([promoteAll(fleet.operator, { from: A, to: B }), catchingUp]);
+    await fleet.converged();
+    expect(await primariesOf(fleet, keyId)).toEqual([B]);
   });
 
   it("settles two forced promotions on one primary, from the newest version any replica has", async () => {

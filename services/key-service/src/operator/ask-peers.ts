@@ -1,5 +1,11 @@
 /** Questions to other regions over the log, which so also prove that the log between them works. */
-import { isSilent, type RepairRequested, silenceMs, sleep } from "@keyfleet/domain";
+import {
+  isSilent,
+  type RegionState,
+  type RepairRequested,
+  silenceMs,
+  sleep,
+} from "@keyfleet/domain";
 import type { Region } from "../region.ts";
 
 const FIRST_POLL_MS = 5;
@@ -36,14 +42,16 @@ export async function askPeers(
 ): Promise<string[]> {
   const { store, keyring, clock, random, settings } = region;
   const requestId = random.bytes(9).toString("base64url");
-  await store.transact((transaction) => {
+  const askedAt = await store.transact((transaction) => {
     const now = clock.now();
     const request = { type: "RepairRequested" as const, ...question, requestId };
     transaction.publish(keyring.sign(request, now).text, now);
+    return now;
   });
   let answered: string[] = [];
   await waitUntil(region, LONGEST_WAIT_BEATS * settings.heartbeatMs, async (waitedMs) => {
-    const { links, relayError } = (await store.view()).state;
+    const { state } = await store.view();
+    const { links, relayError } = state;
     answered = question.to.filter((peer) => links[peer]?.answers?.includes(requestId));
     const mayYetAnswer = (peer: string) => {
       if (answered.includes(peer)) return false;
@@ -56,10 +64,25 @@ export async function askPeers(
       ) {
         return false;
       }
-      const busy = links[peer]?.heartbeat?.announcing || links[peer]?.backlog;
+      const busy =
+        links[peer]?.heartbeat?.announcing ||
+        links[peer]?.backlog ||
+        isBehindOnUs(region, state, peer, askedAt);
       return Boolean(busy) || waitedMs < 2 * silenceMs(settings);
     };
     return !question.to.some(mayYetAnswer);
   });
   return answered;
+}
+
+/** The peer is heard, and reads our topic, but has not come to what we published at that time. */
+export function isBehindOnUs(
+  { name, clock, settings }: Region,
+  { links }: RegionState,
+  peer: string,
+  publishedAt: number,
+): boolean {
+  const heartbeat = links[peer]?.heartbeat;
+  if (!heartbeat || isSilent(links[peer], clock.now(), silenceMs(settings))) return false;
+  return !heartbeat.silent.includes(name) && (heartbeat.heard[name]?.at ?? 0) < publishedAt;
 }

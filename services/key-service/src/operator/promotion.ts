@@ -15,7 +15,7 @@ import {
 import { keyPages } from "@keyfleet/store";
 import type { Region } from "../region.ts";
 import { Writer } from "../writes/write.ts";
-import { askPeers, waitUntil } from "./ask-peers.ts";
+import { askPeers, isBehindOnUs, waitUntil } from "./ask-peers.ts";
 import { pageOfKeys } from "./key-views.ts";
 
 export interface PromotionStep {
@@ -43,8 +43,17 @@ export async function handOver(
   const { to } = input;
   const total = await requireReady(region, region.name);
   if (!region.keyring.peers.includes(to)) throw new Refusal("invalid", `${to} is not a peer.`);
+  const askedAt = region.clock.now();
   if ((await askPeers(region, { to: [to] })).length === 0) {
     const outcome = input.after ? "Run it again to go on." : "Nothing was changed.";
+    const waitedLong = region.clock.now() - askedAt > 2 * silenceMs(region.settings);
+    if (waitedLong && isBehindOnUs(region, (await region.store.view()).state, to, askedAt)) {
+      const problem = `${to} is far behind on the log of ${region.name}.`;
+      throw new Refusal(
+        "unavailable",
+        `${problem} ${outcome} "keyfleet status" shows its backlog.`,
+      );
+    }
     const problem = `${region.name} and ${to} cannot reach each other over the log.`;
     throw new Refusal(
       "unavailable",
