@@ -16,13 +16,11 @@ export const SIZES = {
   full: {
     ...{ rounds: 5, roundMs: 1000, requests: 30_000, burst: 3000, lagMs: 5000, calls: 300 },
     ...{ fleets: [2000, 20_000, 200_000], longRounds: 3, soakMs: 600_000, idleMs: 30_000 },
-    callRounds: 11,
   },
   /** Shows only that the benchmark runs. */
   quick: {
     ...{ rounds: 1, roundMs: 100, requests: 200, burst: 100, lagMs: 300, calls: 5 },
     ...{ fleets: [100, 100, 200], longRounds: 1, soakMs: 1000, idleMs: 500 },
-    callRounds: 1,
   },
 };
 

@@ -11,7 +11,7 @@ import { PAYMENT_KEYS, paymentRequests } from "./payment-requests.ts";
 const unit = "calls/s";
 
 export async function calls(bench: Bench): Promise<void> {
-  const { callRounds: rounds, roundMs: ms, requests: count } = bench.sizes;
+  const { rounds, roundMs: ms, requests: count } = bench.sizes;
   const fleet = await startBenchFleet(bench, [HOME]);
   const inputs = paymentRequests(await importKeys(fleet));
   const startEcho = (mode: string) =>
