@@ -43,6 +43,7 @@ export class Bench {
   sizes: typeof SIZES.full;
   #undoings = [];
   #servers;
+  #ending = Promise.resolve();
 
   constructor(sizes: typeof SIZES.full) {
     this.sizes = sizes;
@@ -59,9 +60,14 @@ export class Bench {
     this.#undoings.push(undo);
   }
 
-  async endSection(): Promise<void> {
+  /** After a signal the section fails too, and must not exit before the first call has cleaned up. */
+  endSection(): Promise<void> {
     this.#servers = undefined;
-    for (const undo of this.#undoings.splice(0).reverse()) await undo();
+    const undoings = this.#undoings.splice(0).reverse();
+    this.#ending = this.#ending.then(async () => {
+      for (const undo of undoings) await undo();
+    });
+    return this.#ending;
   }
 
   folder(): string {
