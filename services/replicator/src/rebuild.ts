@@ -1,5 +1,12 @@
 /** Builds a region's database anew from the log, beside the old one, and swaps it in. */
-import { compareVersions, messageOf, Refusal, recordId, sleep } from "@keyfleet/domain";
+import {
+  compareVersions,
+  differingPrimaries,
+  messageOf,
+  Refusal,
+  recordId,
+  sleep,
+} from "@keyfleet/domain";
 import { keyPages, recordPages, type Store } from "@keyfleet/store";
 import { textsOfKeys } from "./announcer.ts";
 import { applyBatch } from "./apply-batch.ts";
@@ -26,7 +33,9 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
     const replay = new Replay({ ...context, store: rebuild.store });
     if (hasPrevious) await requirePublished(context);
     await replay.catchUp(hasPrevious);
-    const refilled = hasPrevious ? await refillLog(context, rebuild.store) : 0;
+    const refilled = hasPrevious
+      ? await refillLog(context, missingEvents(context, rebuild.store))
+      : 0;
     await replay.catchUp(hasPrevious);
     let tallies = {};
     await rebuild.finish(async () => {
@@ -91,31 +100,29 @@ async function requirePublished({ store, clock }: ReplicatorContext): Promise<vo
 }
 
 /** Publishes whatever the old database has and the rebuilt one lacks. Gives the count. */
-async function refillLog(context: ReplicatorContext, rebuilt: Store): Promise<number> {
+async function refillLog(
+  context: ReplicatorContext,
+  missing: AsyncIterable<string[]>,
+): Promise<number> {
   let refilled = 0;
-  for await (const texts of missingEvents(context, rebuilt)) {
+  for await (const texts of missing) {
     await appendTexts(context, texts);
     refilled += texts.length;
   }
   return refilled;
 }
 
-/** With writers held back. Equal summaries settle it; else the two are compared entry by entry. */
+/**
+ * With writers held back. Equal digests vouch for the keys. Nothing vouches for the records, whose
+ * counts stay the same when one is overwritten, so they are always compared one by one.
+ */
 async function requireNothingLost(context: ReplicatorContext, replay: Replay, rebuilt: Store) {
   const [old, fresh] = [await context.store.view(), await rebuilt.view()];
-  const summary = ({ state }: typeof old) => {
-    const counted = Object.entries(state.tallies).filter(([name]) => name.startsWith("records/"));
-    const parts = [...Object.entries(state.digests), ...counted].filter(
-      ([, value]) => Number(value) !== 0,
-    );
-    return parts
-      .map((part) => part.join("="))
-      .sort()
-      .join();
-  };
-  if (summary(old) === summary(fresh) || (await refillLog(context, rebuilt)) === 0) return;
+  const keysAgree = differingPrimaries(old.state.digests, fresh.state.digests).length === 0;
+  const missing = () => (keysAgree ? missingRecords : missingEvents)(context, rebuilt);
+  if ((await refillLog(context, missing())) === 0) return;
   await replay.catchUp(true);
-  for await (const texts of missingEvents(context, rebuilt)) {
+  for await (const texts of missing()) {
     if (texts.length === 0) continue;
     throw refusal(
       rebuilt.region,
@@ -139,6 +146,13 @@ async function* missingEvents(
     });
     yield textsOfKeys(context, missing);
   }
+  yield* missingRecords(context, rebuilt);
+}
+
+async function* missingRecords(
+  context: ReplicatorContext,
+  rebuilt: Store,
+): AsyncGenerator<string[]> {
   const now = context.clock.calendarNow();
   for await (const records of recordPages(context.store, { includeDeleted: true })) {
     const missing = await rebuilt.transact(
