@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { promoteAll } from "@keyfleet/key-service";
+import { promoteAll, regionOperator } from "@keyfleet/key-service";
 import { expect, it } from "vitest";
 import { describeWithKafka } from "../support/kafka.ts";
 import { A, B, C, eventually, keepDoing, type Regions, startRegions } from "./regions.ts";
@@ -147,6 +147,23 @@ describeWithKafka("promotion", (kafka) => {
     await Promise.all([promoteAll(fleet.operator, { from: A, to: B }), catchingUp]);
     await fleet.converged();
     expect(await primariesOf(fleet, keyId)).toEqual([B]);
+  });
+
+  it("does not advise force when the replica is heard but stays behind", async () => {
+    const fleet = await startRegions(kafka, { heartbeatMs: 600 });
+    const keyId = await fleet.createKey(A, [B, C]);
+    await fleet.converged();
+    fleet.faults.add({ kind: "delay", from: A, to: B, ms: 7000 });
+    await sleep(8000);
+    // Each pause of the promotion counts in full towards its 90 heartbeats, but ends at once.
+    const { region } = fleet.partsOf(A);
+    const clock = { ...region.clock, schedule: (_, task) => region.clock.schedule(0, task) };
+    await expect(regionOperator({ ...region, clock }).handOver({ to: B })).rejects.toThrow(
+      /is far behind\. Nothing was changed\. "keyfleet status" shows the backlog\.$/,
+    );
+    fleet.faults.clear();
+    await fleet.converged();
+    expect(await primariesOf(fleet, keyId)).toEqual([A]);
   });
 
   it("settles two forced promotions on one primary, from the newest version any replica has", async () => {

@@ -35,11 +35,17 @@ export interface Question extends Pick<RepairRequested, "to" | "primary" | "keyI
 // A peer may have to pass on every key of a region before it answers.
 const LONGEST_WAIT_BEATS = 90;
 
-/** Gives the peers that answered. By then, all that they published before has been applied here. */
+export interface Answers {
+  /** All that these peers published before their answer has been applied here. */
+  answered: string[];
+  /** These were still working their way to the question when the longest wait ended. */
+  busy: string[];
+}
+
 export async function askPeers(
   region: Region,
   { doubtful, ...question }: Question,
-): Promise<string[]> {
+): Promise<Answers> {
   const { store, keyring, clock, random, settings } = region;
   const requestId = random.bytes(9).toString("base64url");
   const askedAt = await store.transact((transaction) => {
@@ -49,6 +55,7 @@ export async function askPeers(
     return now;
   });
   let answered: string[] = [];
+  let awaited: string[] = [];
   await waitUntil(region, LONGEST_WAIT_BEATS * settings.heartbeatMs, async (waitedMs) => {
     const { state } = await store.view();
     const { links, relayError } = state;
@@ -70,13 +77,14 @@ export async function askPeers(
         isBehindOnUs(region, state, peer, askedAt);
       return Boolean(busy) || waitedMs < 2 * silenceMs(settings);
     };
-    return !question.to.some(mayYetAnswer);
+    awaited = question.to.filter(mayYetAnswer);
+    return awaited.length === 0;
   });
-  return answered;
+  return { answered, busy: awaited };
 }
 
 /** The peer is heard, and reads our topic, but has not come to what we published at that time. */
-export function isBehindOnUs(
+function isBehindOnUs(
   { name, clock, settings }: Region,
   { links }: RegionState,
   peer: string,

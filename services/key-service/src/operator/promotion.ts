@@ -15,7 +15,7 @@ import {
 import { keyPages } from "@keyfleet/store";
 import type { Region } from "../region.ts";
 import { Writer } from "../writes/write.ts";
-import { askPeers, isBehindOnUs, waitUntil } from "./ask-peers.ts";
+import { askPeers, waitUntil } from "./ask-peers.ts";
 import { pageOfKeys } from "./key-views.ts";
 
 export interface PromotionStep {
@@ -43,15 +43,14 @@ export async function handOver(
   const { to } = input;
   const total = await requireReady(region, region.name);
   if (!region.keyring.peers.includes(to)) throw new Refusal("invalid", `${to} is not a peer.`);
-  const askedAt = region.clock.now();
-  if ((await askPeers(region, { to: [to] })).length === 0) {
+  const { answered, busy } = await askPeers(region, { to: [to] });
+  if (!answered.includes(to)) {
     const outcome = input.after ? "Run it again to go on." : "Nothing was changed.";
-    const waitedLong = region.clock.now() - askedAt > 2 * silenceMs(region.settings);
-    if (waitedLong && isBehindOnUs(region, (await region.store.view()).state, to, askedAt)) {
-      const problem = `${to} is far behind on the log of ${region.name}.`;
+    if (busy.includes(to)) {
+      const problem = `${to} is heard, but the log between it and ${region.name} is far behind.`;
       throw new Refusal(
         "unavailable",
-        `${problem} ${outcome} "keyfleet status" shows its backlog.`,
+        `${problem} ${outcome} "keyfleet status" shows the backlog.`,
       );
     }
     const problem = `${region.name} and ${to} cannot reach each other over the log.`;
@@ -115,7 +114,8 @@ export async function takeOver(
 async function learnNewestVersions(region: Region, from: string, keyId: string | undefined) {
   const to = region.keyring.peers;
   const digest = (await region.store.view()).state.digests[from] ?? EMPTY_DIGEST;
-  const answered = await askPeers(region, { to, primary: from, keyId, digest, doubtful: from });
+  const question = { to, primary: from, keyId, digest, doubtful: from };
+  const { answered } = await askPeers(region, question);
   return to.filter((peer) => !answered.includes(peer));
 }
 
