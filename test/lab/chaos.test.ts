@@ -1,13 +1,19 @@
 /** `keyfleet chaos`: real processes, Postgres servers and Kafka. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, readdirSync } from "node:fs";
+import { chmodSync, readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { findJava } from "@keyfleet/log";
-import { afterAll, expect, it } from "vitest";
+import { afterAll, expect, it, onTestFinished } from "vitest";
 import { eventually } from "../support/fleet.ts";
 import { KEYFLEET, keyfleet, removeFolder, scratchFolder } from "../support/keyfleet.ts";
 import { describeIfPresent } from "../support/prerequisites.ts";
 import { runOrThrow } from "../support/processes.ts";
+
+const UNMET = `name: unmet
+regions: [us-east-1, us-east-2]
+duration: 1s
+expect: { promotedAtLeast: 1 }`;
 
 describeIfPresent(findJava(), "Java 17", "chaos", () => {
   const TMPDIR = scratchFolder();
@@ -36,6 +42,20 @@ describeIfPresent(findJava(), "Java 17", "chaos", () => {
     expect(code).toBe(0);
     await nothingIsLeft();
   });
+
+  it("fails on a missed expectation, and says if the machine was overloaded", async () => {
+    const folder = scratchFolder();
+    onTestFinished(() => removeFolder(folder));
+    const [scenario, overload] = ["unmet.yaml", "overload.cjs"].map((name) => join(folder, name));
+    writeFileSync(scenario, UNMET);
+    writeFileSync(overload, 'require("node:os").loadavg = () => [9000, 0, 0];');
+    const command = [KEYFLEET[0], "--require", overload, KEYFLEET[1]];
+    const { code, stdout, stderr } = await keyfleet(["chaos", scenario], { command, env });
+    expect(stdout).toContain("Not met: promotes at least 1 key each time");
+    expect(stderr).toContain("This machine was overloaded. Its load reached 9000");
+    expect(code).toBe(1);
+    await nothingIsLeft();
+  }, 300_000);
 
   it("leaves nothing behind on Ctrl-C", { timeout: 300_000 }, async () => {
     const child = spawn(KEYFLEET[0], [KEYFLEET[1], "chaos", "region-outage"], {

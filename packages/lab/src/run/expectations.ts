@@ -19,7 +19,8 @@ export function judge(expect: Expectations, run: Measured): ExpectationResult[] 
       const known = typeof value === "number";
       const measured = known ? show(value) : "not measured";
       const met = known && sign * value <= sign * limit;
-      results.push({ expected: words.replace("#", show(limit)), measured, met });
+      const expected = words.replace("#", show(limit)).replace("(s)", limit === 1 ? "" : "s");
+      results.push({ expected, measured, met });
     };
   const lags = run.samples.flatMap(({ regions }) => {
     return Object.values(regions).flatMap(({ lagMs }) => lagMs ?? []);
@@ -30,10 +31,10 @@ export function judge(expect: Expectations, run: Measured): ExpectationResult[] 
     promotions.length > 0 ? Math.min(...promotions.map(({ promoted = 0 }) => promoted)) : null;
   bound(1, formatDuration)("recovers within #", expect.recoversWithin, run.recoveryMs);
   bound(1, formatDuration)("lags at most #", expect.lagAtMost, worstLagMs);
-  bound(1, String)("loses at most # writes", expect.lostWritesAtMost, run.lostWrites);
-  bound(-1, String)("has at least # conflicts", expect.conflictsAtLeast, run.conflicts);
-  bound(1, String)("has at most # conflicts", expect.conflictsAtMost, run.conflicts);
-  bound(-1, String)("promotes at least # keys each time", expect.promotedAtLeast, fewestPromoted);
+  bound(1, String)("loses at most # write(s)", expect.lostWritesAtMost, run.lostWrites);
+  bound(-1, String)("has at least # conflict(s)", expect.conflictsAtLeast, run.conflicts);
+  bound(1, String)("has at most # conflict(s)", expect.conflictsAtMost, run.conflicts);
+  bound(-1, String)("promotes at least # key(s) each time", expect.promotedAtLeast, fewestPromoted);
   for (const [region, least] of Object.entries(expect.availabilityAtLeast ?? {})) {
     bound(-1, percent)(`${region} answers at least # of uses`, least, run.availability[region]);
   }
