@@ -1,5 +1,6 @@
 /** A deployed fleet under test: a key service and a replicator for each region. */
 import { randomBytes } from "node:crypto";
+import { callOperator } from "@keyfleet/key-service/operator";
 import pg from "pg";
 import { initDeployment } from "../support/deployment.ts";
 import { keyAttributes } from "../support/key-attributes.ts";
@@ -61,7 +62,8 @@ export async function startBenchFleet(bench: Bench, regions: string[]) {
     Exportable: true,
     ReplicationRegions: regions.length > 1 ? regions.slice(1) : undefined,
   };
-  const authorization = `Bearer ${fleet.secret("shared/admin-token")}`;
+  const token = fleet.secret("shared/admin-token");
+  const authorization = `Bearer ${token}`;
 
   /** No key of the home region lacks a replica's acknowledgement. */
   const synchronized = () =>
@@ -84,6 +86,8 @@ export async function startBenchFleet(bench: Bench, regions: string[]) {
       await synchronized();
       return arns;
     },
+    /** `fetch` would give up after five minutes. */
+    rebuild: () => callOperator({ endpoint, token }, "rebuild", { region: HOME }),
     async operator(method: string, input = {}) {
       const request = { method: "POST", headers: { authorization }, body: JSON.stringify(input) };
       const answer = await fetch(`${endpoint}/operator/v1/${method}`, request);

@@ -9,6 +9,8 @@ import { compare } from "./measure.ts";
 import { PAYMENT_KEYS, paymentRequests } from "./payment-requests.ts";
 
 const unit = "calls/s";
+/** In one plain round, moto answers only two or three calls on each connection. */
+const SLOW_ROUNDS = 5;
 
 export async function calls(bench: Bench): Promise<void> {
   const { rounds, roundMs: ms, requests: count } = bench.sizes;
@@ -49,7 +51,7 @@ export async function calls(bench: Bench): Promise<void> {
   if (!kms) console.error("local-kms is not on the PATH, so it is left out.");
   if (!moto) return console.error("moto_server is not on the PATH, so it is left out.");
   const sides = [fleet.endpoint, moto.endpoint].map((endpoint) =>
-    controlPlane(fleet, endpoint, ms),
+    controlPlane(fleet, endpoint, SLOW_ROUNDS * ms),
   );
   // moto loads a service at its first call, and fails others that come meanwhile.
   const refusal = await sides[1].CreateKey(1).then(() => "", String);

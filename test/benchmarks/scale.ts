@@ -13,6 +13,7 @@ const SOAK_SAMPLES = 10;
 type Filled = BenchFleet & { arns: string[] };
 const named = (count: number) => `${count.toLocaleString("en")} keys`;
 const anyKey = ({ arns }: Filled) => arns[randomInt(arns.length)];
+const peaksOf = ({ pids }: Filled) => pids.map((pid) => memoryMb(pid, "VmHWM"));
 
 async function filledFleet(bench: Bench, count: number): Promise<Filled> {
   const fleet = await startBenchFleet(bench, PAIR);
@@ -27,7 +28,7 @@ export async function scale(bench: Bench): Promise<void> {
   await small.createKeys(Math.max(some - (await small.operator("status")).keys, 0));
   await wholeRegions(bench, large, small, named(some));
   await soak(bench, large);
-  const value = Math.max(...large.pids.map((pid) => memoryMb(pid, "VmHWM")));
+  const value = Math.max(...peaksOf(large));
   bench.report({ what: `Peak memory of any process, ${named(many)}`, unit: "MB", value });
 }
 
@@ -68,8 +69,13 @@ async function latencies(bench: Bench, large: Filled, small: Filled): Promise<vo
   bench.report({ what: `A search in the console, ${named(fleets[2])}`, unit: "ms", value });
 }
 
-/** A rebuild may be followed by an announcement, which must not count against the next round. */
+/** A rebuild is followed by an announcement, which must not count against the next round. */
 async function quiet(fleet: Filled): Promise<void> {
+  await until(async () => {
+    const { rows } = await fleet.database.query("SELECT state FROM keyfleet.region_state");
+    const { announcedAllAt, announcements, links } = JSON.parse(rows[0].state);
+    return announcedAllAt && announcements.length === 0 && !links[HOME]?.backlog;
+  }, 200);
   await until(async () => {
     const { links } = await fleet.operator("status");
     return links.every(({ backlog, lagMs }) => !backlog && lagMs < 1000);
@@ -84,12 +90,15 @@ async function wholeRegions(bench: Bench, large: Filled, small: Filled, smaller:
     let done = 0;
     const ms = await timed(async () => (done = await work(fleet)));
     if (done !== keys) throw new Error(`Only ${done} of ${keys} keys were dealt with.`);
+    console.error(
+      `${named(keys)} in ${Math.round(ms / 1000)} s; peak MB: ${peaksOf(fleet).map(Math.round).join(" ")}`,
+    );
     await fleet.converged();
     return (ms * 1000) / keys;
   };
   const directions = new Map([large, small].map((fleet) => [fleet, PAIR.toReversed()]));
   const measures = {
-    "A rebuild": perKey(async (fleet) => (await fleet.operator("rebuild", { region: HOME })).keys),
+    "A rebuild": perKey(async (fleet) => (await fleet.rebuild()).keys),
     "A planned promotion": perKey(async (fleet) => {
       const [from, to] = directions.get(fleet).reverse();
       const promote = (request) => fleet.operator("promote", request);
