@@ -111,6 +111,31 @@ describeWithKafka("recovery", (kafka) => {
     expect(compareVersions(start, stop)).toBeGreaterThan(0);
   });
 
+  it("lists a removal that a backup lacks, when the region removes another unaware", async () => {
+    const fleet = await startRegions(kafka);
+    const keyId = await fleet.createKey(A, [B, C]);
+    const remove = (region) =>
+      eventually(() =>
+        fleet.onKey(A, "RemoveKeyReplicationRegions", keyId, { ReplicationRegions: [region] }),
+      );
+    await fleet.converged();
+    const restore = await fleet.backUp(A);
+    await remove(B);
+    await fleet.converged();
+
+    fleet.faults.add({ kind: "cut", from: B, to: A });
+    fleet.faults.add({ kind: "cut", from: C, to: A });
+    await fleet.stop(A);
+    await fleet.log.deleteTopic(A);
+    await restore();
+    expect((await remove(C)).ReplicationStatus).toHaveProperty(B);
+    fleet.faults.clear();
+    await eventually(async () => {
+      const conflicts = await fleet.operator.conflicts({});
+      expect(conflicts).toMatchObject([{ keyId, operation: "RemoveKeyReplicationRegions" }]);
+    });
+  });
+
   it("catches up a region that joins later", async () => {
     const fleet = await startRegions(kafka);
     const keyId = await fleet.createKey(A, [B]);

@@ -13,6 +13,7 @@ export const conflict = z.object({
 export type Conflict = z.infer<typeof conflict>;
 
 const STOPPING_WRITES: WriteType[] = ["KeyUsageStopped", "KeyDeletionScheduled", "KeyDestroyed"];
+const SHRINKING_WRITES: WriteType[] = ["ReplicationRegionsRemoved", "KeyDeletionScheduled"];
 
 export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
   return writeType.options.flatMap((write) => {
@@ -20,9 +21,34 @@ export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
     if (!stamp) return [];
     const kept = winner.writes[write];
     const order = kept ? compareVersions(kept.version, stamp.version) : -1;
-    const seen = order === 0 || (order > 0 && descendsFrom(winner, stamp.version));
+    const followed = order > 0 && descendsFrom(winner, stamp.version);
+    const seen = order === 0 || (followed && !wasForgotten(write, stamp.version, winner, loser));
     return seen ? [] : [{ write, ...stamp, resolved: false }];
   });
+}
+
+/**
+ * A primary restored from a backup forks its own reign, which versions cannot show. A later stop
+ * stands for a forgotten one, but a later change of replicas may name other regions. The regions
+ * give it away: they differ in a way that no write since accounts for.
+ */
+function wasForgotten(write: WriteType, version: KeyVersion, winner: KeyState, loser: KeyState) {
+  const wroteSince = ({ writes }: KeyState, types: WriteType[]) =>
+    types.some((type) => writes[type] && compareVersions(writes[type].version, version) > 0);
+  if (write === "ReplicationRegionsAdded") {
+    return hasRegionBeyond(loser, winner) && !wroteSince(winner, SHRINKING_WRITES);
+  }
+  return (
+    write === "ReplicationRegionsRemoved" &&
+    hasRegionBeyond(winner, loser) &&
+    !wroteSince(winner, ["ReplicationRegionsAdded"]) &&
+    !wroteSince(loser, SHRINKING_WRITES)
+  );
+}
+
+function hasRegionBeyond(key: KeyState, other: KeyState): boolean {
+  const regionsOf = ({ version, replicas }: KeyState) => [version.primary, ...replicas];
+  return regionsOf(key).some((region) => !regionsOf(other).includes(region));
 }
 
 /** The union, in version order; resolved anywhere is resolved. Gives `known` itself if no news. */

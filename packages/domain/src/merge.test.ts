@@ -19,6 +19,14 @@ const COMMANDS = {
     domain.ownCopyOf(entry, occasion.region) && domain.forcePromotion(entry, occasion),
 };
 
+function attempt(action, entry, occasion, other) {
+  try {
+    return COMMANDS[action]?.(entry, occasion, other);
+  } catch (error) {
+    if (!(error instanceof domain.Refusal)) throw error;
+  }
+}
+
 const step = fc.record({
   region: fc.constantFrom(...REGIONS),
   action: fc.constantFrom(...Object.keys(COMMANDS), "force", "hear", "hear"),
@@ -38,15 +46,11 @@ function eventsOf(steps) {
       entries[region] = mergeKeyEvent(entries[region], heard, now);
       continue;
     }
-    try {
-      const change = COMMANDS[action](entries[region], at(region, now), other);
-      if (!change) continue;
-      const { signed, entry } = commit(entries[region], change, now);
-      entries[region] = entry;
-      events.push(signed);
-    } catch (error) {
-      if (!(error instanceof domain.Refusal)) throw error;
-    }
+    const change = attempt(action, entries[region], at(region, now), other);
+    if (!change) continue;
+    const { signed, entry } = commit(entries[region], change, now);
+    entries[region] = entry;
+    events.push(signed);
   }
   return events;
 }
@@ -93,6 +97,41 @@ it("leaves each kind of write of a losing branch as a conflict, in any order", (
     }
   });
   fc.assert(property, { seed: 4, numRuns: 500 });
+});
+
+it("finds no conflict among the writes of one line, in any order", () => {
+  const line = fc.array(step, { maxLength: 40, size: "max" }).map((steps) => {
+    let { entry, signed } = commit(undefined, newKey(KEY_ID), 1);
+    const events = [signed];
+    for (const [index, { region, action, peer }] of steps.entries()) {
+      const actor = action === "force" ? region : entry.key.version.primary;
+      const other = REGIONS[(REGIONS.indexOf(actor) + peer) % 3];
+      const change = attempt(action, entry, at(actor, index + 2), other);
+      if (!change) continue;
+      ({ entry, signed } = commit(entry, change, index + 2));
+      events.push(signed);
+    }
+    return events;
+  });
+  const property = fc.property(line.chain(deliveryOf), (events) => {
+    expect(applyAll(events).conflicts).toEqual([]);
+  });
+  fc.assert(property, { seed: 6, numRuns: 500 });
+});
+
+it.each([
+  ["remove", "ReplicationRegionsRemoved", [B, C]],
+  ["add", "ReplicationRegionsAdded", []],
+])("reports the %s that a restored primary forgot and did elsewhere", (action, write, replicas) => {
+  const backup = commit(undefined, newKey(KEY_ID, replicas), 1).entry;
+  const change = (now, region) => commit(backup, COMMANDS[action](backup, at(A, now), region), now);
+  const [forgotten, elsewhere, again] = [change(2, B), change(3, C), change(3, B)];
+  const { version } = forgotten.entry.key;
+  for (const order of [(list) => list, (list) => list.toReversed()]) {
+    const conflictsWith = ({ signed }) => applyAll(order([forgotten.signed, signed])).conflicts;
+    expect(conflictsWith(elsewhere)).toEqual([{ write, version, at: 2, resolved: false }]);
+    expect(conflictsWith(again)).toEqual([]);
+  }
 });
 
 it("decodes what it signed, and any other text without throwing", () => {
