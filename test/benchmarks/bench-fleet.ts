@@ -15,7 +15,7 @@ const POLICY = {
   Statement: [
     {
       Effect: "Allow",
-      Action: ["*Key", "*Keys", "*Data", "*KeyUsage", "Verify*", "Get*"].map(
+      Action: ["*Key", "*Keys", "*Data", "*KeyUsage", "Verify*", "Get*", "TagResource"].map(
         (name) => `payment-cryptography:${name}`,
       ),
       Resource: "*",
@@ -76,11 +76,11 @@ export async function startBenchFleet(bench: Bench, regions: string[]) {
     ...{ ...fleet, endpoint, sign, database, newKey, synchronized },
     pids: processes.map(({ pid }) => pid),
     /** Gives their ARNs once all are SYNCHRONIZED. */
-    async createKeys(count: number): Promise<string[]> {
+    async createKeys(count: number, more = {}): Promise<string[]> {
       const arns = [];
       await drive({
         endpoint,
-        request: (index) => (index < count ? sign("CreateKey", newKey) : undefined),
+        request: (index) => (index < count ? sign("CreateKey", { ...newKey, ...more }) : undefined),
         onAnswer: (body) => arns.push(JSON.parse(body.toString()).Key.KeyArn),
       });
       await synchronized();
