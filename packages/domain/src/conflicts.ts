@@ -1,7 +1,7 @@
 /** Writes that a primary acknowledged and the version that won never saw. */
 import { z } from "zod";
 import { descendsFrom, type KeyState, type WriteType, writeType } from "./key.ts";
-import { compareVersions, keyVersion, wholeNumber } from "./version.ts";
+import { compareVersions, type KeyVersion, keyVersion, wholeNumber } from "./version.ts";
 
 export const conflict = z.object({
   write: writeType,
