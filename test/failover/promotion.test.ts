@@ -155,10 +155,15 @@ describeWithKafka("promotion", (kafka) => {
     await fleet.converged();
     fleet.faults.add({ kind: "delay", from: A, to: B, ms: 7000 });
     await sleep(8000);
-    // Each pause of the promotion counts in full towards its 90 heartbeats, but ends at once.
+    // The promotion sees this moment for all its 90 heartbeats, whose pauses end at once.
     const { region } = fleet.partsOf(A);
-    const clock = { ...region.clock, schedule: (_, task) => region.clock.schedule(0, task) };
-    await expect(regionOperator({ ...region, clock }).handOver({ to: B })).rejects.toThrow(
+    const [view, now] = [await region.store.view(), region.clock.now()];
+    const store = new Proxy(region.store, {
+      get: (real, name) => (name === "view" ? async () => view : real[name].bind(real)),
+    });
+    const schedule = (_, task) => region.clock.schedule(0, task);
+    const clock = { ...region.clock, now: () => now, schedule };
+    await expect(regionOperator({ ...region, store, clock }).handOver({ to: B })).rejects.toThrow(
       /is far behind\. Nothing was changed\. "keyfleet status" shows the backlog\.$/,
     );
     fleet.faults.clear();
