@@ -143,6 +143,19 @@ describe("migrations", () => {
     expect(await query(url, "select region from keyfleet.region_state")).toEqual([{ region: A }]);
   });
 
+  it("leave a store unavailable, not broken, until the region's row is there", async () => {
+    const url = await createTestDatabase();
+    const store = await openPostgres(url);
+    await query(url, "delete from keyfleet.region_state");
+    const reads = [store.view(), store.outbox(1), store.sync(), store.transact(() => {})];
+    for (const { reason } of await Promise.allSettled(reads)) {
+      expect(reason.message).toContain("The database of us-east-1 is unavailable.");
+    }
+    await (await openPostgres(url)).close();
+    expect((await store.view()).state.region).toBe(A);
+    await store.close();
+  });
+
   it("refuse another region's database, and a newer schema", async () => {
     const url = await createTestDatabase();
     await (await openPostgres(url)).close();

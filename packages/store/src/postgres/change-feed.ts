@@ -26,6 +26,7 @@ export function notificationText(revision: number, change: StoreChange): string 
 
 export class ChangeFeed {
   readonly watchers = new Watchers();
+  readonly #region: string;
   readonly #config: pg.ClientConfig;
   #listener: Promise<pg.Client> | undefined;
   #heardRevision = -1;
@@ -34,7 +35,8 @@ export class ChangeFeed {
   #nextSync: Promise<Standing> | undefined;
   #closed = false;
 
-  constructor(config: pg.ClientConfig) {
+  constructor(region: string, config: pg.ClientConfig) {
+    this.#region = region;
     const timeouts = { query_timeout: SYNC_TIMEOUT_MS, connectionTimeoutMillis: SYNC_TIMEOUT_MS };
     this.#config = { ...config, ...timeouts };
   }
@@ -66,7 +68,7 @@ export class ChangeFeed {
     this.#listener ??= this.#listen();
     const client = await this.#listener;
     const { rows } = await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`);
-    const { revision, database, standing } = viewFromRow(rows[0]);
+    const { revision, database, standing } = viewFromRow(rows[0], this.#region);
     // A commit shows a moment before its notification is sent.
     if (this.#heardRevision < revision) await client.query("SELECT 1");
     const mark = `${database.id} ${database.boot}`;

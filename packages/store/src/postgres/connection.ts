@@ -72,6 +72,7 @@ export async function guarded<T>(region: string, query: PromiseLike<T>): Promise
   try {
     return await query;
   } catch (error) {
+    if (error instanceof StoreUnavailable) throw error;
     throw new StoreUnavailable(region, driverError(error));
   }
 }

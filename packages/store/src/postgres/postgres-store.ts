@@ -68,7 +68,7 @@ export class PostgresStore implements Store {
     this.#pool = pool;
     this.#database = drizzle(pool);
     this.#prepared = prepareQueries(this.#database);
-    this.#feed = new ChangeFeed(clientConfig(options, schema));
+    this.#feed = new ChangeFeed(region, clientConfig(options, schema));
     const feed = schema === LIVE_SCHEMA ? this.#feed : undefined;
     this.#groups = new GroupCommit(() => beginSession({ region, pool, feed }));
   }
@@ -79,7 +79,7 @@ export class PostgresStore implements Store {
 
   async view(): Promise<RegionView> {
     const query = { name: "view", text: `SELECT ${VIEW_COLUMNS} FROM region_state` };
-    return viewFromRow((await this.#guard(this.#pool.query(query))).rows[0]);
+    return viewFromRow((await this.#guard(this.#pool.query(query))).rows[0], this.region);
   }
 
   key(keyId: string): Promise<KeyEntry | undefined> {
@@ -105,7 +105,7 @@ export class PostgresStore implements Store {
     const entries = ((row?.entries ?? []) as JournalRow[]).map(({ id, subject, at, event }) => {
       return { id, subject: subject ?? undefined, at, text: event };
     });
-    return { ...viewFromRow(row), entries };
+    return { ...viewFromRow(row, this.region), entries };
   }
 
   async markPublished(journalId: number): Promise<void> {

@@ -49,7 +49,10 @@ export async function beginPostgresRebuild(
 
 async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Promise<void> {
   const previous = hasPrevious
-    ? viewFromRow((await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`)).rows[0])
+    ? viewFromRow(
+        (await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`)).rows[0],
+        store.region,
+      )
     : undefined;
   const state = JSON.stringify(rebuiltState(await store.view(), previous));
   const revision = (previous?.revision ?? 0) + 1;

@@ -11,7 +11,7 @@ import {
   visibleStatus,
 } from "@keyfleet/domain";
 import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
-import type { RegionView, StoredRecord } from "../store.ts";
+import { type RegionView, type StoredRecord, StoreUnavailable } from "../store.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
 
@@ -68,8 +68,12 @@ export interface ViewRow {
   boot: string;
 }
 
-export function viewFromRow(row: ViewRow | undefined): RegionView & { revision: number } {
-  if (!row) throw new Error("The table region_state is empty.");
+/** A new database has its tables a moment before it has the row. */
+export function viewFromRow(
+  row: ViewRow | undefined,
+  region: string,
+): RegionView & { revision: number } {
+  if (!row) throw new StoreUnavailable(region, new Error("The table region_state is empty."));
   const state = JSON.parse(row.state) as RegionState;
   const database = { id: row.id, boot: row.boot };
   return { state, database, standing: standingOf(state, database), revision: Number(row.revision) };

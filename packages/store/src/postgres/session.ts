@@ -54,7 +54,7 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
     if (!broken && !committed) await run("ROLLBACK").catch(() => {});
     client.release(broken);
   };
-  const view = await lockAndRead(run, feed ? LOCKS.write : LOCKS.writeRebuilt).catch(
+  const view = await lockAndRead(run, region, feed ? LOCKS.write : LOCKS.writeRebuilt).catch(
     async (error) => {
       await end();
       throw error;
@@ -97,14 +97,14 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
 
 type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
 
-async function lockAndRead(run: Run, lock: number) {
+async function lockAndRead(run: Run, region: string, lock: number) {
   // The read is a statement of its own, so that it sees what the lock's last holder wrote.
   const [, , view] = await Promise.all([
     run("BEGIN ISOLATION LEVEL READ COMMITTED"),
     run("SELECT pg_advisory_xact_lock($1)", [lock], "lock"),
     run(`SELECT ${VIEW_COLUMNS} FROM region_state`, [], "view"),
   ]);
-  return viewFromRow(view.rows[0]);
+  return viewFromRow(view.rows[0], region);
 }
 
 /** The statements of this tick leave in one system call. */
