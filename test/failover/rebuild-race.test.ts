@@ -28,4 +28,29 @@ describeWithKafka("a rebuild", (kafka) => {
     const defaults = await fleet.call(A, "GetDefaultKeyReplicationRegions");
     expect(defaults.EnabledReplicationRegions).toEqual([B, C]);
   });
+
+  it("goes ahead in a region whose journal is never empty, and keeps every write", async () => {
+    const fleet = await startRegions(kafka);
+    const { store, log } = fleet.partsOf(A);
+    const created = [];
+    // Until the last step, each batch is followed by a write before it counts as published.
+    let busy = true;
+    const append = log.append.bind(log);
+    log.append = async (...batch) => {
+      await append(...batch);
+      if (busy) created.push(await fleet.createKey(A, []));
+    };
+    const begin = store.beginRebuild.bind(store);
+    store.beginRebuild = async () => {
+      const rebuild = await begin();
+      const finish = async (step) => {
+        busy = false;
+        await fleet.converged();
+        return rebuild.finish(step);
+      };
+      return { ...rebuild, finish };
+    };
+    await eventually(() => expect(created.length).toBeGreaterThan(2));
+    expect((await fleet.operator.rebuild({ region: A })).keys).toBe(created.length);
+  });
 });

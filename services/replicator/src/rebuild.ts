@@ -31,7 +31,8 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
   try {
     const { hasPrevious } = rebuild;
     const replay = new Replay({ ...context, store: rebuild.store });
-    if (hasPrevious) await requirePublished(context);
+    // Writes go on until the last step, so the journal of a busy region is never empty here.
+    if (hasPrevious) await requirePublished(context, context.clock.now());
     await replay.catchUp(hasPrevious);
     const refilled = hasPrevious
       ? await refillLog(context, missingEvents(context, rebuild.store))
@@ -87,10 +88,13 @@ class Replay {
   }
 }
 
-async function requirePublished({ store, clock }: ReplicatorContext): Promise<void> {
+async function requirePublished(
+  { store, clock }: ReplicatorContext,
+  madeUntil = Infinity,
+): Promise<void> {
   for (let waited = 0; ; waited += DRAIN_POLL_MS) {
-    const { count } = await store.unpublishedWrites();
-    if (count === 0) return;
+    const { count, oldestAt = 0 } = await store.unpublishedWrites();
+    if (count === 0 || oldestAt > madeUntil) return;
     if (waited >= DRAIN_LIMIT_MS) {
       const advice = "Bring its replicator and the log back, then try again.";
       throw refusal(store.region, `it would drop ${count} unpublished writes. ${advice}`);
