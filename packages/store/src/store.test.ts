@@ -82,6 +82,19 @@ describe.each([
     expect(await letters({ search: "%z\0" })).toBe("");
   });
 
+  it("gives each of many lookups at once its own answer", async () => {
+    await Promise.all([add("a"), add("b"), alias("alias/one", "a"), alias('alias/{"t,wo}', "b")]);
+    const names = ['alias/{"t,wo}', "alias/none", "alias/one", "alias/\0", "alias/one"];
+    const [records, foreign, keys] = await Promise.all([
+      Promise.all(names.map((name) => store.record(aliases.at(ACCOUNT, name)))),
+      store.record(aliases.at("444455556666", "alias/one")),
+      Promise.all([..."bx\0a"].map((letter) => store.key(id(letter)))),
+    ]);
+    expect(records.map((record) => record?.keyId[0] ?? "-").join("")).toBe("b-a-a");
+    expect(foreign).toBeUndefined();
+    expect(keys.map((entry) => entry?.key.facts.keyId[0] ?? "-").join("")).toBe("b--a");
+  });
+
   it("keeps a deleted record as a marker, out of listings", async () => {
     for (const name of ["alias/b", "alias/a", "alias/c"]) await alias(name);
     await setRecord(deleteAlias(ACCOUNT, "alias/b"));

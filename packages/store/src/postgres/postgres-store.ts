@@ -1,5 +1,11 @@
-import type { AuditRecord, KeyEntry, RecordAddress, Standing } from "@keyfleet/domain";
-import { and, count, desc, eq, isNotNull, lt, lte, min, sql } from "drizzle-orm";
+import {
+  type AuditRecord,
+  type KeyEntry,
+  type RecordAddress,
+  recordId,
+  type Standing,
+} from "@keyfleet/domain";
+import { and, count, desc, isNotNull, lt, lte, min, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import { GroupCommit } from "../group-commit.ts";
@@ -27,13 +33,14 @@ import {
   openPool,
   type PostgresOptions,
 } from "./connection.ts";
-import { KeyLookups } from "./key-lookups.ts";
 import { migrateSchema } from "./migrate.ts";
+import { type Run, readKeys, readRecords } from "./point-reads.ts";
 import { selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
-import { keyFromRow, recordFromRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
-import { audit, invocations, journal, keys, quarantine, records } from "./schema.ts";
+import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { audit, invocations, journal, quarantine } from "./schema.ts";
 import { beginSession } from "./session.ts";
+import { SharedLookups } from "./shared-lookups.ts";
 
 // One statement, so that the state and the entries are of one instant.
 const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
@@ -47,12 +54,20 @@ export class PostgresStore implements Store {
   readonly #options: PostgresOptions;
   readonly #pool: pg.Pool;
   readonly #database: NodePgDatabase;
-  readonly #prepared: ReturnType<typeof prepareQueries>;
   readonly #feed: ChangeFeed;
   readonly #groups: GroupCommit;
-  readonly #lookups = new KeyLookups(async (ids) =>
-    (await this.#guard(this.#prepared.keys.execute({ ids }))).map(keyFromRow),
-  );
+  readonly #run: Run = (text, values, name) =>
+    this.#guard(this.#pool.query({ text, values, name }));
+  readonly #keys = new SharedLookups<string, KeyEntry>({
+    idOfWanted: (keyId) => keyId,
+    idOfFound: (entry) => entry.key.facts.keyId,
+    read: (ids) => readKeys(this.#run, ids),
+  });
+  readonly #records = new SharedLookups<RecordAddress, StoredRecord>({
+    idOfWanted: recordId,
+    idOfFound: recordId,
+    read: (addresses) => readRecords(this.#run, addresses),
+  });
 
   /** Creates or migrates the region's tables first. */
   static async open(options: PostgresOptions): Promise<PostgresStore> {
@@ -67,7 +82,6 @@ export class PostgresStore implements Store {
     this.#options = options;
     this.#pool = pool;
     this.#database = drizzle(pool);
-    this.#prepared = prepareQueries(this.#database);
     this.#feed = new ChangeFeed(region, clientConfig(options, schema));
     const feed = schema === LIVE_SCHEMA ? this.#feed : undefined;
     this.#groups = new GroupCommit(() => beginSession({ region, pool, feed }));
@@ -78,12 +92,12 @@ export class PostgresStore implements Store {
   }
 
   async view(): Promise<RegionView> {
-    const query = { name: "view", text: `SELECT ${VIEW_COLUMNS} FROM region_state` };
-    return viewFromRow((await this.#guard(this.#pool.query(query))).rows[0], this.region);
+    const { rows } = await this.#run(`SELECT ${VIEW_COLUMNS} FROM region_state`, [], "view");
+    return viewFromRow(rows[0], this.region);
   }
 
   key(keyId: string): Promise<KeyEntry | undefined> {
-    return this.#lookups.find(keyId);
+    return this.#keys.find(keyId);
   }
 
   keys(query: KeyQuery): Promise<KeyEntry[]> {
@@ -91,8 +105,7 @@ export class PostgresStore implements Store {
   }
 
   async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
-    const [row] = await this.#guard(this.#prepared.record.execute({ ...address }));
-    return row && recordFromRow<Value>(row);
+    return (await this.#records.find(address)) as StoredRecord<Value> | undefined;
   }
 
   records<Value>(query: RecordQuery): Promise<StoredRecord<Value>[]> {
@@ -100,8 +113,7 @@ export class PostgresStore implements Store {
   }
 
   async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
-    const query = { name: "outbox", text: READ_OUTBOX, values: [limit] };
-    const [row] = (await this.#guard(this.#pool.query(query))).rows;
+    const [row] = (await this.#run(READ_OUTBOX, [limit], "outbox")).rows;
     const entries = ((row?.entries ?? []) as JournalRow[]).map(({ id, subject, at, event }) => {
       return { id, subject: subject ?? undefined, at, text: event };
     });
@@ -109,7 +121,7 @@ export class PostgresStore implements Store {
   }
 
   async markPublished(journalId: number): Promise<void> {
-    await this.#guard(this.#prepared.markPublished.execute({ journalId }));
+    await this.#run("DELETE FROM journal WHERE id <= $1", [journalId], "mark-published");
     this.#feed.watchers.tell({ keys: [], records: [], published: true });
   }
 
@@ -167,28 +179,4 @@ export class PostgresStore implements Store {
   #guard<T>(query: PromiseLike<T>): Promise<T> {
     return guarded(this.region, query);
   }
-}
-
-function prepareQueries(database: NodePgDatabase) {
-  const atAddress = and(
-    eq(records.kind, sql.placeholder("kind")),
-    eq(records.accountId, sql.placeholder("accountId")),
-    eq(records.name, sql.placeholder("name")),
-  );
-  return {
-    keys: database
-      .select({ event: keys.event, local: keys.local })
-      .from(keys)
-      .where(sql`${keys.keyId} = ANY(${sql.placeholder("ids")})`)
-      .prepare("keys"),
-    record: database
-      .select({ event: records.event })
-      .from(records)
-      .where(atAddress)
-      .prepare("record"),
-    markPublished: database
-      .delete(journal)
-      .where(lte(journal.id, sql.placeholder("journalId")))
-      .prepare("mark-published"),
-  };
 }

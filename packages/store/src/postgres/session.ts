@@ -1,15 +1,13 @@
 /** The write path, as prepared SQL in three round trips: lock, read, then write and commit. */
-import type { RecordAddress, RegionState } from "@keyfleet/domain";
+import type { RegionState } from "@keyfleet/domain";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
 import type { Session } from "../group-commit.ts";
 import { MAX_QUARANTINED } from "../store.ts";
 import { CHANNEL, type ChangeFeed, isNews, notificationText } from "./change-feed.ts";
 import { guarded, LOCKS } from "./connection.ts";
-import { keyFromRow, keyRow, recordFromRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
-
-const READ_RECORDS = `SELECT event FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (k, a, n),
-  LATERAL (SELECT event FROM records WHERE (kind, account_id, name) = (k, a, n) LIMIT 1) AS found`;
+import { addressColumns, type Run, readKeys, readRecords } from "./point-reads.ts";
+import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
 const WRITE = `WITH
   key_rows AS (
@@ -63,14 +61,8 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
   return {
     ...view,
     end,
-    async keys(ids) {
-      const text = "SELECT event, local FROM keys WHERE key_id = ANY($1)";
-      return (await run(text, [ids], "read-keys")).rows.map(keyFromRow);
-    },
-    async records(addresses) {
-      const { rows } = await run(READ_RECORDS, addressColumns(addresses), "read-records");
-      return rows.map((row) => recordFromRow(row));
-    },
+    keys: (ids) => readKeys(run, ids),
+    records: (addresses) => readRecords(run, addresses),
     async invocations(ids) {
       const text = "SELECT id, at, outcome FROM invocations WHERE id = ANY($1)";
       const { rows } = await run(text, [ids], "read-invocations");
@@ -94,8 +86,6 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
     },
   };
 }
-
-type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
 
 async function lockAndRead(run: Run, region: string, lock: number) {
   // The read is a statement of its own, so that it sees what the lock's last holder wrote.
@@ -156,8 +146,4 @@ async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
       [MAX_QUARANTINED],
     );
   }
-}
-
-function addressColumns(addresses: RecordAddress[]): string[][] {
-  return (["kind", "accountId", "name"] as const).map((part) => addresses.map((at) => at[part]));
 }

@@ -1,0 +1,25 @@
+/** Keys and records by their ids, as prepared SQL, inside a transaction or outside. */
+import type { KeyEntry, RecordAddress } from "@keyfleet/domain";
+import type pg from "pg";
+import type { StoredRecord } from "../store.ts";
+import { keyFromRow, recordFromRow } from "./rows.ts";
+
+export type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;
+
+const READ_KEYS = "SELECT event, local FROM keys WHERE key_id = ANY($1)";
+
+const READ_RECORDS = `SELECT event FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (k, a, n),
+  LATERAL (SELECT event FROM records WHERE (kind, account_id, name) = (k, a, n) LIMIT 1) AS found`;
+
+export async function readKeys(run: Run, ids: string[]): Promise<KeyEntry[]> {
+  return (await run(READ_KEYS, [ids], "read-keys")).rows.map(keyFromRow);
+}
+
+export async function readRecords(run: Run, addresses: RecordAddress[]): Promise<StoredRecord[]> {
+  const { rows } = await run(READ_RECORDS, addressColumns(addresses), "read-records");
+  return rows.map((row) => recordFromRow(row));
+}
+
+export function addressColumns(addresses: RecordAddress[]): string[][] {
+  return (["kind", "accountId", "name"] as const).map((part) => addresses.map((at) => at[part]));
+}
