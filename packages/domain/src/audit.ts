@@ -69,7 +69,7 @@ export function extendTrail(
       ...members,
     });
     end = { sequence: end.sequence + 1, hash: chainHash(end.hash, text) };
-    return { ...end, at: Math.floor(at), text };
+    return { sequence: end.sequence, hash: end.hash, at: Math.floor(at), text };
   });
   return { head: sealedHead(head?.start ?? CHAIN_ORIGIN, end, sealer), records };
 }

@@ -26,8 +26,7 @@ export function callEvent(call: Call, outcome: Outcome, at: number): AuditEvent 
   const answered = "output" in outcome && !members.readOnly;
   return {
     at,
-    members: {
-      ...members,
+    members: Object.assign(members, {
       userIdentity: {
         type: "IAMUser",
         arn: principalArn(caller),
@@ -42,7 +41,7 @@ export function callEvent(call: Call, outcome: Outcome, at: number): AuditEvent 
       resources: keys.map((key) => {
         return { accountId: key.accountId, type: KEY_RESOURCE_TYPE, ARN: arnIn(region.name, key) };
       }),
-    },
+    }),
   };
 }
 

@@ -57,7 +57,7 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
     const isCertificate = entry.key.facts.attributes.keyClass === "PUBLIC_KEY";
     const session = isCertificate ? await importSessionOf(call, named) : undefined;
     const MpaStatus = session && describeSession(session);
-    return { Key: { ...describeKey(entry, call.region.name), MpaStatus } };
+    return { Key: Object.assign(describeKey(entry, call.region.name), { MpaStatus }) };
   },
 
   async ListKeys(input, call) {

@@ -28,8 +28,7 @@ export function summarizeKey({ key }: Described, region: string) {
 export function describeKey(entry: Described, region: string) {
   const { key } = entry;
   const usageChanged = seconds(key.usageChangedAt);
-  return {
-    ...summarizeKey(entry, region),
+  const details = {
     KeyCheckValueAlgorithm: key.facts.checkValueAlgorithm,
     KeyOrigin: key.facts.origin,
     DeriveKeyUsage: key.facts.deriveKeyUsage,
@@ -38,8 +37,10 @@ export function describeKey(entry: Described, region: string) {
     UsageStopTimestamp: key.enabled ? undefined : usageChanged,
     DeletePendingTimestamp: key.status === "DELETE_PENDING" ? seconds(key.deleteAt) : undefined,
     DeleteTimestamp: key.status === "DELETE_COMPLETE" ? seconds(key.deleteAt) : undefined,
-    ...(key.version.primary === region ? describeReplication(entry) : undefined),
   };
+  const replication = key.version.primary === region ? describeReplication(entry) : undefined;
+  // Several times as quick as a spread that adds members.
+  return Object.assign(summarizeKey(entry, region), details, replication);
 }
 
 function describeReplication(entry: Described) {
