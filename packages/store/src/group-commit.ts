@@ -2,15 +2,9 @@
  * A region has one writer at a time, which keeps its digests, quotas and journal order exact.
  * Work that queues up meanwhile shares the next database transaction, and so its fsync.
  */
-import {
-  type DatabaseMark,
-  type KeyEntry,
-  type RecordAddress,
-  Refusal,
-  type RegionState,
-  recordId,
-} from "@keyfleet/domain";
+import { type DatabaseMark, type KeyEntry, Refusal, type RegionState } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
+import { LoadedRows, type RowReader } from "./loaded-rows.ts";
 import type { Invocation, Needs, StoreChange, StoredRecord } from "./store.ts";
 import { type Snapshot, Transaction } from "./transaction.ts";
 
@@ -18,17 +12,17 @@ const MAX_GROUP_SIZE = 256;
 const MAX_QUEUE_LENGTH = 4096;
 
 /** A database transaction that holds the region's write lock. */
-export interface Session {
+export interface Session extends RowReader {
   readonly state: RegionState;
   readonly database: DatabaseMark;
-  keys(ids: string[]): Promise<KeyEntry[]>;
-  records(addresses: RecordAddress[]): Promise<StoredRecord[]>;
-  invocations(ids: string[]): Promise<Invocation[]>;
   /** Tells the store's watchers of `change` once it is committed. */
   commit(state: RegionState, changes: ChangeSet, change: StoreChange): Promise<void>;
   /** Gives up the lock, and rolls back unless committed. Never throws. */
   end(): Promise<void>;
 }
+
+/** It may call `readAhead` to send reads right behind the lock, which saves a round trip. */
+type Begin = (readAhead: (reader: RowReader) => Promise<void>) => Promise<Session>;
 
 interface Job {
   work(transaction: Transaction): unknown;
@@ -38,11 +32,11 @@ interface Job {
 }
 
 export class GroupCommit {
-  readonly #begin: () => Promise<Session>;
+  readonly #begin: Begin;
   readonly #queue: Job[] = [];
   #running = false;
 
-  constructor(begin: () => Promise<Session>) {
+  constructor(begin: Begin) {
     this.#begin = begin;
   }
 
@@ -62,9 +56,12 @@ export class GroupCommit {
       let session: Session | undefined;
       let jobs: Job[] | undefined;
       try {
-        session = await this.#begin();
+        const rows = new LoadedRows();
+        session = await this.#begin((reader) =>
+          rows.load(reader, needsOf(this.#queue.slice(0, MAX_GROUP_SIZE))),
+        );
         jobs = this.#queue.splice(0, MAX_GROUP_SIZE);
-        for (const answer of await runGroup(session, jobs)) answer();
+        for (const answer of await runGroup(session, rows, jobs)) answer();
       } catch (error) {
         for (const job of jobs ?? this.#queue.splice(0)) job.reject(error);
       }
@@ -74,14 +71,18 @@ export class GroupCommit {
   }
 }
 
-/** Refusals too wait for the commit: one may rest on an earlier job's write. */
-async function runGroup(session: Session, jobs: Job[]): Promise<(() => void)[]> {
-  const group = new GroupSnapshot(session);
-  await group.load({
+function needsOf(jobs: Job[]): Needs {
+  return {
     keys: jobs.flatMap(({ needs }) => needs.keys ?? []),
     records: jobs.flatMap(({ needs }) => needs.records ?? []),
     invocations: jobs.flatMap(({ needs }) => needs.invocations ?? []),
-  });
+  };
+}
+
+/** Refusals too wait for the commit: one may rest on an earlier job's write. */
+async function runGroup(session: Session, rows: LoadedRows, jobs: Job[]): Promise<(() => void)[]> {
+  const group = new GroupSnapshot(session, rows);
+  await group.load(needsOf(jobs));
   const answers: (() => void)[] = [];
   let changed = false;
   for (const job of jobs) {
@@ -122,65 +123,37 @@ class GroupSnapshot implements Snapshot {
   readonly database: DatabaseMark;
   state: RegionState;
   readonly #session: Session;
-  readonly #keys = new Map<string, KeyEntry | undefined>();
-  readonly #records = new Map<string, StoredRecord | undefined>();
-  readonly #invocations = new Map<string, Invocation | undefined>();
+  readonly #rows: LoadedRows;
 
-  constructor(session: Session) {
+  constructor(session: Session, rows: LoadedRows) {
+    this.#rows = rows;
     this.#session = session;
     this.state = session.state;
     this.database = session.database;
   }
 
-  async load({ keys, records, invocations }: Needs): Promise<void> {
-    const session = this.#session;
-    const itself = (id: string) => id;
-    const keyIdOf = (entry: KeyEntry) => entry.key.facts.keyId;
-    const idOf = (invocation: Invocation) => invocation.id;
-    await Promise.all([
-      keys && fill(this.#keys, keys, itself, (ids) => session.keys(ids), keyIdOf),
-      records && fill(this.#records, records, recordId, (at) => session.records(at), recordId),
-      invocations &&
-        fill(this.#invocations, invocations, itself, (ids) => session.invocations(ids), idOf),
-    ]);
+  load(needs: Needs): Promise<void> {
+    return this.#rows.load(this.#session, needs);
   }
 
   key(keyId: string): KeyEntry | undefined {
-    if (!this.#keys.has(keyId)) throw new Error("A key must be read before it is written.");
-    return this.#keys.get(keyId);
+    if (!this.#rows.keys.has(keyId)) throw new Error("A key must be read before it is written.");
+    return this.#rows.keys.get(keyId);
   }
 
   record(id: string): StoredRecord | undefined {
-    return this.#records.get(id);
+    return this.#rows.records.get(id);
   }
 
   invocation(id: string): Invocation | undefined {
-    return this.#invocations.get(id);
+    return this.#rows.invocations.get(id);
   }
 
   absorb({ state, changes }: Transaction): void {
     this.state = state;
     this.changes.absorb(changes);
-    for (const [id, entry] of changes.keys) this.#keys.set(id, entry);
-    for (const [id, { stored }] of changes.records) this.#records.set(id, stored);
-    for (const [id, invocation] of changes.invocations) this.#invocations.set(id, invocation);
+    for (const [id, entry] of changes.keys) this.#rows.keys.set(id, entry);
+    for (const [id, { stored }] of changes.records) this.#rows.records.set(id, stored);
+    for (const [id, invocation] of changes.invocations) this.#rows.invocations.set(id, invocation);
   }
-}
-
-async function fill<Wanted, Found>(
-  cache: Map<string, Found | undefined>,
-  wanted: readonly Wanted[],
-  idOfWanted: (item: Wanted) => string,
-  fetch: (missing: Wanted[]) => Promise<Found[]>,
-  idOfFound: (item: Found) => string,
-): Promise<void> {
-  const missing = new Map<string, Wanted>();
-  for (const item of wanted) {
-    const id = idOfWanted(item);
-    if (!cache.has(id)) missing.set(id, item);
-  }
-  if (missing.size === 0) return;
-  const found = await fetch([...missing.values()]);
-  for (const id of missing.keys()) cache.set(id, undefined);
-  for (const item of found) cache.set(idOfFound(item), item);
 }

@@ -148,6 +148,42 @@ describe.each([
   });
 });
 
+describe("writes to Postgres", () => {
+  it("read what another process wrote while they waited for the lock", async () => {
+    const url = await createTestDatabase();
+    const stores = [await openPostgres(url), await openPostgres(url), await openPostgres(url)];
+    await stores[0].transact((work) => work.changeKey(newKey(id("a")), signer, 1));
+    const count = async (work) => {
+      const entry = await work.key(id("a"));
+      work.putKey({ ...entry, changedAt: entry.changedAt + 1 });
+    };
+    const before = (await stores[0].key(id("a"))).changedAt;
+    await Promise.all(
+      stores.map(async (store) => {
+        for (let round = 0; round < 30; round++) await store.transact(count, { keys: [id("a")] });
+      }),
+    );
+    expect((await stores[0].key(id("a"))).changedAt).toBe(before + 90);
+    await Promise.all(stores.map((store) => store.close()));
+  });
+
+  it("wait for the disk, also on a connection that has trimmed the journal", async () => {
+    const connectionString = await createTestDatabase();
+    const name = new URL(connectionString).pathname.slice(1);
+    await query(connectionString, `alter database ${name} set synchronous_commit = on`);
+    const store = await PostgresStore.open({ region: A, connectionString, maxConnections: 1 });
+    await query(
+      connectionString,
+      "alter table keyfleet.keys add check (current_setting('synchronous_commit') = 'on')",
+    );
+    const add = (letter) => store.transact((work) => work.changeKey(newKey(id(letter)), signer, 1));
+    await add("a");
+    await Promise.all([store.markPublished(1), add("b")]);
+    expect((await store.outbox(9)).entries.map(({ subject }) => subject)).toEqual([id("b")]);
+    await store.close();
+  });
+});
+
 describe("migrations", () => {
   it("run once though many processes start together", async () => {
     const url = await createTestDatabase();

@@ -47,6 +47,10 @@ const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
   (SELECT json_agg(oldest) FROM (SELECT * FROM journal ORDER BY id LIMIT $1) AS oldest) AS entries
   FROM region_state`;
 
+// No wait for the disk: if a crash undoes this, the entries are only published again.
+const MARK_PUBLISHED = `WITH published AS (DELETE FROM journal WHERE id <= $1)
+  SELECT set_config('synchronous_commit', 'off', true)`;
+
 type JournalRow = typeof journal.$inferSelect;
 
 export class PostgresStore implements Store {
@@ -84,7 +88,7 @@ export class PostgresStore implements Store {
     this.#database = drizzle(pool);
     this.#feed = new ChangeFeed(region, clientConfig(options, schema));
     const feed = schema === LIVE_SCHEMA ? this.#feed : undefined;
-    this.#groups = new GroupCommit(() => beginSession({ region, pool, feed }));
+    this.#groups = new GroupCommit((readAhead) => beginSession({ region, pool, feed }, readAhead));
   }
 
   transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T> {
@@ -121,7 +125,7 @@ export class PostgresStore implements Store {
   }
 
   async markPublished(journalId: number): Promise<void> {
-    await this.#run("DELETE FROM journal WHERE id <= $1", [journalId], "mark-published");
+    await this.#run(MARK_PUBLISHED, [journalId], "mark-published");
     this.#feed.watchers.tell({ keys: [], records: [], published: true });
   }
 

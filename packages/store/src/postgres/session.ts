@@ -1,12 +1,13 @@
-/** The write path, as prepared SQL in three round trips: lock, read, then write and commit. */
+/** The write path, as prepared SQL in two round trips: lock and read, then write and commit. */
 import type { RegionState } from "@keyfleet/domain";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
 import type { Session } from "../group-commit.ts";
+import type { RowReader } from "../loaded-rows.ts";
 import { MAX_QUARANTINED } from "../store.ts";
 import { CHANNEL, type ChangeFeed, isNews, notificationText } from "./change-feed.ts";
 import { guarded, LOCKS } from "./connection.ts";
-import { addressColumns, type Run, readKeys, readRecords } from "./point-reads.ts";
+import { addressColumns, type Run, readInvocations, readKeys, readRecords } from "./point-reads.ts";
 import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
 const WRITE = `WITH
@@ -35,7 +36,10 @@ export interface SessionSource {
   feed: ChangeFeed | undefined;
 }
 
-export async function beginSession({ region, pool, feed }: SessionSource): Promise<Session> {
+export async function beginSession(
+  { region, pool, feed }: SessionSource,
+  readAhead: (reader: RowReader) => Promise<void>,
+): Promise<Session> {
   const client = await guarded(region, pool.connect());
   let broken = false;
   let committed = false;
@@ -52,7 +56,13 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
     if (!broken && !committed) await run("ROLLBACK").catch(() => {});
     client.release(broken);
   };
-  const view = await lockAndRead(run, region, feed ? LOCKS.write : LOCKS.writeRebuilt).catch(
+  const reader: RowReader = {
+    keys: (ids) => readKeys(run, ids),
+    records: (addresses) => readRecords(run, addresses),
+    invocations: (ids) => readInvocations(run, ids),
+  };
+  const lock = feed ? LOCKS.write : LOCKS.writeRebuilt;
+  const [view] = await Promise.all([lockAndRead(run, region, lock), readAhead(reader)]).catch(
     async (error) => {
       await end();
       throw error;
@@ -60,18 +70,8 @@ export async function beginSession({ region, pool, feed }: SessionSource): Promi
   );
   return {
     ...view,
+    ...reader,
     end,
-    keys: (ids) => readKeys(run, ids),
-    records: (addresses) => readRecords(run, addresses),
-    async invocations(ids) {
-      const text = "SELECT id, at, outcome FROM invocations WHERE id = ANY($1)";
-      const { rows } = await run(text, [ids], "read-invocations");
-      return rows.map(({ id, at, outcome }) => ({
-        id,
-        at: Number(at),
-        outcome: JSON.parse(outcome),
-      }));
-    },
     async commit(state, changes, change) {
       const announced = feed !== undefined && isNews(change);
       const revision = view.revision + Number(announced);
