@@ -21,8 +21,10 @@ export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
     if (!stamp) return [];
     const kept = winner.writes[write];
     const order = kept ? compareVersions(kept.version, stamp.version) : -1;
-    const followed = order > 0 && descendsFrom(winner, stamp.version);
-    const seen = order === 0 || (followed && !wasForgotten(write, stamp.version, winner, loser));
+    const followed = order >= 0 && descendsFrom(winner, stamp.version);
+    const seen =
+      (order === 0 && kept?.at === stamp.at) ||
+      (followed && !wasForgotten(write, stamp.version, winner, loser));
     return seen ? [] : [{ write, ...stamp, resolved: false }];
   });
 }
@@ -56,21 +58,68 @@ export function mergeConflicts(known: Conflict[], heard: readonly Conflict[]): C
   let merged = known;
   for (const item of heard) {
     const twin = merged.find((other) => compareVersions(other.version, item.version) === 0);
-    if (twin && (twin.resolved || !item.resolved)) continue;
-    merged = [...merged.filter((other) => other !== twin), item];
+    const kept = twin && rankOf(twin) >= rankOf(item) ? twin : item;
+    const resolved = item.resolved || Boolean(twin?.resolved);
+    if (kept === twin && resolved === twin.resolved) continue;
+    merged = [...merged.filter((other) => other !== twin), { ...kept, resolved }];
     merged.sort((a, b) => compareVersions(a.version, b.version));
   }
   return merged;
 }
 
-/** An overtaken stop or deletion stops the key, unless someone has started it since. */
-export function owesStop(key: KeyState, conflicts: readonly Conflict[]): boolean {
-  if (!key.enabled) return false;
-  const started = key.writes.KeyUsageStarted?.version;
-  return conflicts.some(
-    ({ write, version }) =>
-      STOPPING_WRITES.includes(write) &&
-      compareVersions(version, key.version) < 0 &&
-      (!started || compareVersions(started, version) < 0),
-  );
+/** A version has one conflict. If a restored primary gave it to two writes, a stop is the one. */
+function rankOf({ write }: Conflict): string {
+  return `${Number(STOPPING_WRITES.includes(write))} ${write}`;
+}
+
+/** A key's state, and the writes that are known to have lost against it. */
+export interface KeyWithConflicts {
+  key: KeyState;
+  conflicts: readonly Conflict[];
+}
+
+/** The latest overtaken stop or deletion, unless a later start on either side has lifted it. */
+export function stopInForce({ key, conflicts }: KeyWithConflicts): Conflict | undefined {
+  const stop = conflicts.findLast(({ write }) => STOPPING_WRITES.includes(write));
+  const starts = [key.writes.KeyUsageStarted, latest(conflicts, "KeyUsageStarted")];
+  return starts.some((start) => isLater(start, stop)) ? undefined : stop;
+}
+
+/** A region that knows of a stop obeys it, whoever is primary. */
+export function isEnabled(entry: KeyWithConflicts): boolean {
+  return entry.key.enabled && !stopInForce(entry);
+}
+
+/** The stop that the primary must write into the key, for regions that know nothing of it. */
+export function owedStop(entry: KeyWithConflicts): Conflict | undefined {
+  const stop = entry.key.enabled ? stopInForce(entry) : undefined;
+  return isLater(stop, entry.key) ? undefined : stop;
+}
+
+/** The primary obeyed an overtaken stop, and has since heard of the start that followed it. */
+export function owesStart(entry: KeyWithConflicts): boolean {
+  const { stoppedFor, writes } = entry.key;
+  if (!stoppedFor || stopInForce(entry)) return false;
+  // A primary of the first release leaves `stoppedFor` in place through later starts and stops.
+  const ownStart = writes.KeyUsageStarted;
+  const stoppedOnRequest = STOPPING_WRITES.some((write) => isLater(writes[write], ownStart));
+  const start = latest(entry.conflicts, "KeyUsageStarted");
+  return !stoppedOnRequest && isLater(start, { version: stoppedFor }) && isLater(start, ownStart);
+}
+
+/** Someone called off the deletion, and this state never saw that. An operator must decide. */
+export function isDeletionDisputed({ key, conflicts }: KeyWithConflicts): boolean {
+  const restore = latest(conflicts, "KeyRestored");
+  return !restore?.resolved && isLater(restore, key.writes.KeyDeletionScheduled);
+}
+
+function latest(conflicts: readonly Conflict[], type: WriteType): Conflict | undefined {
+  return conflicts.findLast(({ write }) => write === type);
+}
+
+type Versioned = { version: KeyVersion } | undefined;
+
+/** What never happened counts as earliest. */
+function isLater(a: Versioned, b: Versioned): boolean {
+  return a !== undefined && (b === undefined || compareVersions(a.version, b.version) > 0);
 }

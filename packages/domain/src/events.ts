@@ -44,13 +44,38 @@ const conflictsRecorded = z.object({
   conflicts: z.array(conflict),
 });
 
+const digests = z.record(regionName, z.string());
+
+/** What a region has, so that a rebuild from its topic can tell what it did not get. */
+const inventory = z.object({
+  /** See `RegionState`. */
+  wholeFrom: z.int(),
+  adopted: z.array(z.string()),
+  /** Of the fleet's keys, and of each kind of record that does not expire. */
+  counts: z.record(z.string(), wholeNumber),
+});
+export type Inventory = z.infer<typeof inventory>;
+
+// The first release drops members that it does not know, but quarantines an unknown type of event.
 const heartbeat = z.object({
   ...header,
   type: z.literal("Heartbeat"),
   /** Per primary. Left out while the sender has unpublished events, as they would not match. */
-  digests: z.record(regionName, z.string()).optional(),
+  digests: digests.optional(),
+  contentDigests: digests.optional(),
+  inventory: inventory.optional(),
+  /** Names this run of the sender's database. */
+  run: z.string().optional(),
   /** The last heartbeat that the sender has read from each peer. */
-  heard: z.record(regionName, z.object({ at: wholeNumber, recovery: z.string().optional() })),
+  heard: z.record(
+    regionName,
+    z.object({
+      at: wholeNumber,
+      recovery: z.string().optional(),
+      /** That heartbeat's `run`, if the sender then had the peer's keys just as the peer did. */
+      agreed: z.string().optional(),
+    }),
+  ),
   silent: z.array(regionName),
   announcing: z.boolean(),
   /** A fresh id while the sender waits for its peers to confirm that it has caught up. */

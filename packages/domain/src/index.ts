@@ -1,6 +1,8 @@
 export * from "./audit.ts";
+export * from "./clocks.ts";
 export * from "./conflicts.ts";
 export * from "./events.ts";
+export * from "./inventory.ts";
 export * from "./key.ts";
 export * from "./key-attributes.ts";
 export * from "./key-commands.ts";
@@ -16,3 +18,4 @@ export * from "./settings.ts";
 export * from "./summary.ts";
 export * from "./version.ts";
 export * from "./waiting.ts";
+export * from "./witnesses.ts";

@@ -3,7 +3,6 @@ import type { KeyChange, KeyEventType } from "./events.ts";
 import { type KeyFacts, type KeyState, writeType } from "./key.ts";
 import { awaitedRegions, type KeyEntry } from "./key-entry.ts";
 import { Refusal } from "./refusal.ts";
-import type { Clock } from "./seams.ts";
 import { nextSequence } from "./version.ts";
 
 const DAY_MS = 86_400_000;
@@ -13,10 +12,8 @@ export interface Occasion {
   region: string;
   now: number;
   calendarNow: number;
-}
-
-export function occasionIn(region: string, clock: Clock): Occasion {
-  return { region, now: clock.now(), calendarNow: clock.calendarNow() };
+  /** See `RegionState`. */
+  sequenceFloor?: number | undefined;
 }
 
 export interface NewKey {
@@ -54,7 +51,7 @@ export function setUsage(entry: KeyEntry, enabled: boolean, occasion: Occasion):
   const key = writableKey(entry, "CREATE_COMPLETE", occasion);
   const usageChangedAt = key.enabled === enabled ? key.usageChangedAt : occasion.calendarNow;
   const type = enabled ? "KeyUsageStarted" : "KeyUsageStopped";
-  return nextVersion(entry, type, { enabled, usageChangedAt }, occasion);
+  return nextVersion(entry, type, { enabled, usageChangedAt, stoppedFor: undefined }, occasion);
 }
 
 /** As in APC, the replicas go at once and only the primary waits. */
@@ -117,11 +114,11 @@ export function nextVersion(
   entry: KeyEntry,
   type: KeyEventType,
   changes: Partial<KeyState>,
-  { now }: Occasion,
+  { now, sequenceFloor }: Occasion,
 ): KeyChange {
   const previous = entry.key;
-  const version = { ...previous.version, sequence: nextSequence(previous.version.sequence, now) };
-  const key = { ...previous, version, ...changes };
+  const sequence = nextSequence(previous.version.sequence, now, sequenceFloor);
+  const key = { ...previous, version: { ...previous.version, sequence }, ...changes };
   const mayHaveCopy = new Set([...previous.replicas, ...awaitedRegions(entry)]);
   for (const region of [key.version.primary, ...key.replicas]) mayHaveCopy.delete(region);
   key.retiring = [...mayHaveCopy].sort();

@@ -1,5 +1,5 @@
 /** What one region knows about a key. Every region has an entry for every key of the fleet. */
-import { type Conflict, owesStop } from "./conflicts.ts";
+import { type Conflict, isDeletionDisputed, owedStop, owesStart } from "./conflicts.ts";
 import type { Acknowledgement, KeyEventType } from "./events.ts";
 import { followersOf, holdersOf, type KeyState, type KeyStatus } from "./key.ts";
 import { compareVersions, type KeyVersion } from "./version.ts";
@@ -17,6 +17,8 @@ export interface KeyEntry {
   failure?: string | undefined;
   /** With a failure: an earlier copy that did open, so that no bad event costs the material. */
   fallbackCopy?: string | undefined;
+  /** A destruction that did not grow from this state, and so has not taken this region's copy. */
+  refusedDestruction?: KeyVersion | undefined;
   /** The latest events applied here, oldest first. */
   history: HistoryItem[];
 }
@@ -71,10 +73,17 @@ export const DUE_AT_ONCE = 0;
 /** When the region must next change the key without being asked. */
 export function dueTime(entry: KeyEntry, region: string): number | undefined {
   const { key } = entry;
+  if (entry.refusedDestruction) return DUE_AT_ONCE;
   if (key.successor) {
     return key.successor === region && ownCopyOf(entry, region) ? DUE_AT_ONCE : undefined;
   }
   if (key.version.primary !== region) return undefined;
-  if (owesStop(key, entry.conflicts)) return DUE_AT_ONCE;
-  return key.status === "DELETE_PENDING" ? key.deleteAt : undefined;
+  if (owedStop(entry) || owesStart(entry) || isVersionAmbiguous(entry)) return DUE_AT_ONCE;
+  return key.status === "DELETE_PENDING" && !isDeletionDisputed(entry) ? key.deleteAt : undefined;
+}
+
+/** Another write has the same version. A new version settles it for regions of any release. */
+export function isVersionAmbiguous({ key, conflicts }: KeyEntry): boolean {
+  const isTwin = ({ version }: Conflict) => compareVersions(version, key.version) === 0;
+  return key.status !== "DELETE_COMPLETE" && conflicts.some(isTwin);
 }

@@ -45,6 +45,8 @@ export const keyState = z.object({
   status: z.enum(["CREATE_COMPLETE", "DELETE_PENDING", "DELETE_COMPLETE"]),
   enabled: z.boolean(),
   usageChangedAt: wholeNumber.optional(),
+  /** The overtaken stop for which the primary stopped the key by itself. */
+  stoppedFor: keyVersion.optional(),
   /** When the key is due to be destroyed, or was. */
   deleteAt: wholeNumber.optional(),
   replicas: z.array(regionName),

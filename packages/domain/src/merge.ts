@@ -1,22 +1,27 @@
 /** The merge rule: the higher version wins, whatever order events come in and however often. */
 import { mergeConflicts, overtakenWrites } from "./conflicts.ts";
-import type { Acknowledgement, KeyEvent, Signed } from "./events.ts";
-import { factsText, followersOf, holdersOf, type KeyState } from "./key.ts";
-import type { KeyEntry } from "./key-entry.ts";
+import { type Acknowledgement, type KeyEvent, type Signed, splitSignedText } from "./events.ts";
+import { descendsFrom, factsText, followersOf, holdersOf, type KeyState } from "./key.ts";
+import { type KeyEntry, ownCopyOf } from "./key-entry.ts";
 import { compareVersions, sameReign } from "./version.ts";
 
 const MAX_HISTORY_LENGTH = 20;
 
-/** Gives `entry` itself when the event changes nothing. */
+type KeyAndText = Pick<KeyEntry, "key" | "text">;
+
+/** In `region`, at the time `now`. Gives `entry` itself when the event changes nothing. */
 export function mergeKeyEvent(
   entry: KeyEntry | undefined,
   { event, text }: Signed<KeyEvent>,
   now: number,
+  region = event.region,
 ): KeyEntry {
   const { key } = event;
-  if (entry && compareVersions(key.version, entry.key.version) <= 0) {
-    const conflicts = mergeConflicts(entry.conflicts, overtakenWrites(entry.key, key));
-    return conflicts === entry.conflicts ? entry : { ...entry, conflicts };
+  if (entry && !overtakes({ key, text }, entry)) return withOvertaken(entry, key);
+  if (entry && ownCopyOf(entry, region) && isForeignDestruction(key, entry.key)) {
+    const known = entry.refusedDestruction;
+    if (known && compareVersions(key.version, known) <= 0) return entry;
+    return { ...withOvertaken(entry, key), refusedDestruction: key.version };
   }
   const applied = { type: event.type, version: key.version, at: event.at, appliedAt: now };
   return {
@@ -27,6 +32,29 @@ export function mergeKeyEvent(
     conflicts: entry ? mergeConflicts(entry.conflicts, overtakenWrites(key, entry.key)) : [],
     history: [...(entry?.history ?? []), applied].slice(-MAX_HISTORY_LENGTH),
   };
+}
+
+/** A restored primary may give one version two contents. Every region picks the same of them. */
+export function overtakes(a: KeyAndText, b: KeyAndText): boolean {
+  const order = compareVersions(a.key.version, b.key.version);
+  if (order !== 0 || a.text === b.text) return order > 0;
+  return rankOfContent(a) > rankOfContent(b);
+}
+
+/** When in doubt, a key is kept, and then stopped. */
+function rankOfContent({ key, text }: KeyAndText): string {
+  const safety = [key.status !== "DELETE_COMPLETE", !key.enabled, key.status === "CREATE_COMPLETE"];
+  return `${safety.map(Number)} ${splitSignedText(text).payload}`;
+}
+
+function withOvertaken(entry: KeyEntry, loser: KeyState): KeyEntry {
+  const conflicts = mergeConflicts(entry.conflicts, overtakenWrites(entry.key, loser));
+  return conflicts === entry.conflicts ? entry : { ...entry, conflicts };
+}
+
+function isForeignDestruction(key: KeyState, own: KeyState): boolean {
+  if (key.status !== "DELETE_COMPLETE") return false;
+  return !descendsFrom(key, own.version) || overtakenWrites(key, own).length > 0;
 }
 
 /** Gives `entry` itself when the acknowledgement is no news. */
@@ -64,6 +92,8 @@ export function illegalChange(entry: KeyEntry | undefined, event: KeyEvent): str
 function acksStillWanted(entry: KeyEntry, key: KeyState): KeyEntry["acks"] {
   const followers = followersOf(key);
   return Object.fromEntries(
-    Object.entries(entry.acks).filter(([region]) => followers.includes(region)),
+    Object.entries(entry.acks).filter(([region, { version }]) => {
+      return followers.includes(region) && version.sequence < key.version.sequence;
+    }),
   );
 }

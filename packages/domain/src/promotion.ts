@@ -1,9 +1,9 @@
 /** Moving the primary role, and what a region then owes its keys. */
-import { owesStop } from "./conflicts.ts";
+import { owedStop, owesStart } from "./conflicts.ts";
 import type { KeyChange } from "./events.ts";
 import { holdersOf, MAX_LINEAGE_LENGTH } from "./key.ts";
 import { destroyKey, nextVersion, type Occasion } from "./key-commands.ts";
-import { dueTime, type KeyEntry } from "./key-entry.ts";
+import { dueTime, isVersionAmbiguous, type KeyEntry } from "./key-entry.ts";
 import { nextSequence } from "./version.ts";
 
 /**
@@ -20,14 +20,33 @@ export function forcePromotion(entry: KeyEntry, occasion: Occasion): KeyChange {
   return startReign(entry, offered ? "HandoverAccepted" : "PromotionForced", occasion);
 }
 
-/** The change that the region should make to the key by itself now, if any. */
-export function dueChange(entry: KeyEntry, occasion: Occasion): KeyChange | undefined {
+/**
+ * The change that the region should make to the key by itself now, if any. `witnessedUntil` is the
+ * calendar time that all witnesses agree has come: only a deadline within it destroys a key.
+ */
+export function dueChange(
+  entry: KeyEntry,
+  occasion: Occasion,
+  witnessedUntil: number,
+): KeyChange | undefined {
   const due = dueTime(entry, occasion.region);
-  if (due === undefined || due > occasion.calendarNow) return undefined;
+  if (due === undefined) return undefined;
+  if (entry.refusedDestruction) return startReign(entry, "PromotionForced", occasion);
   if (entry.key.successor) return startReign(entry, "HandoverAccepted", occasion);
-  if (!owesStop(entry.key, entry.conflicts)) return destroyKey(entry, occasion);
-  const changes = { enabled: false, usageChangedAt: occasion.calendarNow };
-  return nextVersion(entry, "KeyStoppedByConflict", changes, occasion);
+  const usageChangedAt = occasion.calendarNow;
+  const stoppedFor = owedStop(entry)?.version;
+  if (stoppedFor) {
+    const changes = { enabled: false, usageChangedAt, stoppedFor };
+    return nextVersion(entry, "KeyStoppedByConflict", changes, occasion);
+  }
+  if (owesStart(entry)) {
+    const changes = { enabled: true, usageChangedAt, stoppedFor: undefined };
+    const { type, key } = nextVersion(entry, "KeyUsageStarted", changes, occasion);
+    // No one asked for this start, so it must not lift a stop that is heard of later.
+    return { type, key: { ...key, writes: entry.key.writes } };
+  }
+  if (isVersionAmbiguous(entry)) return nextVersion(entry, "KeyResealed", {}, occasion);
+  return due <= witnessedUntil ? destroyKey(entry, occasion) : undefined;
 }
 
 function startReign(
@@ -38,9 +57,9 @@ function startReign(
   const { version, lineage } = entry.key;
   const changes = {
     version: {
-      epoch: version.epoch + 1,
+      epoch: (entry.refusedDestruction ?? version).epoch + 1,
       primary: occasion.region,
-      sequence: nextSequence(version.sequence, occasion.now),
+      sequence: nextSequence(version.sequence, occasion.now, occasion.sequenceFloor),
     },
     replicas: holdersOf(entry.key)
       .filter((region) => region !== occasion.region)

@@ -1,18 +1,30 @@
 /** The one record per region that all its processes share: its summary, links and duties. */
 import type { AuditHead } from "./audit.ts";
-import type { EventBody, Heartbeat } from "./events.ts";
+import type { EventBody, Heartbeat, Inventory } from "./events.ts";
 import { Refusal } from "./refusal.ts";
-import type { Digests, Tallies } from "./summary.ts";
+import type { Summary } from "./summary.ts";
 
 /** How this region is doing with one topic: a peer's, or its own. */
 export interface Link {
   cursor?: string | undefined;
+  /** The offsets of the oldest record that the topic holds, and of the next one to read. */
+  start?: number | undefined;
+  next?: number | undefined;
+  /** How often the topic has not continued from the cursor. */
+  gaps?: number;
+  /** Records of a peer were lost or refused, and none of its heartbeats has matched since. */
+  missed?: boolean;
+  /** The offsets between which records were quarantined, and a cursor before them. */
+  refused?: { cursor: string | undefined; first: number; last: number } | undefined;
+  /** The topic is of a retired region, and has been read to its end. */
+  drained?: boolean;
   /** Records that were still unread after the last batch. */
   backlog?: number;
   heardAt?: number;
   /** How long the last heartbeat took to arrive. It includes the two clocks' difference. */
   lagMs?: number;
-  heartbeat?: EventBody<Heartbeat> & { at: number };
+  /** `agreed`: on reading it, this region had the sender's keys just as the sender did. */
+  heartbeat?: EventBody<Heartbeat> & { at: number; agreed?: boolean };
   /** Why the topic cannot be read now. */
   error?: string | undefined;
   /** The latest requests that the peer has completed. */
@@ -36,16 +48,29 @@ export interface Announcement {
   requestId?: string | undefined;
 }
 
-/** Tells a database from a copy of it (`id`), and one run of its server from the next (`boot`). */
 export interface DatabaseMark {
+  /** Tells a database from a restored dump or a clone of it. */
   id: string;
+  /** Tells one run of its server from the next. */
   boot: string;
+  /** Tells a server from a promoted standby or another server. The first release stores none. */
+  timeline?: string | undefined;
 }
 
-export interface RegionState {
+/** What a database that is catching up has learnt from a part of the region's own topic. */
+export interface PartialReplay {
+  /** The offset from which it has read without a gap; -1 if it went on from its own cursor. */
+  from: number;
+  /** Whether that part is known to hold all that the region had. */
+  whole: boolean;
+  /** From the last heartbeat that the region sent in service. */
+  inventory?: Inventory | undefined;
+  /** In words: the records that fell short of that inventory. */
+  lacking?: string[] | undefined;
+}
+
+export interface RegionState extends Summary {
   region: string;
-  digests: Digests;
-  tallies: Tallies;
   /** The id of the newest journal entry. */
   journalEnd: number;
   links: Record<string, Link>;
@@ -54,18 +79,29 @@ export interface RegionState {
   announcements: Announcement[];
   announcementCount: number;
   announcedAllAt?: number | undefined;
+  /** The topic holds all that the region owns from this offset on; -1 after a gap. Default: 0. */
+  wholeFrom?: number | undefined;
+  /** The retired regions whose keys the topic holds too; with "/drained", from all their topic. */
+  adopted?: string[] | undefined;
   /** The fleet's identities when everything was last found to be sealed to the newest ones. */
   sealedFor?: string | undefined;
   /** The replicator at work; others stand by. */
-  lease?: { holder: string; until: number } | undefined;
+  lease?: { holder: string; until: number; keepsContentDigests?: true } | undefined;
   /** The database for which the region last caught up with the log. */
   caughtUpOn?: DatabaseMark | undefined;
+  replay?: PartialReplay | undefined;
+  /** Regions that may know of a stop which this copy of the database has forgotten. */
+  unvouched?: string[] | undefined;
+  /** What the last recovery could not get back, in words, until an operator resumes the region. */
+  missing?: string[] | undefined;
+  /** Set after a recovery that was not confirmed: new sequences lie above any forgotten ones. */
+  sequenceFloor?: number | undefined;
   audit?: AuditHead | undefined;
 }
 
 /**
  * `restarted`: the server has restarted, so its files may be an older snapshot; no writes yet.
- * `replaced`: the database is new or a restored copy; no answers at all yet.
+ * `replaced`: the database is new, a restored copy or a promoted standby; no answers at all yet.
  */
 export type Standing = "ready" | "restarted" | "replaced";
 
@@ -83,6 +119,7 @@ export function emptyRegionState(region: string): RegionState {
 
 export function standingOf({ caughtUpOn }: RegionState, database: DatabaseMark): Standing {
   if (caughtUpOn?.id !== database.id) return "replaced";
+  if (caughtUpOn.timeline && caughtUpOn.timeline !== database.timeline) return "replaced";
   return caughtUpOn.boot === database.boot ? "ready" : "restarted";
 }
 
@@ -91,8 +128,26 @@ export function catchingUp(region: string): Refusal {
   return new Refusal("unavailable", `${problem} after its database was started or replaced.`);
 }
 
+export function cannotVouch(region: string, unvouched: string[]): string {
+  return (
+    `The database of ${region} may be an old copy, and has not caught up with ` +
+    `${unvouched.join(" and ")}, so it refuses the keys held there. ` +
+    `"keyfleet resume ${region}" overrules that.`
+  );
+}
+
+/** The topic's start has passed the last announcement of everything, or the topic had a gap. */
+export function needsRefill({ region, links, wholeFrom = 0 }: RegionState): boolean {
+  return (links[region]?.start ?? 0) > wholeFrom;
+}
+
 export function isSilent(link: Link | undefined, now: number, silenceMs: number): boolean {
-  return link?.heardAt === undefined || link.error !== undefined || now - link.heardAt > silenceMs;
+  if (link?.heardAt === undefined || link.error !== undefined) return true;
+  return Math.abs(now - link.heardAt) > silenceMs;
+}
+
+export function withLink(state: RegionState, topic: string, changes: Link): RegionState {
+  return { ...state, links: { ...state.links, [topic]: { ...state.links[topic], ...changes } } };
 }
 
 const MAX_ANNOUNCEMENTS = 256;

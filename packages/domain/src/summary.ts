@@ -1,5 +1,6 @@
 /** Digests and counts over a region's data, kept up with each change so that no one has to scan. */
 import { hash } from "node:crypto";
+import { splitSignedText } from "./events.ts";
 import { recipientOf } from "./key.ts";
 import {
   awaitedRegions,
@@ -14,6 +15,21 @@ import { formatVersion } from "./version.ts";
 
 /** Per primary region: the XOR of a hash of each of its keys' version and conflicts. */
 export type Digests = Record<string, string>;
+
+/**
+ * Digests of each key's whole event, which tell two contents of one version apart. A process of the
+ * first release does not keep them up; `versions` then stops matching the region's `digests`.
+ */
+export interface ContentDigests {
+  digests: Digests;
+  versions: Digests;
+}
+
+export interface Summary {
+  digests: Digests;
+  content?: ContentDigests | undefined;
+  tallies: Tallies;
+}
 
 export type TallyName =
   /** Keys with material here: as primary, as replica, and per account. */
@@ -42,12 +58,57 @@ export function xorDigests(a: string | undefined, b: string | undefined): string
   return (BigInt(`0x${a ?? EMPTY_DIGEST}`) ^ BigInt(`0x${b ?? EMPTY_DIGEST}`)).toString(16);
 }
 
+/** A copy that may be altered in place. */
+export function copyOfSummary({ digests, content, tallies }: Summary) {
+  return {
+    digests: { ...digests },
+    content: { digests: { ...content?.digests }, versions: { ...content?.versions } },
+    tallies: { ...tallies },
+  };
+}
+
 /** Adds an entry to the digests, or takes it out again. */
-export function toggleInDigests(digests: Digests, { key, conflicts }: KeyEntry): void {
+export function toggleInDigests(
+  { digests, content }: ReturnType<typeof copyOfSummary>,
+  { key, text, conflicts }: KeyEntry,
+): void {
   const conflictMarks = conflicts.map((item) => `${formatVersion(item.version)}/${item.resolved}`);
-  const mark = [key.facts.keyId, formatVersion(key.version), ...conflictMarks].join(" ");
+  const ofVersion = digestOf([key.facts.keyId, formatVersion(key.version), ...conflictMarks]);
+  const ofContent = digestOf([splitSignedText(text).payload, ...conflicts.map((it) => it.write)]);
   const { primary } = key.version;
-  digests[primary] = xorDigests(digests[primary], hash("sha256", mark, "hex").slice(0, 24));
+  digests[primary] = xorDigests(digests[primary], ofVersion);
+  content.versions[primary] = xorDigests(content.versions[primary], ofVersion);
+  content.digests[primary] = xorDigests(content.digests[primary], ofContent);
+}
+
+function digestOf(parts: string[]): string {
+  return hash("sha256", parts.join(" "), "hex").slice(0, 24);
+}
+
+/** What regions compare. Without `contentDigests` on both sides, they compare versions alone. */
+export interface KeyDigests {
+  digests: Digests;
+  contentDigests?: Digests | undefined;
+}
+
+export function keyDigestsOf({ digests, content }: Summary): KeyDigests {
+  const isCurrent = differingPrimaries(digests, content?.versions ?? {}).length === 0;
+  return { digests, contentDigests: isCurrent ? (content?.digests ?? {}) : undefined };
+}
+
+/** For each primary whose keys differ: a digest that stays the same while the difference does. */
+export function differencesBetween(a: KeyDigests, b: KeyDigests): Digests {
+  const inContent = a.contentDigests && b.contentDigests;
+  return {
+    ...(inContent && xorByPrimary(a.contentDigests ?? {}, inContent)),
+    ...xorByPrimary(a.digests, b.digests),
+  };
+}
+
+/** Leaves out the primaries for which the two are equal. */
+export function xorByPrimary(a: Digests, b: Digests): Digests {
+  const primaries = differingPrimaries(a, b);
+  return Object.fromEntries(primaries.map((name) => [name, xorDigests(a[name], b[name])]));
 }
 
 export function differingPrimaries(a: Digests, b: Digests): string[] {

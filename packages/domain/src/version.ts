@@ -30,6 +30,6 @@ export function formatVersion({ epoch, primary, sequence }: KeyVersion): string 
  * Sequences keep up with the clock, so that a region which has forgotten its latest writes still
  * does not use their numbers again.
  */
-export function nextSequence(previous: number, now: number): number {
-  return Math.max(previous + 1, Math.floor(now));
+export function nextSequence(previous: number, now: number, floor = 0): number {
+  return Math.max(previous + 1, Math.floor(now), floor);
 }

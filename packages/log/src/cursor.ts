@@ -33,19 +33,20 @@ export function parseCursor(cursor: string): Position {
 export interface Resumption {
   offset: number;
   gap: boolean;
+  /** Of the topic. */
+  start: number;
 }
 
 /** Where a reader goes on. `previous` is the record that the topic now holds before the cursor. */
 export function resume(
   cursor: string | undefined,
-  bounds: Pick<Bounds, "start">,
+  { start }: Pick<Bounds, "start">,
   previous: MarkedRecord | undefined,
 ): Resumption {
-  if (cursor === undefined) return { offset: bounds.start, gap: false };
+  if (cursor === undefined) return { offset: start, gap: false, start };
   const { offset, mark } = parseCursor(cursor);
-  const continues =
-    offset === bounds.start || (previous?.offset === offset - 1 && previous.mark === mark);
-  return continues ? { offset, gap: false } : { offset: bounds.start, gap: true };
+  const continues = offset === start || (previous?.offset === offset - 1 && previous.mark === mark);
+  return { offset: continues ? offset : start, gap: !continues, start };
 }
 
 export function toBatch(
@@ -65,6 +66,7 @@ export function toBatch(
     records: records.map(({ offset, value }) => ({ offset, value })),
     cursor: last ? `${last.offset + 1}:${last.mark}` : unmoved,
     gap: from.gap,
+    start: from.start,
     remaining: Math.max(0, end - (last ? last.offset + 1 : from.offset)),
   };
 }

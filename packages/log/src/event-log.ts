@@ -38,10 +38,12 @@ export interface LogBatch {
   gap: boolean;
   /** How many records the topic held beyond this batch. */
   remaining: number;
+  /** The offset of the oldest record that the topic held. Left out if the read did not learn it. */
+  start?: number;
 }
 
 export interface LogRecord {
-  /** For people looking for the record; never its identity. */
+  /** Never the record's identity: a topic that was truncated or replaced uses it again. */
   offset: number;
   value: Buffer;
 }

@@ -21,9 +21,11 @@ export class FleetDirectory {
   readonly #identities = new Map<string, KnownIdentity[]>();
   /** The regions in service, this one included. */
   readonly regions: string[];
+  readonly retired: string[];
 
   constructor(members: readonly FleetMember[]) {
     this.regions = members.filter(({ retired }) => !retired).map(({ region }) => region);
+    this.retired = members.filter(({ retired }) => retired).map(({ region }) => region);
     for (const { region, identities } of members) {
       const known = identities.map((identity) => ({
         id: identityId(identity),

@@ -63,6 +63,19 @@ export class Keyring implements EventSigner, AuditSealer {
     return this.#keys.directory.regions;
   }
 
+  get retired(): string[] {
+    return this.#keys.directory.retired;
+  }
+
+  /** Changes whenever an event that was refused might be accepted. */
+  get trustedSigners(): string {
+    const { directory } = this.#keys;
+    const identities = [...this.regions, ...this.retired].flatMap((region) =>
+      directory.identitiesOf(region).map(({ id }) => `${region}:${id}`),
+    );
+    return identities.join(" ");
+  }
+
   /** In service or retired. */
   knows(region: string): boolean {
     return this.#keys.directory.identitiesOf(region).length > 0;

@@ -15,6 +15,7 @@ const MAX_QUEUE_LENGTH = 4096;
 export interface Session extends RowReader {
   readonly state: RegionState;
   readonly database: DatabaseMark;
+  readonly now: number;
   /** Tells the store's watchers of `change` once it is committed. */
   commit(state: RegionState, changes: ChangeSet, change: StoreChange): Promise<void>;
   /** Gives up the lock, and rolls back unless committed. Never throws. */
@@ -102,7 +103,9 @@ async function runGroup(session: Session, rows: LoadedRows, jobs: Job[]): Promis
 }
 
 function describe({ changes, state }: GroupSnapshot, before: RegionState): StoreChange {
+  const forgot = before.caughtUpOn && !state.caughtUpOn;
   return {
+    ...((forgot || state.unvouched !== before.unvouched) && { all: true }),
     keys: [...changes.keys.keys()],
     records: [...changes.records.keys()],
     journaled: changes.journal.length > 0,
@@ -121,6 +124,7 @@ function describe({ changes, state }: GroupSnapshot, before: RegionState): Store
 class GroupSnapshot implements Snapshot {
   readonly changes = new ChangeSet();
   readonly database: DatabaseMark;
+  readonly now: number;
   state: RegionState;
   readonly #session: Session;
   readonly #rows: LoadedRows;
@@ -130,6 +134,7 @@ class GroupSnapshot implements Snapshot {
     this.#session = session;
     this.state = session.state;
     this.database = session.database;
+    this.now = session.now;
   }
 
   load(needs: Needs): Promise<void> {

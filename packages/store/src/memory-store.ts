@@ -1,20 +1,18 @@
 /** A store without I/O, for the simulator. It passes the same contract suite as Postgres. */
 import {
   type AuditRecord,
-  awaitedRegions,
-  dueTime,
   emptyRegionState,
   type KeyEntry,
   type RecordAddress,
   type RegionState,
   recordId,
-  type Standing,
   standingOf,
-  visibleStatus,
 } from "@keyfleet/domain";
 import type { ChangeSet } from "./change-set.ts";
 import { GroupCommit, type Session } from "./group-commit.ts";
+import { matchesKey, matchesRecord, sortKey } from "./memory-queries.ts";
 import { rebuiltState } from "./rebuilt-state.ts";
+import { isNews } from "./revisions.ts";
 import { searchIn } from "./search-text.ts";
 import {
   ANYTHING_CHANGED,
@@ -50,15 +48,19 @@ export interface MemoryContents {
 
 export class MemoryStore implements Store {
   readonly region: string;
+  /** Counts the changes that watchers of other processes are told of. */
+  revision = 0;
+  readonly #now: () => number;
   readonly #watchers = new Watchers();
   readonly #groups = new GroupCommit(() => this.#begin());
   #contents: MemoryContents;
-  #database = { id: "0", boot: "0" };
+  #database = { id: "0", boot: "0", timeline: "0" };
   #lock: Promise<void> = Promise.resolve();
   #rebuilding = false;
 
-  constructor(region: string) {
+  constructor(region: string, now = Date.now) {
     this.region = region;
+    this.#now = now;
     this.#contents = emptyContents(region);
   }
 
@@ -72,11 +74,17 @@ export class MemoryStore implements Store {
     this.restart(backup);
   }
 
+  /** As a standby that had got as far as the backup would be, once promoted. */
+  promoteStandby(backup = this.#contents): void {
+    this.#database = { ...this.#database, timeline: increment(this.#database.timeline) };
+    this.restart(backup);
+  }
+
   /** As a restart of the server; with a backup, from an older snapshot of its files. */
   restart(backup = this.#contents): void {
     this.#database = { ...this.#database, boot: increment(this.#database.boot) };
     this.#contents = copyOf(backup);
-    this.#watchers.tell(ANYTHING_CHANGED);
+    this.#tell(ANYTHING_CHANGED);
   }
 
   transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T> {
@@ -97,6 +105,11 @@ export class MemoryStore implements Store {
       .filter((entry) => matchesKey(entry, query, this.region) && isFound(entry))
       .sort((a, b) => (a.key.facts.keyId < b.key.facts.keyId ? -1 : 1))
       .slice(0, query.limit);
+  }
+
+  async scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView> {
+    for (const entry of this.#contents.keys.values()) visit(entry);
+    return this.#view();
   }
 
   async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
@@ -128,8 +141,9 @@ export class MemoryStore implements Store {
     return this.#contents.quarantine.toReversed();
   }
 
-  async clearQuarantine(): Promise<void> {
-    this.#contents.quarantine = [];
+  async clearQuarantine(sha256s?: readonly string[]): Promise<void> {
+    const stays = ({ sha256 }: QuarantinedRecord) => sha256s && !sha256s.includes(sha256);
+    this.#contents.quarantine = this.#contents.quarantine.filter(stays);
   }
 
   async forgetInvocations(before: number): Promise<void> {
@@ -154,14 +168,14 @@ export class MemoryStore implements Store {
     return this.#watchers.add(listener);
   }
 
-  async sync(): Promise<Standing> {
-    return this.#view().standing;
+  async sync(): Promise<RegionView> {
+    return this.#view();
   }
 
   async beginRebuild(): Promise<Rebuild> {
     if (this.#rebuilding) throw rebuildUnderWay(this.region);
     this.#rebuilding = true;
-    const store = new MemoryStore(this.region);
+    const store = new MemoryStore(this.region, this.#now);
     const begunOn = this.#database;
     const finish = async (lastStep: () => Promise<void>) => {
       const unlock = await this.#takeLock();
@@ -173,7 +187,7 @@ export class MemoryStore implements Store {
         const state = rebuiltState({ ...store.#view(), database: this.#database }, previous);
         const { invocations, audit } = this.#contents;
         this.#contents = { ...store.#contents, state, invocations, audit };
-        this.#watchers.tell(ANYTHING_CHANGED);
+        this.#tell(ANYTHING_CHANGED);
       } finally {
         unlock();
       }
@@ -188,7 +202,13 @@ export class MemoryStore implements Store {
 
   #view(): RegionView {
     const { state } = this.#contents;
-    return { state, database: this.#database, standing: standingOf(state, this.#database) };
+    const database = this.#database;
+    return { state, database, standing: standingOf(state, database), now: this.#now() };
+  }
+
+  #tell(change: StoreChange): void {
+    if (isNews(change)) this.revision += 1;
+    this.#watchers.tell(change);
   }
 
   async #takeLock(): Promise<() => void> {
@@ -212,6 +232,7 @@ export class MemoryStore implements Store {
     return {
       state,
       database,
+      now: this.#now(),
       keys: async (ids) => ids.flatMap((id) => keys.get(id) ?? []),
       records: async (addresses) => addresses.flatMap((at) => records.get(recordId(at)) ?? []),
       invocations: async (ids) => ids.flatMap((id) => invocations.get(id) ?? []),
@@ -219,7 +240,7 @@ export class MemoryStore implements Store {
         this.#requireDatabase(database);
         this.#contents.state = newState;
         write(this.#contents, changes);
-        this.#watchers.tell(change);
+        this.#tell(change);
       },
       end: async () => unlock(),
     };
@@ -240,50 +261,6 @@ function write(contents: MemoryContents, changes: ChangeSet): void {
   contents.audit.push(...changes.audit);
   contents.journal = [...kept, ...changes.journal];
   contents.quarantine = [...contents.quarantine, ...changes.quarantine].slice(-MAX_QUARANTINED);
-}
-
-function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
-  const { facts, version, successor } = entry.key;
-  const {
-    after,
-    ids,
-    accountId,
-    statuses,
-    primary,
-    awaiting,
-    notChangedBetween: span,
-    dueBy,
-  } = query;
-  return (
-    (after === undefined || facts.keyId > after) &&
-    (!ids || ids.includes(facts.keyId)) &&
-    (!accountId || facts.accountId === accountId) &&
-    (!statuses || statuses.some((status) => status === visibleStatus(entry, region))) &&
-    (!primary || version.primary === primary) &&
-    (!query.successor || successor === query.successor) &&
-    (!awaiting || (version.primary === region && awaitedRegions(entry).includes(awaiting))) &&
-    (!span || entry.changedAt < span[0] || entry.changedAt > span[1]) &&
-    (dueBy === undefined || (dueTime(entry, region) ?? Infinity) <= dueBy) &&
-    (!query.unconfirmed || (version.primary === region && awaitedRegions(entry).length > 0)) &&
-    (!query.withConflicts || entry.conflicts.length > 0)
-  );
-}
-
-function matchesRecord(record: StoredRecord, query: RecordQuery): boolean {
-  const { after, kind, accountId, keyId, expiredBy } = query;
-  return (
-    (!after || sortKey(record) > sortKey(after)) &&
-    (!kind || record.kind === kind) &&
-    (!accountId || record.accountId === accountId) &&
-    (!keyId || record.keyId === keyId) &&
-    (!query.keyIds || query.keyIds.includes(record.keyId ?? "")) &&
-    (expiredBy === undefined || (record.expiresAt ?? Infinity) <= expiredBy) &&
-    (query.includeDeleted || record.value !== null)
-  );
-}
-
-function sortKey({ kind, accountId, name }: RecordAddress): string {
-  return `${kind}\0${accountId}\0${name}`;
 }
 
 function increment(count: string): string {

@@ -4,7 +4,7 @@ import type { KeyQuery, RecordQuery, Store, StoredRecord } from "./store.ts";
 const PAGE_SIZE = 500;
 
 export async function* keyPages(
-  store: Store,
+  store: Pick<Store, "keys">,
   filter: Omit<KeyQuery, "limit" | "dueBy"> = {},
 ): AsyncGenerator<KeyEntry[]> {
   for (let { after } = filter; ; ) {

@@ -6,12 +6,13 @@ import type { RegionView } from "./store.ts";
  * one did and so could vouch for it; otherwise it first asks its peers, as after a restart.
  */
 export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefined): RegionState {
-  const { id, boot } = rebuilt.database;
+  const { database } = rebuilt;
   return {
     ...rebuilt.state,
     journalEnd: previous?.state.journalEnd ?? 0,
     audit: previous?.state.audit,
     lease: previous?.state.lease,
-    caughtUpOn: { id, boot: previous?.standing === "ready" ? boot : "" },
+    sequenceFloor: previous?.state.sequenceFloor,
+    caughtUpOn: previous?.standing === "ready" ? database : { ...database, boot: "" },
   };
 }

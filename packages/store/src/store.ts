@@ -26,6 +26,8 @@ export interface Store {
   key(keyId: string): Promise<KeyEntry | undefined>;
   /** In key id order, except with `dueBy`. */
   keys(query: KeyQuery): Promise<KeyEntry[]>;
+  /** Shows every key as it was at one instant, and gives the region's state at that instant. */
+  scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView>;
   record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined>;
   /** In order of kind, account and name. */
   records<Value = unknown>(query: RecordQuery): Promise<StoredRecord<Value>[]>;
@@ -39,7 +41,8 @@ export interface Store {
 
   /** Newest first. */
   quarantined(): Promise<QuarantinedRecord[]>;
-  clearQuarantine(): Promise<void>;
+  /** All of it, or the records with these hashes. */
+  clearQuarantine(sha256s?: readonly string[]): Promise<void>;
   forgetInvocations(before: number): Promise<void>;
   auditRecords(query: AuditQuery): Promise<AuditRecord[]>;
   dropAuditRecords(through: number): Promise<void>;
@@ -47,7 +50,7 @@ export interface Store {
   /** Hears of this process's changes before `transact` resolves, and of others' soon after. */
   watch(listener: (change: StoreChange) => void): () => void;
   /** Resolves once the watchers have heard of every change committed before the call. */
-  sync(): Promise<Standing>;
+  sync(): Promise<RegionView>;
 
   /** Refuses while another rebuild of the region runs. */
   beginRebuild(): Promise<Rebuild>;
@@ -64,6 +67,8 @@ export interface RegionView {
   state: RegionState;
   standing: Standing;
   database: DatabaseMark;
+  /** By the database's clock, which is the region's. */
+  now: number;
 }
 
 /** Every member that is set must match. */

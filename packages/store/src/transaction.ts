@@ -2,6 +2,11 @@ import {
   type AuditEvent,
   type AuditSealer,
   addToTallies,
+  type Clock,
+  calendarAt,
+  catchingUp,
+  clockProblem,
+  copyOfSummary,
   type DatabaseMark,
   DUE_AT_ONCE,
   dueTime,
@@ -11,10 +16,12 @@ import {
   type KeyEntry,
   mergeKeyEvent,
   nextSequence,
+  type Occasion,
   ownCopyOf,
   type RecordAddress,
   type RecordChange,
   type RecordEvent,
+  Refusal,
   type RegionState,
   recordId,
   type Signed,
@@ -31,6 +38,7 @@ import type { Invocation, Needs, QuarantinedRecord, StoredRecord } from "./store
 export interface Snapshot {
   readonly state: RegionState;
   readonly database: DatabaseMark;
+  readonly now: number;
   load(needs: Needs): Promise<void>;
   key(keyId: string): KeyEntry | undefined;
   record(id: string): StoredRecord | undefined;
@@ -43,7 +51,7 @@ export class Transaction {
   readonly #snapshot: Snapshot;
   /** Replace it rather than alter it: the old one is kept if the work throws. */
   state: RegionState;
-  #ownsSummary = false;
+  #summary: ReturnType<typeof copyOfSummary> | undefined;
 
   constructor(snapshot: Snapshot) {
     this.#snapshot = snapshot;
@@ -56,6 +64,21 @@ export class Transaction {
 
   get standing(): Standing {
     return standingOf(this.state, this.database);
+  }
+
+  /** By the database's clock. */
+  get now(): number {
+    return this.#snapshot.now;
+  }
+
+  /** For a change made here. Refuses unless the database is current and the process's clock right. */
+  occasion(clock: Clock): Occasion {
+    const { now, state } = this;
+    const { region, sequenceFloor } = state;
+    if (this.standing !== "ready") throw catchingUp(region);
+    const problem = clockProblem(clock, now);
+    if (problem) throw new Refusal("unavailable", `${problem} It takes no writes.`);
+    return { region, now, calendarNow: calendarAt(clock, now), sequenceFloor };
   }
 
   async key(keyId: string): Promise<KeyEntry | undefined> {
@@ -91,7 +114,7 @@ export class Transaction {
     const { kind, accountId, name } = change.address;
     const { value, keyId, expiresAt } = change;
     const previous = await this.record(change.address);
-    const sequence = nextSequence(previous?.sequence ?? 0, now);
+    const sequence = nextSequence(previous?.sequence ?? 0, now, this.state.sequenceFloor);
     const secret = change.secret && signer.sealRecordSecret(change.address, change.secret);
     const record = { kind, accountId, name, sequence, value, keyId, secret, expiresAt };
     const signed = signer.sign({ type: change.type, record }, now);
@@ -114,10 +137,12 @@ export class Transaction {
     const { keyId } = entry.key.facts;
     const previous = this.#loadedKey(keyId);
     if (entry === previous) return;
-    const { region, digests, tallies } = this.#stateWithOwnSummary();
+    const { region } = this.state;
+    const summary = this.#ownSummary();
+    const { tallies } = summary;
     if (previous?.key !== entry.key || previous.conflicts !== entry.conflicts) {
-      if (previous) toggleInDigests(digests, previous);
-      toggleInDigests(digests, entry);
+      if (previous) toggleInDigests(summary, previous);
+      toggleInDigests(summary, entry);
     }
     if (previous) addToTallies(tallies, talliesOfKey(previous, region), -1);
     addToTallies(tallies, talliesOfKey(entry, region), 1);
@@ -152,7 +177,7 @@ export class Transaction {
 
   #replaceRecord(address: RecordAddress, stored: StoredRecord | undefined): void {
     const previous = this.#loadedRecord(address);
-    const { tallies } = this.#stateWithOwnSummary();
+    const { tallies } = this.#ownSummary();
     if (previous) addToTallies(tallies, talliesOfRecord(previous), -1);
     if (stored) addToTallies(tallies, talliesOfRecord(stored), 1);
     this.changes.records.set(recordId(address), { address, stored });
@@ -168,12 +193,11 @@ export class Transaction {
     return changed ? changed.stored : this.#snapshot.record(id);
   }
 
-  #stateWithOwnSummary(): RegionState {
-    if (!this.#ownsSummary) {
-      const { digests, tallies } = this.state;
-      this.state = { ...this.state, digests: { ...digests }, tallies: { ...tallies } };
-      this.#ownsSummary = true;
+  #ownSummary() {
+    if (this.#summary?.tallies !== this.state.tallies) {
+      this.#summary = copyOfSummary(this.state);
+      this.state = { ...this.state, ...this.#summary };
     }
-    return this.state;
+    return this.#summary;
   }
 }

@@ -29,6 +29,8 @@ export interface RebuildReport {
   records: number;
   refilled: number;
   hadDatabase: boolean;
+  /** What it could not get back, in words. */
+  missing: string[];
 }
 
 /** One region, as one key-service process sees it. */

@@ -3,32 +3,67 @@ import {
   type Announcement,
   isSilent,
   type KeyEntry,
-  ownCopyOf,
+  needsRefill,
   type RegionState,
   silenceMs,
   talliesUnder,
 } from "@keyfleet/domain";
-import { keyPages, recordPages } from "@keyfleet/store";
+import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
 import { appendTexts, journal, type ReplicatorContext } from "./context.ts";
+import { queueAnnouncement } from "./repair.ts";
+
+const ANNOUNCEMENTS_PER_RETENTION = 3;
+/** A topic too small for one announcement always needs a refill, and must not get one at once. */
+const REFILL_PAUSE = { leastMs: 5_000, msPerKey: 1, mostMs: 20_000 };
+
+/** Queues an announcement of everything when the topic is about to lack something, or does. */
+export async function scheduleAnnouncement(
+  { store, keyring, settings }: ReplicatorContext,
+  { state, now }: RegionView,
+): Promise<void> {
+  const age = Math.abs(now - (state.announcedAllAt ?? -Infinity));
+  const { leastMs, msPerKey, mostMs } = REFILL_PAUSE;
+  const pauseMs = Math.min(leastMs + msPerKey * (state.tallies.primaries ?? 0), mostMs);
+  const isQueued = state.announcements.some(({ primary }) => !primary);
+  const mustAdopt = String(toAdopt(keyring.retired, state)) !== String(state.adopted ?? []);
+  const isDue =
+    age >= settings.retentionMs / ANNOUNCEMENTS_PER_RETENTION ||
+    (!isQueued && (mustAdopt || (needsRefill(state) && age >= pauseMs)));
+  if (!isDue) return;
+  await store.transact((transaction) => {
+    transaction.state = { ...transaction.state, announcedAllAt: now };
+    queueAnnouncement(transaction, {});
+  });
+}
+
+function toAdopt(retired: string[], { links }: RegionState): string[] {
+  return retired.flatMap((name) => (links[name]?.drained ? [name, `${name}/drained`] : name));
+}
 
 /** Makes the first announcement in the queue. One that is cut short is made again from the start. */
 export async function announceNext(
   context: ReplicatorContext,
-  state: RegionState,
+  view: RegionView,
   signal: AbortSignal,
 ): Promise<void> {
-  const [announcement] = state.announcements;
+  const { region, announcements, links } = view.state;
+  const [announcement] = announcements;
   if (!announcement) return;
-  for await (const texts of pagesOf(context, announcement, state)) {
+  const adopted = toAdopt(context.keyring.retired, view.state);
+  for await (const texts of pagesOf(context, announcement, view)) {
     if (signal.aborted) return;
     await appendTexts(context, texts);
   }
+  const { id, primary, requestId } = announcement;
   await context.store.transact((transaction) => {
-    const announcements = transaction.state.announcements.filter(
-      ({ id }) => id !== announcement.id,
-    );
-    transaction.state = { ...transaction.state, announcements };
-    const { requestId } = announcement;
+    const { state, database } = transaction;
+    if (database.id !== view.database.id || database.boot !== view.database.boot) return;
+    const isWhole = !primary && state.links[region]?.gaps === links[region]?.gaps;
+    transaction.state = {
+      ...state,
+      announcements: state.announcements.filter((other) => other.id !== id),
+      ...(isWhole && { wholeFrom: links[region]?.next ?? 0, adopted }),
+    };
     if (requestId) journal(context, transaction, { type: "RepairCompleted", requestId });
   });
 }
@@ -44,9 +79,9 @@ export function textsOfKeys({ keyring, clock }: ReplicatorContext, entries: KeyE
 async function* pagesOf(
   context: ReplicatorContext,
   { primary, keyId }: Announcement,
-  state: RegionState,
+  { state, now }: RegionView,
 ): AsyncGenerator<string[]> {
-  const { store, clock, settings } = context;
+  const { store, keyring, settings } = context;
   const { region } = state;
   const filter = keyId ? { ids: [keyId] } : { primary: primary ?? region };
   for await (const page of keyPages(store, filter)) yield textsOfKeys(context, page);
@@ -55,13 +90,10 @@ async function* pagesOf(
     yield page.map(({ text }) => text);
   }
   // A primary that is gone announces nothing, yet this region must stay able to rebuild its replicas.
+  const isGone = (other: string) =>
+    !keyring.regions.includes(other) || isSilent(state.links[other], now, silenceMs(settings));
   for (const other of Object.keys(talliesUnder(state.tallies, "known"))) {
-    if (other === region || !isSilent(state.links[other], clock.now(), silenceMs(settings)))
-      continue;
-    for await (const page of keyPages(store, { primary: other })) {
-      const worthKeeping = (entry: KeyEntry) =>
-        ownCopyOf(entry, region) || entry.key.retiring.includes(region);
-      yield textsOfKeys(context, page.filter(worthKeeping));
-    }
+    if (other === region || !isGone(other)) continue;
+    for await (const page of keyPages(store, { primary: other })) yield textsOfKeys(context, page);
   }
 }

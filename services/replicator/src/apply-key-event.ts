@@ -31,7 +31,7 @@ export function applyKeyEvent(
   now: number,
 ): KeyEntry {
   const { region } = keyring;
-  const entry = mergeKeyEvent(previous, signed, now);
+  const entry = mergeKeyEvent(previous, signed, now, region);
   const copy = entry.key.sealed[region];
   const provenCopy = previous && ownCopyOf(previous, region);
   if (!holdersOf(entry.key).includes(region) || (copy && copy === provenCopy)) return entry;

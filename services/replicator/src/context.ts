@@ -1,4 +1,11 @@
-import type { Clock, EventBody, FleetSettings, Logger, Random } from "@keyfleet/domain";
+import {
+  type Clock,
+  calendarAt,
+  type EventBody,
+  type FleetSettings,
+  type Logger,
+  type Random,
+} from "@keyfleet/domain";
 import type { EventLog } from "@keyfleet/log";
 import type { Keyring } from "@keyfleet/sealing";
 import type { Store, Transaction } from "@keyfleet/store";
@@ -18,11 +25,11 @@ export interface ReplicatorContext {
 export const BATCH_SIZE = 500;
 
 export function journal(
-  { keyring, clock }: ReplicatorContext,
+  { keyring }: ReplicatorContext,
   transaction: Transaction,
   body: EventBody,
 ): void {
-  const now = clock.now();
+  const { now } = transaction;
   transaction.publish(keyring.sign(body, now).text, now);
 }
 
@@ -30,4 +37,9 @@ export async function appendTexts(context: ReplicatorContext, texts: string[]): 
   if (texts.length === 0) return;
   const records = texts.map((text) => Buffer.from(text));
   await context.log.append(context.keyring.region, records);
+}
+
+/** The calendar time that has come by both the process's clock and the database's. */
+export function surelyPassed({ clock }: ReplicatorContext, databaseNow: number): number {
+  return calendarAt(clock, Math.min(clock.now(), databaseNow));
 }

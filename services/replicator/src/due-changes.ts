@@ -1,27 +1,31 @@
 /** Changes that a region makes by itself: accepting a handover, a conflict's stop, destruction. */
 import {
   aliases,
-  catchingUp,
+  confirmedByPeersAt,
+  DUE_AT_ONCE,
   dueChange,
+  dueTime,
   type KeyEntry,
   keyPolicies,
   keyServiceEvent,
   keyTags,
-  occasionIn,
   pointAlias,
+  type RegionAtTime,
   type RegionalRecord,
   setPolicy,
   setTags,
+  silenceMs,
 } from "@keyfleet/domain";
-import type { Transaction } from "@keyfleet/store";
-import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import type { RegionView, Transaction } from "@keyfleet/store";
+import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "./context.ts";
 
 const MAX_RECORDS_PER_KEY = 10_000;
 
 /** True if there may be more. */
-export async function makeDueChanges(context: ReplicatorContext): Promise<boolean> {
-  const { store, clock, keyring, logger } = context;
-  const due = await store.keys({ dueBy: clock.calendarNow(), limit: BATCH_SIZE });
+export async function makeDueChanges(context: ReplicatorContext, view?: RegionView) {
+  const { store } = context;
+  const dueBy = Math.max(witnessedUntil(context, view ?? (await store.view())), DUE_AT_ONCE);
+  const due = await store.keys({ dueBy: Math.floor(dueBy), limit: BATCH_SIZE });
   const attached = new Map<KeyEntry, RegionalRecord[]>();
   for (const entry of due.filter(({ key }) => key.status === "DELETE_PENDING")) {
     const { keyId } = entry.key.facts;
@@ -32,18 +36,7 @@ export async function makeDueChanges(context: ReplicatorContext): Promise<boolea
     due.map((candidate) => {
       const { keyId } = candidate.key.facts;
       const records = attached.get(candidate) ?? [];
-      const work = async (transaction: Transaction) => {
-        if (transaction.standing !== "ready") throw catchingUp(store.region);
-        const entry = await transaction.key(keyId);
-        const occasion = occasionIn(store.region, clock);
-        const change = entry && dueChange(entry, occasion);
-        if (!change) return;
-        await transaction.changeKey(change, keyring, clock.now());
-        transaction.audit([keyServiceEvent(change.type, occasion, change.key.facts, {})], keyring);
-        if (change.type !== "KeyDestroyed") return;
-        for (const record of records) await detach(context, transaction, record);
-        logger.info("Destroying a key", { region: store.region, keyId });
-      };
+      const work = (transaction: Transaction) => changeIfDue(context, transaction, keyId, records);
       return store.transact(work, { keys: [keyId], records });
     }),
   );
@@ -51,9 +44,41 @@ export async function makeDueChanges(context: ReplicatorContext): Promise<boolea
   return due.length === BATCH_SIZE;
 }
 
+/** A deadline has come only when this process, its database and every peer say so. */
+function witnessedUntil(context: ReplicatorContext, view: RegionAtTime): number {
+  const { keyring, settings } = context;
+  if (view.state.unvouched) return -Infinity;
+  return surelyPassed(context, confirmedByPeersAt(view, keyring.peers, silenceMs(settings)));
+}
+
+async function changeIfDue(
+  context: ReplicatorContext,
+  transaction: Transaction,
+  keyId: string,
+  records: RegionalRecord[],
+): Promise<void> {
+  const { clock, keyring, logger } = context;
+  const occasion = transaction.occasion(clock);
+  const { region, now } = occasion;
+  const entry = await transaction.key(keyId);
+  if (!entry) return;
+  // The first release has other rules for what is due. Storing the entry again corrects its row.
+  if (dueTime(entry, region) === undefined) return transaction.putKey({ ...entry });
+  const change = dueChange(entry, occasion, witnessedUntil(context, transaction));
+  if (!change) return;
+  await transaction.changeKey(change, keyring, now);
+  transaction.audit([keyServiceEvent(change.type, occasion, change.key.facts, {})], keyring);
+  if (entry.refusedDestruction) {
+    logger.warn("Keeping a key that an outdated primary destroyed", { region, keyId });
+  }
+  if (change.type !== "KeyDestroyed") return;
+  for (const record of records) await detach(context, transaction, record);
+  logger.info("Destroying a key", { region, keyId });
+}
+
 /** A destroyed key's aliases stay, unassigned; its tags and policy go. */
 async function detach(
-  { keyring, clock }: ReplicatorContext,
+  { keyring }: ReplicatorContext,
   transaction: Transaction,
   record: RegionalRecord,
 ): Promise<void> {
@@ -61,10 +86,10 @@ async function detach(
   if ((await transaction.record(record))?.keyId !== keyId) return;
   if (kind === aliases.kind) {
     const change = pointAlias({ accountId, name, keyId: undefined });
-    await transaction.changeRecord(change, keyring, clock.now());
+    await transaction.changeRecord(change, keyring, transaction.now);
   } else if (kind === keyTags.kind) {
-    await transaction.changeRecord(setTags(accountId, name, []), keyring, clock.now());
+    await transaction.changeRecord(setTags(accountId, name, []), keyring, transaction.now);
   } else if (kind === keyPolicies.kind) {
-    await transaction.changeRecord(setPolicy(accountId, name, null), keyring, clock.now());
+    await transaction.changeRecord(setPolicy(accountId, name, null), keyring, transaction.now);
   }
 }

@@ -1,4 +1,4 @@
-import { messageOf, sleep } from "@keyfleet/domain";
+import { messageOf, sleep, withLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import { applyBatch } from "./apply-batch.ts";
 import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
@@ -13,7 +13,7 @@ export class Follower {
   readonly #topic: string;
   readonly #recovery: Recovery;
   /** Undefined whenever the database has to be asked. */
-  #position: { cursor: string | undefined; reportedBroken: boolean } | undefined;
+  #position: { cursor: string | undefined; drained: boolean } | undefined;
 
   constructor(context: ReplicatorContext, topic: string, recovery: Recovery) {
     this.#context = context;
@@ -22,29 +22,25 @@ export class Follower {
   }
 
   async step(signal: AbortSignal): Promise<void> {
+    const { store, clock, keyring, settings } = this.#context;
     const topic = this.#topic;
-    const attempt = this.#recovery.attemptWaitingFor(topic);
-    const known = attempt ? undefined : this.#position;
-    const { cursor: from, reportedBroken } = known ?? (await this.#storedPosition());
+    const known = this.#position;
     this.#position = undefined;
-    const waitMs = attempt || reportedBroken ? 0 : 2 * this.#context.settings.heartbeatMs;
+    const from = known ? known.cursor : (await store.view()).state.links[topic]?.cursor;
+    const waitMs = known && this.#recovery.hasRead(topic) ? 2 * settings.heartbeatMs : 0;
     const batch = await this.#read(from, waitMs, signal);
     if (signal.aborted) return;
-    if (batch.records.length > 0 || batch.gap || reportedBroken) {
+    const drained = keyring.retired.includes(topic) && batch.remaining === 0;
+    // Even an empty batch is news after a failure or a start: the topic can be read.
+    if (batch.records.length > 0 || batch.gap || drained !== known?.drained) {
       const cursor = await applyBatch(this.#context, { topic, from, batch, live: true });
-      this.#position = { cursor, reportedBroken: false };
-      if (cursor !== batch.cursor) return;
+      if (cursor !== batch.cursor || signal.aborted) return;
     }
-    this.#recovery.noteRead(topic, batch, attempt);
-    const { clock, keyring } = this.#context;
-    if (topic === keyring.region && batch.remaining === 0 && !this.#recovery.attempt) {
+    this.#position = { cursor: batch.cursor, drained };
+    this.#recovery.noteRead(topic, batch);
+    if (topic === keyring.region && batch.remaining === 0 && !this.#recovery.attemptId) {
       await sleep(clock, OWN_TOPIC_PAUSE_MS, signal);
     }
-  }
-
-  async #storedPosition() {
-    const link = (await this.#context.store.view()).state.links[this.#topic];
-    return { cursor: link?.cursor, reportedBroken: link?.error !== undefined };
   }
 
   async #read(cursor: string | undefined, waitMs: number, signal: AbortSignal): Promise<LogBatch> {
@@ -54,10 +50,8 @@ export class Follower {
     } catch (cause) {
       if (signal.aborted) throw cause;
       await store.transact((transaction) => {
-        const { links } = transaction.state;
-        if (links[this.#topic]?.error) return;
-        const link = { ...links[this.#topic], error: messageOf(cause) };
-        transaction.state = { ...transaction.state, links: { ...links, [this.#topic]: link } };
+        if (transaction.state.links[this.#topic]?.error) return;
+        transaction.state = withLink(transaction.state, this.#topic, { error: messageOf(cause) });
       });
       throw cause;
     }

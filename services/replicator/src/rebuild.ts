@@ -1,16 +1,16 @@
 /** Builds a region's database anew from the log, beside the old one, and swaps it in. */
 import {
-  compareVersions,
-  differingPrimaries,
-  messageOf,
-  Refusal,
+  differencesBetween,
+  keyDigestsOf,
+  mergeConflicts,
+  overtakes,
   recordId,
   sleep,
 } from "@keyfleet/domain";
 import { keyPages, recordPages, type Store } from "@keyfleet/store";
 import { textsOfKeys } from "./announcer.ts";
-import { applyBatch } from "./apply-batch.ts";
-import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import { appendTexts, type ReplicatorContext } from "./context.ts";
+import { Replay, refusal } from "./replay.ts";
 
 const DRAIN_LIMIT_MS = 3_000;
 const DRAIN_POLL_MS = 25;
@@ -23,6 +23,8 @@ export interface RebuildResult {
   /** Events that the log had lost, and that the old database put back into it. */
   refilled: number;
   hadDatabase: boolean;
+  /** What it could not get back, in words. Empty if the rebuild is whole. */
+  missing: string[];
 }
 
 export async function rebuildRegion(context: ReplicatorContext): Promise<RebuildResult> {
@@ -32,59 +34,26 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
     const { hasPrevious } = rebuild;
     const replay = new Replay({ ...context, store: rebuild.store });
     // Writes go on until the last step, so the journal of a busy region is never empty here.
-    if (hasPrevious) await requirePublished(context, context.clock.now());
-    await replay.catchUp(hasPrevious);
+    if (hasPrevious) await requirePublished(context, (await store.view()).now);
+    await replay.catchUp(keyring.retired);
     const refilled = hasPrevious
       ? await refillLog(context, missingEvents(context, rebuild.store))
       : 0;
-    await replay.catchUp(hasPrevious);
-    let tallies = {};
+    await replay.catchUp();
+    let [tallies, missing] = [{}, [] as string[]];
     await rebuild.finish(async () => {
       if (hasPrevious) await requirePublished(context);
-      await replay.catchUp(hasPrevious);
+      await replay.catchUp();
       if (hasPrevious) await requireNothingLost(context, replay, rebuild.store);
+      const old = hasPrevious ? await store.view() : undefined;
+      missing = await replay.noteGaps(old?.standing === "replaced" ? undefined : old?.state);
       tallies = (await rebuild.store.view()).state.tallies;
       keyring.requireRootKeysFor(tallies);
     });
     const [keys, records] = [sumOf(tallies, "keys/"), sumOf(tallies, "records/")];
-    return { region: store.region, keys, records, refilled, hadDatabase: hasPrevious };
+    return { region: store.region, keys, records, refilled, hadDatabase: hasPrevious, missing };
   } finally {
     await rebuild.end();
-  }
-}
-
-class Replay {
-  readonly #context: ReplicatorContext;
-  readonly #cursors = new Map<string, string | undefined>();
-
-  constructor(context: ReplicatorContext) {
-    this.#context = context;
-  }
-
-  /** The own topic goes first, so that the peers' acknowledgements find their keys. */
-  async catchUp(peersOptional: boolean): Promise<void> {
-    const { region, peers } = this.#context.keyring;
-    for (const topic of [region, ...peers]) {
-      const problem = await this.#readToEnd(topic);
-      // What an unreadable peer said so far is in the old database, or else comes by repair.
-      if (problem === undefined || (topic !== region && peersOptional)) continue;
-      if (topic === region) throw refusal(region, `its topic cannot be read: ${problem}`);
-      this.#context.logger.warn("Rebuilding without a peer's topic", { region, topic, problem });
-    }
-  }
-
-  async #readToEnd(topic: string): Promise<string | undefined> {
-    for (;;) {
-      const from = this.#cursors.get(topic);
-      const request = { cursor: from, limit: BATCH_SIZE, waitMs: 0 };
-      const batch = await this.#context.log.read(topic, request).catch(messageOf);
-      if (typeof batch === "string") return batch;
-      this.#cursors.set(
-        topic,
-        await applyBatch(this.#context, { topic, from, batch, live: false }),
-      );
-      if (batch.remaining === 0) return undefined;
-    }
   }
 }
 
@@ -122,10 +91,11 @@ async function refillLog(
  */
 async function requireNothingLost(context: ReplicatorContext, replay: Replay, rebuilt: Store) {
   const [old, fresh] = [await context.store.view(), await rebuilt.view()];
-  const keysAgree = differingPrimaries(old.state.digests, fresh.state.digests).length === 0;
+  const differences = differencesBetween(keyDigestsOf(old.state), keyDigestsOf(fresh.state));
+  const keysAgree = Object.keys(differences).length === 0;
   const missing = () => (keysAgree ? missingRecords : missingEvents)(context, rebuilt);
   if ((await refillLog(context, missing())) === 0) return;
-  await replay.catchUp(true);
+  await replay.catchUp();
   for await (const texts of missing()) {
     if (texts.length === 0) continue;
     throw refusal(
@@ -143,10 +113,10 @@ async function* missingEvents(
     const ids = page.map(({ key }) => key.facts.keyId);
     const found = await rebuilt.keys({ ids, limit: ids.length });
     const twins = new Map(found.map((entry) => [entry.key.facts.keyId, entry]));
-    const missing = page.filter(({ key, conflicts }) => {
-      const twin = twins.get(key.facts.keyId);
-      const behind = !twin || compareVersions(twin.key.version, key.version) < 0;
-      return behind || twin.conflicts.length < conflicts.length;
+    const missing = page.filter((entry) => {
+      const twin = twins.get(entry.key.facts.keyId);
+      if (!twin || (overtakes(entry, twin) && !twin.refusedDestruction)) return true;
+      return mergeConflicts(twin.conflicts, entry.conflicts) !== twin.conflicts;
     });
     yield textsOfKeys(context, missing);
   }
@@ -177,8 +147,4 @@ function sumOf(tallies: Record<string, number>, prefix: string): number {
     (sum, [name, count]) => sum + (name.startsWith(prefix) ? count : 0),
     0,
   );
-}
-
-function refusal(region: string, reason: string): Refusal {
-  return new Refusal("conflict", `The database of ${region} stays as it is, because ${reason}`);
 }

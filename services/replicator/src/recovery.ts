@@ -3,20 +3,26 @@
  * reads its own topic to the end, then asks its peers whether they know more of its keys.
  */
 import {
+  cannotVouch,
+  confirmedByPeersAt,
   type DatabaseMark,
   EMPTY_DIGEST,
-  type Link,
+  isNewRegion,
+  isSilent,
+  missingAfterReplay,
+  type RegionAtTime,
   type RegionState,
+  sequenceFloorAt,
   silenceMs,
+  unadopted,
 } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
-import type { RegionView } from "@keyfleet/store";
+import type { RegionView, Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "./context.ts";
+import { peersInDoubt } from "./old-copy.ts";
 
-export interface RecoveryAttempt {
+interface Attempt {
   id: string;
-  database: DatabaseMark;
-  ownTopicRead: boolean;
   /** Silent peers are given up on once nothing has moved for a while. */
   progressAt: number;
   ownDigest: string | undefined;
@@ -25,81 +31,153 @@ export interface RecoveryAttempt {
 export class Recovery {
   readonly #context: ReplicatorContext;
   readonly #onProgress: () => void;
-  #attempt: RecoveryAttempt | undefined;
+  #database: DatabaseMark | undefined;
+  /** The topics that have been read to their end into that database. */
+  readonly #readToEnd = new Set<string>();
+  #attempt: Attempt | undefined;
 
   constructor(context: ReplicatorContext, onProgress: () => void) {
     this.#context = context;
     this.#onProgress = onProgress;
   }
 
-  get attempt(): Readonly<RecoveryAttempt> | undefined {
-    return this.#attempt;
+  get attemptId(): string | undefined {
+    return this.#attempt?.id;
   }
 
-  attemptWaitingFor(topic: string): RecoveryAttempt | undefined {
-    const waiting = topic === this.#context.keyring.region && !this.#attempt?.ownTopicRead;
-    return waiting ? this.#attempt : undefined;
+  get isReadingOwnTopic(): boolean {
+    return this.#attempt !== undefined && !this.hasRead(this.#context.keyring.region);
   }
 
-  /** `attempt` is the one that was waiting for the topic when the read began. */
-  noteRead(topic: string, batch: LogBatch, attempt: RecoveryAttempt | undefined): void {
-    const current = this.#attempt;
-    if (!current) return;
-    if (attempt && batch.remaining === 0) attempt.ownTopicRead = true;
-    const isPeer = topic !== this.#context.keyring.region;
-    if (attempt || (isPeer && batch.remaining > 0)) current.progressAt = this.#context.clock.now();
+  hasRead(topic: string): boolean {
+    return this.#readToEnd.has(topic);
+  }
+
+  /** The id of the attempt on that database, once it has read the region's own topic. */
+  idOnceRead(database: DatabaseMark): string | undefined {
+    return this.#isOn(database) && !this.isReadingOwnTopic ? this.attemptId : undefined;
+  }
+
+  noteRead(topic: string, { remaining }: LogBatch): void {
+    const isOwn = topic === this.#context.keyring.region;
+    const isProgress = isOwn ? !this.hasRead(topic) : remaining > 0;
+    if (remaining === 0) this.#readToEnd.add(topic);
+    if (!this.#attempt) return;
+    if (isProgress) this.#attempt.progressAt = this.#context.clock.now();
     this.#onProgress();
   }
 
-  /** Starts or ends an attempt to suit the database. True if it started one. */
+  /** Starts or ends an attempt to suit the database. True if all topics must be read afresh. */
   follow({ standing, database }: RegionView): boolean {
-    if (standing === "ready") this.#attempt = undefined;
-    if (standing === "ready" || sameDatabase(this.#attempt?.database, database)) return false;
+    const isReady = standing === "ready";
+    if (isReady) this.#attempt = undefined;
+    if (this.#isOn(database) && (isReady || this.#attempt)) return false;
+    this.#database = database;
+    this.#readToEnd.clear();
+    if (isReady) return true;
     const { random, clock } = this.#context;
     const id = random.bytes(8).toString("hex");
-    const progressAt = clock.now();
-    this.#attempt = { id, database, ownTopicRead: false, progressAt, ownDigest: undefined };
+    this.#attempt = { id, progressAt: clock.now(), ownDigest: undefined };
     return true;
   }
 
-  async finishIfCaughtUp({ state }: RegionView): Promise<void> {
+  async finishIfCaughtUp(view: RegionView): Promise<void> {
     const attempt = this.#attempt;
-    if (!attempt?.ownTopicRead) return;
-    const { store, clock, keyring, settings, logger } = this.#context;
-    const unconfirmed = keyring.peers.filter(
-      (peer) => !confirms(state.links[peer], state, attempt),
-    );
+    if (!attempt || this.isReadingOwnTopic || this.#shouldWait(view, attempt)) return;
+    const { store, logger } = this.#context;
+    const outcome = await store.transact((transaction) => this.#finish(transaction, attempt));
+    this.#attempt = undefined;
+    const { region } = store;
+    const { unconfirmed = [], unvouched, missing = [] } = outcome ?? {};
+    if (unconfirmed.length > 0) {
+      const peers = unconfirmed.join(",");
+      logger.warn("Taking writes without word from some peers", { region, peers });
+    }
+    if (unvouched) logger.warn(cannotVouch(region, unvouched), { region });
+    for (const what of missing) logger.warn("The recovery is not whole", { region, what });
+  }
+
+  /** In service: takes regions off the unvouched list as the database catches up with them. */
+  async settleDoubts(view: RegionView): Promise<void> {
+    const { state } = view;
+    const isSettled = this.#remainingDoubts(view)?.length === state.unvouched?.length;
+    if (isSettled && state.caughtUpOn?.timeline && !state.replay) return;
+    await this.#context.store.transact((transaction) => {
+      const { standing, database } = transaction;
+      if (standing !== "ready" || !this.#isOn(database)) return;
+      // The first release notes no timeline, and leaves a replay lying when it ends a recovery.
+      const noted = { caughtUpOn: database, replay: undefined };
+      const unvouched = this.#remainingDoubts(transaction);
+      transaction.state = { ...transaction.state, ...noted, unvouched };
+    });
+  }
+
+  #remainingDoubts(view: RegionAtTime): string[] | undefined {
+    const { region, peers } = this.#context.keyring;
+    const { unvouched = [] } = view.state;
+    const patienceMs = silenceMs(this.#context.settings);
+    const remaining = unvouched.filter((name) => {
+      if (name !== region) return peersInDoubt(this.#context, view, [name], this.#readToEnd)[0];
+      return peers.length === 0 || confirmedByPeersAt(view, peers, patienceMs) === -Infinity;
+    });
+    return remaining.length > 0 ? remaining : undefined;
+  }
+
+  #shouldWait(view: RegionView, attempt: Attempt): boolean {
+    const { clock, settings } = this.#context;
+    const { state, now } = view;
     const ownDigest = state.digests[state.region];
     if (ownDigest !== attempt.ownDigest) {
       Object.assign(attempt, { ownDigest, progressAt: clock.now() });
     }
+    const awaited = [...this.#unconfirmed(state, attempt), ...this.#peersInDoubt(view)];
     const isHelping = (peer: string) => {
       const link = state.links[peer];
-      return link?.heartbeat?.announcing && clock.now() - (link.heardAt ?? 0) < silenceMs(settings);
+      return link?.heartbeat?.announcing && !isSilent(link, now, silenceMs(settings));
     };
-    const patient = clock.now() - attempt.progressAt < silenceMs(settings);
-    if (unconfirmed.length > 0 && (patient || unconfirmed.some(isHelping))) return;
-    await store.transact((transaction) => {
-      if (!sameDatabase(attempt.database, transaction.database)) return;
-      // A replaced database knows nothing of what the log still holds.
-      const replaced = transaction.standing === "replaced";
-      const announcedAllAt = replaced ? undefined : transaction.state.announcedAllAt;
-      transaction.state = { ...transaction.state, caughtUpOn: attempt.database, announcedAllAt };
-    });
-    this.#attempt = undefined;
-    if (unconfirmed.length === 0) return;
-    const fields = { region: state.region, peers: unconfirmed.join(",") };
-    logger.warn("Taking writes without word from some peers", fields);
+    const patient = Math.abs(clock.now() - attempt.progressAt) < silenceMs(settings);
+    return awaited.length > 0 && (patient || awaited.some(isHelping));
   }
-}
 
-function confirms(link: Link | undefined, state: RegionState, attempt: RecoveryAttempt): boolean {
-  const { region, digests } = state;
-  const heartbeat = link?.heartbeat;
-  if (!heartbeat?.digests || heartbeat.heard[region]?.recovery !== attempt.id) return false;
-  return (heartbeat.digests[region] ?? EMPTY_DIGEST) === (digests[region] ?? EMPTY_DIGEST);
-}
+  #finish(transaction: Transaction, attempt: Attempt) {
+    const { state, standing, database, now } = transaction;
+    if (standing === "ready" || !this.#isOn(database)) return undefined;
+    const unconfirmed = this.#unconfirmed(state, attempt);
+    const mayHaveForgotten = unconfirmed.length > 0 || this.#context.keyring.peers.length === 0;
+    const next = { ...state, caughtUpOn: database, replay: undefined };
+    transaction.state = next;
+    if (isNewRegion(state)) return { unconfirmed };
+    if (unconfirmed.length > 0) next.sequenceFloor = sequenceFloorAt(now, state.sequenceFloor);
+    if (standing !== "replaced") return { unconfirmed };
+    const own = mayHaveForgotten && !state.replay?.whole ? [state.region] : [];
+    const peers = this.#peersInDoubt({ state, standing, database, now });
+    const doubts = [...new Set([...(state.unvouched ?? []), ...own, ...peers])];
+    const missing = missingAfterReplay(state);
+    next.unvouched = doubts.length > 0 ? doubts : undefined;
+    if (missing.length > 0) next.missing = missing;
+    // A replaced database knows nothing of what the log still holds.
+    next.announcedAllAt = undefined;
+    return { unconfirmed, unvouched: next.unvouched, missing };
+  }
 
-function sameDatabase(a: DatabaseMark | undefined, b: DatabaseMark): boolean {
-  return a?.id === b.id && a.boot === b.boot;
+  #peersInDoubt(view: RegionView): string[] {
+    if (view.standing !== "replaced" || isNewRegion(view.state)) return [];
+    const { peers, retired } = this.#context.keyring;
+    const sources = [...peers, ...unadopted(view.state, retired)];
+    return peersInDoubt(this.#context, view, sources, this.#readToEnd);
+  }
+
+  /** The peers that have not, since they heard of this attempt, shown the same of our keys. */
+  #unconfirmed({ region, digests, links }: RegionState, { id }: Attempt): string[] {
+    return this.#context.keyring.peers.filter((peer) => {
+      const heartbeat = links[peer]?.heartbeat;
+      if (!heartbeat?.digests || heartbeat.heard[region]?.recovery !== id) return true;
+      return (heartbeat.digests[region] ?? EMPTY_DIGEST) !== (digests[region] ?? EMPTY_DIGEST);
+    });
+  }
+
+  #isOn({ id, boot, timeline }: DatabaseMark): boolean {
+    const known = this.#database;
+    return known?.id === id && known.boot === boot && known.timeline === timeline;
+  }
 }

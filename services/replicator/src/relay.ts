@@ -1,9 +1,12 @@
 /** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
 import {
   type Heartbeat,
+  inventoryOf,
   isSilent,
+  keyDigestsOf,
   messageOf,
   type RegionState,
+  runOf,
   silenceMs,
   Wakeup,
 } from "@keyfleet/domain";
@@ -40,12 +43,12 @@ export class Relay {
     const { entries, ...view } = await store.outbox(BATCH_SIZE);
     const drained = entries.length < BATCH_SIZE;
     const texts = entries.map(({ text }) => text);
-    const heartbeat = this.#heartbeat(view, drained, now);
+    const heartbeat = this.#heartbeat(view, drained);
     // A recovery waits for a heartbeat that mentions it, so news of one does not wait its turn.
     const about = heartbeat ? recoveriesIn(heartbeat) : "";
     const { heartbeatMs } = settings;
     const due = !inSameBeat(now, this.#lastBeat.at, heartbeatMs) || about !== this.#lastBeat.about;
-    if (heartbeat && due) texts.push(keyring.sign(heartbeat, now).text);
+    if (heartbeat && due) texts.push(keyring.sign(heartbeat, view.now).text);
     await this.#append(texts, view.state);
     if (due) this.#lastBeat = { at: now, about };
     const last = entries.at(-1);
@@ -62,22 +65,25 @@ export class Relay {
   }
 
   /** None until a recovering region has read its own topic: its digests would mislead. */
-  #heartbeat({ state, standing }: RegionView, drained: boolean, now: number) {
+  #heartbeat({ state, standing, database, now }: RegionView, drained: boolean) {
     const { keyring, settings } = this.#context;
-    const { attempt } = this.#recovery;
-    if (standing !== "ready" && !attempt?.ownTopicRead) return undefined;
+    const recovery = standing === "ready" ? undefined : this.#recovery.idOnceRead(database);
+    if (standing !== "ready" && !recovery) return undefined;
     const heard: Heartbeat["heard"] = {};
     for (const peer of keyring.peers) {
       const theirs = state.links[peer]?.heartbeat;
-      if (theirs) heard[peer] = { at: theirs.at, recovery: theirs.recovery };
+      const agreed = theirs?.agreed ? theirs.run : undefined;
+      if (theirs) heard[peer] = { at: theirs.at, recovery: theirs.recovery, agreed };
     }
     return {
       type: "Heartbeat" as const,
-      digests: drained ? state.digests : undefined,
+      ...(drained && keyDigestsOf(state)),
+      inventory: drained && !recovery ? inventoryOf(state) : undefined,
+      run: runOf(database),
       heard,
       silent: keyring.peers.filter((peer) => isSilent(state.links[peer], now, silenceMs(settings))),
       announcing: state.announcements.length > 0,
-      recovery: standing === "ready" ? undefined : attempt?.id,
+      recovery,
     };
   }
 

@@ -1,4 +1,5 @@
-import type { RegionState } from "@keyfleet/domain";
+import { silenceMs } from "@keyfleet/domain";
+import type { RegionView } from "@keyfleet/store";
 import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 
 /**
@@ -13,8 +14,9 @@ export class Reminders {
     this.#context = context;
   }
 
-  async send({ region, links, tallies }: RegionState): Promise<void> {
-    const { store, keyring, clock } = this.#context;
+  async send({ state, now }: RegionView): Promise<void> {
+    const { store, keyring, settings } = this.#context;
+    const { region, links, tallies } = state;
     for (const peer of keyring.peers) {
       const heartbeat = links[peer]?.heartbeat;
       // Without digests, its acknowledgements may still be in its journal.
@@ -22,7 +24,7 @@ export class Reminders {
       const before = this.#progress.get(peer);
       if (!tallies[`awaiting/${peer}`] || !readUpTo || readUpTo === before?.readUpTo) continue;
       // After the clock has stepped back, a change seems to lie ahead, and is overdue all the same.
-      const notChangedBetween = [readUpTo, clock.now()] as const;
+      const notChangedBetween = [readUpTo, now + silenceMs(settings)] as const;
       const query = { awaiting: peer, notChangedBetween, after: before?.after };
       const page = await store.keys({ ...query, limit: BATCH_SIZE });
       await appendTexts(

@@ -2,15 +2,15 @@
 import {
   type Announcement,
   type Difference,
-  differingPrimaries,
+  differencesBetween,
   EMPTY_DIGEST,
   type Heartbeat,
   isSilent,
+  keyDigestsOf,
   type Link,
   type RepairRequested,
   silenceMs,
   withAnnouncement,
-  xorDigests,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
 import { journal, type ReplicatorContext } from "./context.ts";
@@ -47,18 +47,21 @@ export function compareDigests(
   heartbeat: Heartbeat,
   link: Link,
 ): void {
-  const { digests: theirs, region: peer } = heartbeat;
+  const { digests: theirs, contentDigests, region: peer } = heartbeat;
   if (!theirs || heartbeat.announcing) return;
   const { digests: ours, links } = transaction.state;
-  const { keyring, clock, settings } = context;
+  const { keyring, settings } = context;
   const isOrphaned = (primary: string) =>
     primary !== keyring.region &&
     (heartbeat.silent.includes(primary) || !keyring.regions.includes(primary)) &&
-    isSilent(links[primary], clock.now(), silenceMs(settings));
+    isSilent(links[primary], transaction.now, silenceMs(settings));
   const differences: Record<string, Difference> = {};
-  for (const primary of differingPrimaries(ours, theirs)) {
+  const found = differencesBetween(keyDigestsOf(transaction.state), {
+    digests: theirs,
+    contentDigests,
+  });
+  for (const [primary, digest] of Object.entries(found)) {
     if (primary !== peer && !isOrphaned(primary)) continue;
-    const digest = xorDigests(ours[primary], theirs[primary]);
     const before = link.differences?.[primary];
     const beats = (before?.beats ?? 0) + 1;
     const difference = { repairs: 0, nextRepairAtBeat: 0, ...before, digest, beats };
@@ -67,7 +70,9 @@ export function compareDigests(
     if (lasting && beats >= difference.nextRepairAtBeat) {
       // Asking mends what this region lacks. If that did not help, the peer is the one that lacks.
       if (peerIsBehind || difference.repairs > 0) queueAnnouncement(transaction, { primary });
-      const request = { to: [peer], primary, digest: ours[primary] ?? EMPTY_DIGEST };
+      // A peer with the same versions would think that it has nothing to add.
+      const known = ours[primary] === theirs[primary] ? undefined : (ours[primary] ?? EMPTY_DIGEST);
+      const request = { to: [peer], primary, digest: known };
       journal(context, transaction, { type: "RepairRequested", ...request });
       difference.repairs += 1;
       const size = transaction.state.tallies[`known/${primary}`] ?? 0;

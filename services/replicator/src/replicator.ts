@@ -1,4 +1,4 @@
-import { sleep } from "@keyfleet/domain";
+import { ClockWatch, sleep } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
 import { untilNextBeat } from "./beats.ts";
 import type { ReplicatorContext } from "./context.ts";
@@ -16,18 +16,26 @@ export class Replicator {
   readonly #name: string;
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;
+  readonly #clockWatch: ClockWatch;
   #shift: Shift | undefined;
 
   /** Starts at once. One that comes back under its old `name` need not wait for its old lease. */
   constructor(context: ReplicatorContext, name = context.random.bytes(8).toString("hex")) {
     this.#context = context;
     this.#name = name;
+    this.#clockWatch = new ClockWatch(context.clock, context.logger, context.store.region);
     const { signal } = this.#stopping;
     this.#running = keepRunning(context, "lease", signal, () => this.#holdLease(signal));
   }
 
   get working(): boolean {
     return this.#shift !== undefined;
+  }
+
+  /** One that stands by is ready too: a rolling restart waits for it. */
+  async requireReady(): Promise<void> {
+    const problem = this.#clockWatch.check((await this.#context.store.view()).now);
+    if (problem) throw new Error(problem);
   }
 
   async stop(): Promise<void> {
@@ -55,16 +63,16 @@ export class Replicator {
   }
 
   #claim(transaction: Transaction): boolean {
-    const { clock, settings } = this.#context;
-    const { lease } = transaction.state;
-    const now = clock.now();
-    const length = LEASE_BEATS * settings.heartbeatMs;
+    const { now, state } = transaction;
+    if (this.#clockWatch.check(now)) return false;
+    const { lease } = state;
+    const length = LEASE_BEATS * this.#context.settings.heartbeatMs;
     // A lease that ends too far ahead was taken under a wrong clock.
     const taken = lease && lease.until > now && lease.until < now + 2 * length;
     if (taken && lease.holder !== this.#name) return false;
     transaction.state = {
-      ...transaction.state,
-      lease: { holder: this.#name, until: now + length },
+      ...state,
+      lease: { holder: this.#name, until: now + length, keepsContentDigests: true },
     };
     return true;
   }

@@ -1,5 +1,5 @@
 /** After a root key's rotation, here or at a peer: signs and seals anew what is under an old one. */
-import { catchingUp, holdersOf, type KeyEntry, nextVersion, occasionIn } from "@keyfleet/domain";
+import { holdersOf, type KeyEntry, nextVersion } from "@keyfleet/domain";
 import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "./context.ts";
 
@@ -45,12 +45,12 @@ function recordIsOutdated({ keyring }: ReplicatorContext, record: StoredRecord):
 
 async function resealKeys(context: ReplicatorContext, transaction: Transaction, keyIds: string[]) {
   const { keyring, clock } = context;
-  if (transaction.standing !== "ready") throw catchingUp(keyring.region);
+  const occasion = transaction.occasion(clock);
   for (const keyId of keyIds) {
     const entry = await transaction.key(keyId);
     if (!entry || !keyIsOutdated(context, entry)) continue;
-    const change = nextVersion(entry, "KeyResealed", {}, occasionIn(keyring.region, clock));
-    await transaction.changeKey(change, keyring, clock.now());
+    const change = nextVersion(entry, "KeyResealed", {}, occasion);
+    await transaction.changeKey(change, keyring, occasion.now);
   }
 }
 
@@ -60,13 +60,13 @@ async function resealRecords(
   addresses: StoredRecord[],
 ) {
   const { keyring, clock } = context;
-  if (transaction.standing !== "ready") throw catchingUp(keyring.region);
+  const { now } = transaction.occasion(clock);
   for (const address of addresses) {
     const record = await transaction.record(address);
     if (!record || !recordIsOutdated(context, record)) continue;
     const { value, keyId, expiresAt } = record;
     const secret = record.secret ? keyring.openRecordSecret(record) : undefined;
     const change = { type: "RecordResealed" as const, address, value, keyId, secret, expiresAt };
-    await transaction.changeRecord(change, keyring, clock.now());
+    await transaction.changeRecord(change, keyring, now);
   }
 }

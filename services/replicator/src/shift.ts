@@ -2,9 +2,12 @@
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import { announceNext } from "./announcer.ts";
+import { untilNextBeat } from "./beats.ts";
 import type { ReplicatorContext } from "./context.ts";
 import { Follower } from "./follower.ts";
 import { keepRunning } from "./keep-running.ts";
+import { QuarantineReview } from "./quarantine-review.ts";
+import { recountIfStale } from "./recount.ts";
 import { Recovery } from "./recovery.ts";
 import { Relay } from "./relay.ts";
 import { Reminders } from "./reminders.ts";
@@ -13,12 +16,15 @@ import { Upkeep } from "./upkeep.ts";
 
 const REMINDER_BEATS = 2;
 const IDLE_WAIT_MS = 60_000;
+/** A retired region's brokers may be gone for good. The next replicator to start tries again. */
+const RETIRED_TOPIC_PATIENCE_MS = 600_000;
 
 export class Shift {
   readonly #context: ReplicatorContext;
   readonly #ending = new AbortController();
   readonly #tasks = new Set<Promise<void>>();
   readonly #followers = new Map<string, AbortController>();
+  readonly #retiredAt = new Map<string, number>();
   readonly #recovery: Recovery;
   readonly #relay: Relay;
   readonly #upkeep: Upkeep;
@@ -31,7 +37,7 @@ export class Shift {
     this.#announcer = new Wakeup(context.clock);
     this.#recovery = new Recovery(context, () => this.#wakeAll());
     this.#relay = new Relay(context, this.#recovery);
-    this.#upkeep = new Upkeep(context, this.#recovery, (view, began) => this.#see(view, began));
+    this.#upkeep = new Upkeep(context, this.#recovery, (view, isNew) => this.#see(view, isNew));
     this.#unwatch = context.store.watch((change) => {
       const urgent = Boolean(change.wrote || change.duties || change.all);
       if (urgent || change.journaled) this.#relay.wake(urgent);
@@ -39,16 +45,17 @@ export class Shift {
     });
     const { signal } = this.#ending;
     const reminders = new Reminders(context);
+    const review = new QuarantineReview(context);
     this.#run("upkeep", signal, () => this.#upkeep.step(signal));
     this.#run("relay", signal, () => this.#relay.step(signal));
     this.#run("announce", signal, () => this.#announce(signal));
-    this.#run("remind and reseal", signal, async () => {
-      await sleep(context.clock, REMINDER_BEATS * context.settings.heartbeatMs, signal);
-      if (signal.aborted || this.#view?.standing !== "ready") return;
-      const { state } = this.#view;
-      await reminders.send(state);
-      if (state.sealedFor !== context.keyring.newestIdentities)
-        await resealOutdated(context, signal);
+    this.#every(1, "review the quarantine", (view) => review.step(view, signal));
+    this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
+    this.#every(REMINDER_BEATS, "remind and reseal", async (view) => {
+      if (view.standing !== "ready") return;
+      await reminders.send(view);
+      if (view.state.sealedFor === context.keyring.newestIdentities) return;
+      await resealOutdated(context, signal);
     });
   }
 
@@ -59,16 +66,18 @@ export class Shift {
     await Promise.all(this.#tasks);
   }
 
-  #see(view: RegionView, recoveryBegan: boolean): void {
+  #see(view: RegionView, isNewDatabase: boolean): void {
     this.#view = view;
     if (view.state.announcements.length > 0) this.#announcer.wake();
-    if (!this.#ending.signal.aborted) this.#followFleet(recoveryBegan);
+    if (!this.#ending.signal.aborted) this.#followFleet(view, isNewDatabase);
   }
 
-  /** Regions join and retire while we run. A new recovery must not wait out a read under way. */
-  #followFleet(restart: boolean): void {
-    const { regions, region } = this.#context.keyring;
-    const topics = new Set([region, ...regions]);
+  /** Regions join and retire while we run. Reads under way are from another database's cursors. */
+  #followFleet(view: RegionView, restart: boolean): void {
+    const { regions, region, retired } = this.#context.keyring;
+    if (restart) this.#retiredAt.clear();
+    const undrained = retired.filter((topic) => this.#needsDraining(topic, view));
+    const topics = new Set([region, ...regions, ...undrained]);
     for (const [topic, follower] of this.#followers) {
       if (topics.has(topic) && !restart) continue;
       follower.abort();
@@ -83,17 +92,32 @@ export class Shift {
     }
   }
 
+  #needsDraining(topic: string, { state, now }: RegionView): boolean {
+    const since = this.#retiredAt.get(topic) ?? now;
+    this.#retiredAt.set(topic, since);
+    return !state.links[topic]?.drained && now - since < RETIRED_TOPIC_PATIENCE_MS;
+  }
+
   async #announce(signal: AbortSignal): Promise<void> {
-    if (!this.#view?.state.announcements.length || this.#recovery.attempt?.ownTopicRead === false) {
+    if (!this.#view?.state.announcements.length || this.#recovery.isReadingOwnTopic) {
       return this.#announcer.wait(IDLE_WAIT_MS, signal);
     }
     this.#view = await this.#context.store.view();
-    await announceNext(this.#context, this.#view.state, signal);
+    await announceNext(this.#context, this.#view, signal);
   }
 
   #wakeAll(): void {
     this.#upkeep.wakeup.wake();
     this.#relay.wake(true);
+  }
+
+  #every(beats: number, name: string, work: (view: RegionView) => Promise<void>): void {
+    const { clock, settings } = this.#context;
+    const { signal } = this.#ending;
+    this.#run(name, signal, async () => {
+      await sleep(clock, untilNextBeat(clock.now(), beats * settings.heartbeatMs), signal);
+      if (!signal.aborted && this.#view) await work(this.#view);
+    });
   }
 
   #run(name: string, signal: AbortSignal, step: () => Promise<void>): void {

@@ -1,13 +1,12 @@
 /** What the working replicator does besides relaying and following. */
 import { Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
+import { scheduleAnnouncement } from "./announcer.ts";
 import { untilNextBeat } from "./beats.ts";
-import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "./context.ts";
 import { makeDueChanges } from "./due-changes.ts";
 import type { Recovery } from "./recovery.ts";
-import { queueAnnouncement } from "./repair.ts";
 
-const ANNOUNCEMENTS_PER_RETENTION = 3;
 const SWEEP_INTERVAL_MS = 60_000;
 // Well past the 15 minutes for which a signed request stays valid.
 const INVOCATION_LIFETIME_MS = 3_600_000;
@@ -16,13 +15,13 @@ export class Upkeep {
   readonly wakeup: Wakeup;
   readonly #context: ReplicatorContext;
   readonly #recovery: Recovery;
-  readonly #onView: (view: RegionView, recoveryBegan: boolean) => void;
+  readonly #onView: (view: RegionView, isNewDatabase: boolean) => void;
   #sweptAt = -Infinity;
 
   constructor(
     context: ReplicatorContext,
     recovery: Recovery,
-    onView: (view: RegionView, recoveryBegan: boolean) => void,
+    onView: (view: RegionView, isNewDatabase: boolean) => void,
   ) {
     this.wakeup = new Wakeup(context.clock);
     this.#context = context;
@@ -36,31 +35,22 @@ export class Upkeep {
     this.#onView(view, this.#recovery.follow(view));
     if (view.standing !== "ready") {
       await this.#recovery.finishIfCaughtUp(view);
-      if (!this.#recovery.attempt) return;
+      if (!this.#recovery.attemptId) return;
     } else {
-      await this.#scheduleAnnouncement(view);
-      await this.#sweep();
-      if (view.state.tallies.due && (await makeDueChanges(this.#context))) return;
+      await this.#recovery.settleDoubts(view);
+      await scheduleAnnouncement(this.#context, view);
+      await this.#sweep(view);
+      if (view.state.tallies.due && (await makeDueChanges(this.#context, view))) return;
     }
     await this.wakeup.wait(untilNextBeat(clock.now(), settings.heartbeatMs), signal);
   }
 
-  async #scheduleAnnouncement({ state }: RegionView): Promise<void> {
-    const { store, clock, settings } = this.#context;
-    const now = clock.now();
-    const age = Math.abs(now - (state.announcedAllAt ?? -Infinity));
-    if (age < settings.retentionMs / ANNOUNCEMENTS_PER_RETENTION) return;
-    await store.transact((transaction) => {
-      transaction.state = { ...transaction.state, announcedAllAt: now };
-      queueAnnouncement(transaction, {});
-    });
-  }
-
-  async #sweep(): Promise<void> {
+  async #sweep(view: RegionView): Promise<void> {
     const { store, clock } = this.#context;
-    const now = clock.calendarNow();
+    const now = surelyPassed(this.#context, view.now);
     if (Math.abs(now - this.#sweptAt) < SWEEP_INTERVAL_MS) return;
-    await store.forgetInvocations(Math.floor(clock.now()) - INVOCATION_LIFETIME_MS);
+    const earliestNow = Math.floor(Math.min(clock.now(), view.now));
+    await store.forgetInvocations(earliestNow - INVOCATION_LIFETIME_MS);
     const records = await store.records({
       expiredBy: now,
       includeDeleted: true,

@@ -1,7 +1,7 @@
 /** The commands that mend a region: rebuild, announce, resume, quarantine. */
 
 import type { Command } from "commander";
-import { count, printResult, report, table } from "../terminal.ts";
+import { count, printResult, report, safe, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 export function rebuildCommand(program: Command): void {
@@ -9,10 +9,16 @@ export function rebuildCommand(program: Command): void {
     async (region: string, flags: FleetFlags) => {
       const { operator } = await fleetOf(flags, region);
       report(`Rebuilding ${region}. Its old database stays in use until the new one is complete.`);
-      printResult(flags, await operator.rebuild({ region }), ({ keys, records, refilled }) => [
+      const result = await operator.rebuild({ region });
+      // A key service of the first release does not say what is missing.
+      const { keys, records, refilled, missing = [] } = result;
+      printResult(flags, result, () => [
         `Rebuilt ${region}: ${count(keys, "key")}, and ${records} aliases, tag sets and settings.`,
         ...(refilled > 0 ? [`The old database put ${count(refilled, "lost event")} back.`] : []),
+        ...(missing.length > 0 ? ["The rebuild is not whole:"] : []),
+        ...missing.map((what) => `  ${safe(what)}`),
       ]);
+      if (missing.length > 0) process.exitCode = 1;
     },
   );
 }
@@ -29,16 +35,19 @@ export function announceCommand(program: Command): void {
 }
 
 export function resumeCommand(program: Command): void {
-  fleetCommand(program, "resume <region>", "let a region take writes without catching up first")
+  fleetCommand(program, "resume <region>", "let a region serve and write without catching up first")
     .addHelpText(
       "after",
-      "\nFor a database that restarted while the log is away. Use it only if you know that the" +
-        "\ndatabase is current: on an old backup, it shows old state until the log is back.",
+      "\nFor a database that restarted or was replaced while the log is away. Use it only if you" +
+        "\nknow that it is current: an old backup serves stopped keys until the log is back." +
+        "\nIt also clears the warnings of what a recovery could not get back.",
     )
     .action(async (region: string, flags: FleetFlags) => {
       const { operator } = await fleetOf(flags, region);
-      printResult(flags, await operator.resume({ region }), ({ was }) => [
+      printResult(flags, await operator.resume({ region }), ({ was, unvouched, missing }) => [
         was === "ready" ? `${region} was taking writes already.` : `${region} takes writes again.`,
+        ...(unvouched?.length ? [`It serves the keys held in ${unvouched.join(", ")} again.`] : []),
+        ...(missing?.length ? [`Cleared ${count(missing.length, "warning")}.`] : []),
       ]);
     });
 }

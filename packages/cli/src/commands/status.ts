@@ -38,7 +38,11 @@ function describeStatus(status: FleetStatus): string[] {
     region.reachable
       ? [
           region.region,
-          region.standing === "ready" ? "ready" : "catching up",
+          region.standing !== "ready"
+            ? "catching up"
+            : region.unvouched?.length
+              ? "in doubt"
+              : "ready",
           region.primaries,
           region.replicas,
           region.unpublished,
@@ -61,5 +65,6 @@ function describeStatus(status: FleetStatus): string[] {
     "",
     `${verdict}: ${totals.join(", ")}.`,
     ...status.problems.map((problem) => `  ${safe(problem)}`),
+    ...(status.warnings ?? []).map((warning) => `${paint("yellow", "Warning")}: ${safe(warning)}`),
   ];
 }

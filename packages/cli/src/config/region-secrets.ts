@@ -40,21 +40,30 @@ export async function loadPostgres(config: ConfigFile, name: string): Promise<Po
   return { region: name, connectionString, ssl: ssl && { ...ssl, host }, maxConnections };
 }
 
-/** By region: the cluster that has its topic. */
+/** By region: the cluster that has its topic. A retired region's secrets may be gone. */
 export async function loadClusters(config: ConfigFile): Promise<Map<string, KafkaCluster>> {
   const clusters = new Map<string, KafkaCluster>();
-  for (const { name, kafka: own } of config.inService) {
-    const path = own ? [...config.region(name)[1], "kafka"] : ["kafka"];
-    const { brokers = [], routes, tls, sasl } = own ?? config.value.kafka ?? {};
-    const password = sasl && (await config.secret(sasl.password, [...path, "sasl", "password"]));
-    clusters.set(name, {
-      brokers,
-      mapAddress: (address) => routes?.[address] ?? address,
-      tls: await loadClientTls(config, tls, [...path, "tls"]),
-      sasl: sasl && { ...sasl, password: password ?? "" },
-    });
+  for (const [index, { name, retired }] of config.value.regions.entries()) {
+    try {
+      clusters.set(name, await loadCluster(config, index));
+    } catch (error) {
+      if (!retired) throw error;
+    }
   }
   return clusters;
+}
+
+async function loadCluster(config: ConfigFile, index: number): Promise<KafkaCluster> {
+  const own = config.value.regions[index]?.kafka;
+  const path = own ? ["regions", index, "kafka"] : ["kafka"];
+  const { brokers = [], routes, tls, sasl } = own ?? config.value.kafka ?? {};
+  const password = sasl && (await config.secret(sasl.password, [...path, "sasl", "password"]));
+  return {
+    brokers,
+    mapAddress: (address) => routes?.[address] ?? address,
+    tls: await loadClientTls(config, tls, [...path, "tls"]),
+    sasl: sasl && { ...sasl, password: password ?? "" },
+  };
 }
 
 export async function loadServerTls(config: ConfigFile, name: string) {

@@ -8,8 +8,7 @@ export function runReplicate(flags: ProcessFlags): Promise<void> {
     async ({ context, cleanup }) => {
       const replicator = new Replicator(context);
       cleanup.add(() => replicator.stop());
-      // One that stands by is ready too: a rolling restart waits for it.
-      return { requireReady: () => context.store.view() };
+      return { requireReady: () => replicator.requireReady() };
     },
   );
 }

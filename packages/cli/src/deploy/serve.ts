@@ -72,7 +72,9 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
   });
   cleanup.add(region.close);
   const requireReady = () =>
-    draining ? Promise.reject(new Error("It is draining.")) : region.cache.requireCurrent();
+    draining ? Promise.reject(new Error("It is draining.")) : region.cache.requireReady();
+  // So that a wrong clock is in the log from the start.
+  await requireReady().catch(() => {});
 
   const server = createServer({
     regions: new Map([[region.name, region]]),

@@ -1,6 +1,6 @@
 /** One region of a dev fleet: its database, its key service and its replicator. */
 
-import type { Clock, FleetSettings, Logger } from "@keyfleet/domain";
+import { type Clock, type FleetSettings, type Logger, sleep } from "@keyfleet/domain";
 import { openRegion, type Region, type RegionOptions } from "@keyfleet/key-service";
 import type { EventLog } from "@keyfleet/log";
 import { makeDueChanges, Replicator, rebuildRegion } from "@keyfleet/replicator";
@@ -9,6 +9,9 @@ import { PostgresStore } from "@keyfleet/store";
 import type { LocalPostgres } from "@keyfleet/store/local-postgres";
 import type { Cleanup } from "../cleanup.ts";
 import { systemRandom } from "../system.ts";
+
+const WITNESS_BEATS = 3;
+const DEADLINE_POLL_MS = 50;
 
 export interface DevRegionOptions extends Pick<RegionOptions, "quotasOf"> {
   name: string;
@@ -27,7 +30,7 @@ export interface DevRegion extends Region {
   databaseUrl: string;
   startReplicator(): void;
   stopReplicator(): Promise<void>;
-  /** Does at once what the replicator would do within a heartbeat. */
+  /** Resolves once the keys whose deadline has passed are destroyed, if they can be. */
   actOnDeadlines(): Promise<void>;
 }
 
@@ -69,8 +72,14 @@ export async function openDevRegion(
   };
   cleanup.add(stopReplicator);
   const actOnDeadlines = async () => {
-    if ((await store.view()).standing !== "ready") return;
-    while (await makeDueChanges(context));
+    const { clock, settings } = shared;
+    // A destruction waits for the peers' heartbeats, which a fault may be holding back.
+    for (let waited = 0; (await store.view()).standing === "ready"; waited += DEADLINE_POLL_MS) {
+      while (await makeDueChanges(context));
+      const due = await store.keys({ dueBy: Math.floor(clock.calendarNow()), limit: 1 });
+      if (due.length === 0 || waited >= WITNESS_BEATS * settings.heartbeatMs) return;
+      await sleep(clock, DEADLINE_POLL_MS);
+    }
   };
   return Object.assign(region, { databaseUrl, startReplicator, stopReplicator, actOnDeadlines });
 }

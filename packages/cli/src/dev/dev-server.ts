@@ -44,8 +44,10 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   };
   const fleet = fleetAccessOf(regions, faults);
   const metrics = new Metrics(() => regions.values());
+  const requireReady = () =>
+    Promise.all([...regions.values()].map(({ cache }) => cache.requireReady()));
   const server = createServer({
-    monitoring: { metrics, requireReady: () => undefined },
+    monitoring: { metrics, requireReady },
     onAnswer: (answered) => metrics.noteCall(answered),
     files: consoleFiles(),
     regions,

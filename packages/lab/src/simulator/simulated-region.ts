@@ -42,7 +42,7 @@ export class SimulatedRegion {
 
   constructor(name: string, instances: number, world: World) {
     this.name = name;
-    this.database = new MemoryStore(name);
+    this.database = new MemoryStore(name, () => this.#clock.now());
     this.#world = world;
     for (let instance = 1; instance <= instances; instance++) {
       this.#slots.push({ kind: "key-service", instance }, { kind: "replicator", instance });

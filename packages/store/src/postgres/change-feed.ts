@@ -1,11 +1,7 @@
-/**
- * Tells this process of the region's changes. Notifications are only hints and can be missed, so
- * each carries a revision, and a hole in the revisions counts as "anything may have changed".
- */
-import type { Standing } from "@keyfleet/domain";
+/** Listens for the region's changes on a connection of its own. */
 import type pg from "pg";
-import { ANYTHING_CHANGED, type StoreChange } from "../store.ts";
-import { Watchers } from "../watchers.ts";
+import { HeardRevisions } from "../revisions.ts";
+import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "../store.ts";
 import { connect } from "./connection.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
@@ -14,40 +10,29 @@ export const CHANNEL = "keyfleet_changes";
 const MAX_NOTIFICATION_BYTES = 7_900;
 const SYNC_TIMEOUT_MS = 2_000;
 
-export function isNews({ keys, records, journaled, duties }: StoreChange): boolean {
-  return keys.length + records.length > 0 || Boolean(journaled || duties);
-}
-
 export function notificationText(revision: number, change: StoreChange): string {
   const text = JSON.stringify([revision, change]);
   const fits = Buffer.byteLength(text) <= MAX_NOTIFICATION_BYTES;
   return fits ? text : JSON.stringify([revision, ANYTHING_CHANGED]);
 }
 
-export class ChangeFeed {
-  readonly watchers = new Watchers();
+export class ChangeFeed extends HeardRevisions {
   readonly #region: string;
   readonly #config: pg.ClientConfig;
   #listener: Promise<pg.Client> | undefined;
-  #heardRevision = -1;
-  #database: string | undefined;
   #syncing: Promise<unknown> = Promise.resolve();
-  #nextSync: Promise<Standing> | undefined;
+  #nextSync: Promise<RegionView> | undefined;
   #closed = false;
 
   constructor(region: string, config: pg.ClientConfig) {
+    super();
     this.#region = region;
     const timeouts = { query_timeout: SYNC_TIMEOUT_MS, connectionTimeoutMillis: SYNC_TIMEOUT_MS };
     this.#config = { ...config, ...timeouts };
   }
 
-  committed(revision: number, change: StoreChange): void {
-    if (revision === this.#heardRevision + 1) this.#heardRevision = revision;
-    this.watchers.tell(change);
-  }
-
   /** Callers share the next check to begin; one already under way may be too early for them. */
-  sync(): Promise<Standing> {
+  sync(): Promise<RegionView> {
     if (!this.#nextSync) {
       this.#nextSync = this.#syncing.then(() => {
         this.#nextSync = undefined;
@@ -63,27 +48,22 @@ export class ChangeFeed {
     await this.#disconnect();
   }
 
-  async #check(): Promise<Standing> {
+  async #check(): Promise<RegionView> {
     if (this.#closed) throw new Error("The store is closed.");
     this.#listener ??= this.#listen();
     const client = await this.#listener;
     const { rows } = await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`);
-    const { revision, database, standing } = viewFromRow(rows[0], this.#region);
+    const view = viewFromRow(rows[0], this.#region);
     // A commit shows a moment before its notification is sent.
-    if (this.#heardRevision < revision) await client.query("SELECT 1");
-    const mark = `${database.id} ${database.boot}`;
-    if (this.#heardRevision < revision || mark !== this.#database) {
-      this.#heardRevision = revision;
-      this.#database = mark;
-      this.watchers.tell(ANYTHING_CHANGED);
-    }
-    return standing;
+    if (this.isBehind(view.revision)) await client.query("SELECT 1");
+    this.compare(view.revision, view);
+    return view;
   }
 
   async #listen(): Promise<pg.Client> {
     const client = await connect(this.#config);
     const listener = this.#listener;
-    client.on("notification", ({ payload }) => this.#hear(payload ?? ""));
+    client.on("notification", ({ payload }) => this.notified(...parseNotification(payload ?? "")));
     client.on("end", () => {
       if (this.#listener !== listener) return;
       this.#listener = undefined;
@@ -94,17 +74,6 @@ export class ChangeFeed {
       throw error;
     });
     return client;
-  }
-
-  #hear(payload: string): void {
-    const [revision, change] = parseNotification(payload);
-    if (revision === undefined) {
-      this.watchers.tell(ANYTHING_CHANGED);
-    } else if (revision > this.#heardRevision) {
-      const isNext = revision === this.#heardRevision + 1;
-      this.#heardRevision = revision;
-      this.watchers.tell(isNext ? change : ANYTHING_CHANGED);
-    }
   }
 
   async #disconnect(): Promise<void> {

@@ -1,14 +1,9 @@
-import {
-  type AuditRecord,
-  type KeyEntry,
-  type RecordAddress,
-  recordId,
-  type Standing,
-} from "@keyfleet/domain";
-import { and, count, desc, isNotNull, lt, lte, min, sql } from "drizzle-orm";
+import { type AuditRecord, type KeyEntry, type RecordAddress, recordId } from "@keyfleet/domain";
+import { and, count, desc, inArray, isNotNull, lt, lte, min, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import { GroupCommit } from "../group-commit.ts";
+import { keyPages } from "../pages.ts";
 import {
   ANYTHING_CHANGED,
   type AuditQuery,
@@ -108,6 +103,20 @@ export class PostgresStore implements Store {
     return this.#guard(selectKeys(this.#database, query));
   }
 
+  async scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView> {
+    const client = await this.#guard(this.#pool.connect());
+    const keys = (query: KeyQuery) => this.#guard(selectKeys(drizzle(client), query));
+    try {
+      await this.#guard(client.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"));
+      const { rows } = await this.#guard(client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`));
+      for await (const page of keyPages({ keys })) page.forEach(visit);
+      return viewFromRow(rows[0], this.region);
+    } finally {
+      // Closing the connection ends the transaction, in whatever state it is.
+      client.release(true);
+    }
+  }
+
   async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
     return (await this.#records.find(address)) as StoredRecord<Value> | undefined;
   }
@@ -146,8 +155,9 @@ export class PostgresStore implements Store {
     return (await this.#guard(query)).map(({ id: _id, ...record }) => record);
   }
 
-  async clearQuarantine(): Promise<void> {
-    await this.#guard(this.#database.delete(quarantine));
+  async clearQuarantine(sha256s?: readonly string[]): Promise<void> {
+    const chosen = sha256s && inArray(quarantine.sha256, [...sha256s]);
+    await this.#guard(this.#database.delete(quarantine).where(chosen));
   }
 
   async forgetInvocations(before: number): Promise<void> {
@@ -166,7 +176,7 @@ export class PostgresStore implements Store {
     return this.#feed.watchers.add(listener);
   }
 
-  sync(): Promise<Standing> {
+  sync(): Promise<RegionView> {
     return this.#guard(this.#feed.sync());
   }
 

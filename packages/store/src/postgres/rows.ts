@@ -56,16 +56,26 @@ export function recordFromRow<Value>({ event }: { event: string }): StoredRecord
   return { ...readStoredEvent<RecordEvent>(event).record, text: event } as StoredRecord<Value>;
 }
 
-/** A restored dump or a cloned database gets new object ids; a restart, a new start time. */
+/**
+ * A restored dump or a cloned database gets new object ids; a restart, a new start time; a promoted
+ * standby, a new timeline, which the name of the current WAL file starts with. Aurora has no such file.
+ */
 export const VIEW_COLUMNS = `state, revision,
   (SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid AS id,
-  extract(epoch FROM pg_postmaster_start_time())::text AS boot`;
+  extract(epoch FROM pg_postmaster_start_time())::text AS boot,
+  CASE WHEN pg_is_in_recovery() THEN 'standby'
+    WHEN to_regproc('aurora_version') IS NOT NULL THEN 'aurora'
+    ELSE (pg_control_system()).system_identifier || '/' ||
+      left(pg_walfile_name(pg_current_wal_lsn()), 8) END AS timeline,
+  floor(extract(epoch FROM clock_timestamp()) * 1000)::float8 AS now`;
 
 export interface ViewRow {
   state: string;
   revision: string;
   id: string;
   boot: string;
+  timeline: string;
+  now: number;
 }
 
 /** A new database has its tables a moment before it has the row. */
@@ -75,6 +85,7 @@ export function viewFromRow(
 ): RegionView & { revision: number } {
   if (!row) throw new StoreUnavailable(region, new Error("The table region_state is empty."));
   const state = JSON.parse(row.state) as RegionState;
-  const database = { id: row.id, boot: row.boot };
-  return { state, database, standing: standingOf(state, database), revision: Number(row.revision) };
+  const database = { id: row.id, boot: row.boot, timeline: row.timeline };
+  const standing = standingOf(state, database);
+  return { state, database, standing, now: row.now, revision: Number(row.revision) };
 }

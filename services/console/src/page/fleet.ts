@@ -27,6 +27,8 @@ export function healthOf(region: FleetStatus["regions"][number]): Reading {
   if (allLinks(({ state }) => state === "broken")) return { tone: "bad", words: "Isolated" };
   if (relayError) return { tone: "warn", words: "Cannot publish" };
   if (standing !== "ready") return { tone: "warn", words: "Catching up" };
+  if (region.unvouched?.length) return { tone: "bad", words: "In doubt" };
+  if (region.clockProblem) return { tone: "bad", words: "Wrong clock" };
   if (allLinks(({ state }) => state !== "live")) return { tone: "warn", words: "Hears no peer" };
   return { tone: "good", words: "Healthy" };
 }

@@ -2,14 +2,17 @@
 import {
   arnIn,
   followersOf,
+  isEnabled,
   type KeyEntry,
   replicaStatus,
   spellAttributes,
+  stopInForce,
 } from "@keyfleet/domain";
 
-type Described = Pick<KeyEntry, "key" | "acks">;
+type Described = Pick<KeyEntry, "key" | "acks" | "conflicts">;
 
-export function summarizeKey({ key }: Described, region: string) {
+export function summarizeKey(entry: Described, region: string) {
+  const { key } = entry;
   const { facts, version } = key;
   const isPrimary = version.primary === region;
   const replicated = key.replicas.length > 0;
@@ -19,7 +22,7 @@ export function summarizeKey({ key }: Described, region: string) {
     KeyAttributes: spellAttributes(facts.attributes),
     KeyCheckValue: facts.checkValue,
     Exportable: facts.exportable,
-    Enabled: key.enabled,
+    Enabled: isEnabled(entry),
     MultiRegionKeyType: replicated ? (isPrimary ? "PRIMARY" : "REPLICA") : undefined,
     PrimaryRegion: isPrimary ? undefined : version.primary,
   };
@@ -27,14 +30,16 @@ export function summarizeKey({ key }: Described, region: string) {
 
 export function describeKey(entry: Described, region: string) {
   const { key } = entry;
-  const usageChanged = seconds(key.usageChangedAt);
+  const stop = key.enabled ? stopInForce(entry) : undefined;
+  const enabled = key.enabled && !stop;
+  const usageChanged = seconds(stop?.at ?? key.usageChangedAt);
   const details = {
     KeyCheckValueAlgorithm: key.facts.checkValueAlgorithm,
     KeyOrigin: key.facts.origin,
     DeriveKeyUsage: key.facts.deriveKeyUsage,
     CreateTimestamp: seconds(key.facts.createdAt),
-    UsageStartTimestamp: key.enabled ? usageChanged : undefined,
-    UsageStopTimestamp: key.enabled ? undefined : usageChanged,
+    UsageStartTimestamp: enabled ? usageChanged : undefined,
+    UsageStopTimestamp: enabled ? undefined : usageChanged,
     DeletePendingTimestamp: key.status === "DELETE_PENDING" ? seconds(key.deleteAt) : undefined,
     DeleteTimestamp: key.status === "DELETE_COMPLETE" ? seconds(key.deleteAt) : undefined,
   };

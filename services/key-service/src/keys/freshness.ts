@@ -1,5 +1,5 @@
 /** Decides whether this process may answer from what it has heard of the database so far. */
-import { catchingUp, messageOf } from "@keyfleet/domain";
+import { ClockWatch, cannotVouch, catchingUp, messageOf, Refusal } from "@keyfleet/domain";
 import { StoreUnavailable } from "@keyfleet/store";
 import type { RegionOptions } from "../region.ts";
 
@@ -7,6 +7,8 @@ const RETRY_PAUSE_MS = 100;
 
 export class Freshness {
   readonly #options: RegionOptions;
+  readonly #clockWatch: ClockWatch;
+  #unvouched: string[] | undefined;
   /** Every change committed before this time has been heard. */
   #confirmedAt = -Infinity;
   #doubts = 0;
@@ -16,6 +18,22 @@ export class Freshness {
 
   constructor(options: RegionOptions) {
     this.#options = options;
+    this.#clockWatch = new ClockWatch(options.clock, options.logger, options.store.region);
+  }
+
+  /** After `require`: refuses a key that one of its holders may have stopped unknown to us. */
+  requireVouchedFor(holders: readonly string[]): void {
+    const unvouched = this.#unvouched;
+    if (!unvouched?.some((region) => holders.includes(region))) return;
+    throw new Refusal("unavailable", cannotVouch(this.#options.store.region, unvouched));
+  }
+
+  /** Whether the process should get traffic. */
+  async requireReady(): Promise<void> {
+    await this.require();
+    this.requireVouchedFor(this.#unvouched ?? []);
+    const { problem } = this.#clockWatch;
+    if (problem) throw new Refusal("unavailable", problem);
   }
 
   /** The next call checks with the database first. */
@@ -69,7 +87,7 @@ export class Freshness {
     const { region } = store;
     const startedAt = clock.now();
     const doubts = this.#doubts;
-    const standing = await store.sync().catch((error) => {
+    const { standing, state, now } = await store.sync().catch((error) => {
       const cause = messageOf(error.cause ?? error);
       if (!this.#outage) logger.warn("The database is away", { region, cause });
       this.#outage = { error, noticedAt: clock.now(), retrying: false };
@@ -77,6 +95,8 @@ export class Freshness {
     });
     if (this.#outage) logger.info("The database is back", { region });
     this.#outage = undefined;
+    this.#clockWatch.check(now);
+    this.#unvouched = state.unvouched;
     this.#confirmedAt = standing === "replaced" ? -Infinity : startedAt;
     this.#settledDoubts = doubts;
     if (standing === "replaced") throw catchingUp(region);

@@ -5,6 +5,8 @@ import {
   aliases,
   arnIn,
   compareVersions,
+  holdersOf,
+  isEnabled,
   type KeyEntry,
   type KeyFacts,
   type KeyStatus,
@@ -38,6 +40,7 @@ export interface CachedKey {
   facts: KeyFacts;
   version: KeyVersion;
   status: KeyStatus;
+  holders: string[];
   /** Only while the key is enabled: a stopped key's material is not kept in memory. */
   usable: UsableKey | undefined;
 }
@@ -63,6 +66,14 @@ export class RegionCache {
   /** Call it once per request, before any read. Undefined means that there is nothing to await. */
   requireCurrent(): Promise<void> | undefined {
     return this.#freshness.require();
+  }
+
+  requireReady(): Promise<void> {
+    return this.#freshness.requireReady();
+  }
+
+  requireVouchedFor({ holders }: CachedKey): void {
+    this.#freshness.requireVouchedFor(holders);
   }
 
   key(keyId: string): CachedKey | Promise<CachedKey | undefined> {
@@ -99,10 +110,12 @@ export class RegionCache {
   }
 
   /** What a caller has been shown holds for that caller's next call, heard of yet or not. */
-  noteShown({ key }: KeyEntry): void {
-    const cached = this.#keys.peek(key.facts.keyId);
-    if (cached && compareVersions(cached.version, key.version) === 0) return;
-    this.#keys.forget(key.facts.keyId);
+  noteShown(entry: KeyEntry): void {
+    const { facts, version } = entry.key;
+    const cached = this.#keys.peek(facts.keyId);
+    const sameVersion = cached && compareVersions(cached.version, version) === 0;
+    if (sameVersion && Boolean(cached.usable) === isEnabled(entry)) return;
+    this.#keys.forget(facts.keyId);
   }
 
   invalidate(change: StoreChange): void {
@@ -126,9 +139,11 @@ export class RegionCache {
     const entry = await store.key(keyId);
     const status = entry && visibleStatus(entry, store.region);
     if (!status) return undefined;
-    const { facts, version, enabled } = entry.key;
-    if (!enabled || status !== "CREATE_COMPLETE")
-      return { facts, version, status, usable: undefined };
+    const { facts, version } = entry.key;
+    const holders = holdersOf(entry.key);
+    if (!isEnabled(entry) || status !== "CREATE_COMPLETE") {
+      return { facts, version, status, holders, usable: undefined };
+    }
     const usable = {
       arn: arnIn(store.region, facts),
       keyId,
@@ -137,6 +152,6 @@ export class RegionCache {
       facts,
       material: keyring.openMaterial(facts, ownCopyOf(entry, store.region)),
     };
-    return { facts, version, status, usable };
+    return { facts, version, status, holders, usable };
   }
 }

@@ -1,5 +1,5 @@
 /** Known test keys, loaded at the start so that ARNs and ciphertexts are the same every time. */
-import { aliases, catchingUp, createAlias } from "@keyfleet/domain";
+import { aliases, createAlias } from "@keyfleet/domain";
 import type { Region } from "../region.ts";
 import { Writer } from "../writes/write.ts";
 import { type KeyRequest, needsOfNewKey, prepareKey, storeKey } from "./new-key.ts";
@@ -22,7 +22,6 @@ export async function seedKeys(
   ]);
   return region.store.transact(
     async (transaction) => {
-      if (transaction.standing !== "ready") throw catchingUp(region.name);
       const writer = new Writer(region, transaction);
       let added = 0;
       for (const { seed, key } of prepared) {

@@ -14,7 +14,10 @@ export async function useKey(call: Call, identifier: string): Promise<UsableKey>
   const { accountId, keyId } = resolveKey(call, identifier);
   const key = await cache.key(keyId);
   if (key?.facts.accountId !== accountId) throw new ResourceNotFoundException(identifier);
-  if (key.usable) return key.usable;
+  if (key.usable) {
+    cache.requireVouchedFor(key);
+    return key.usable;
+  }
   const problem = key.status === "CREATE_COMPLETE" ? "its usage is stopped" : `it is ${key.status}`;
   throw new ValidationException(`Key ${arnIn(name, key.facts)} cannot be used: ${problem}.`);
 }

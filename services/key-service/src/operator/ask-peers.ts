@@ -1,11 +1,6 @@
 /** Questions to other regions over the log, which so also prove that the log between them works. */
-import {
-  isSilent,
-  type RegionState,
-  type RepairRequested,
-  silenceMs,
-  sleep,
-} from "@keyfleet/domain";
+import { isSilent, type RepairRequested, silenceMs, sleep } from "@keyfleet/domain";
+import type { RegionView } from "@keyfleet/store";
 import type { Region } from "../region.ts";
 
 const FIRST_POLL_MS = 5;
@@ -46,10 +41,10 @@ export async function askPeers(
   region: Region,
   { doubtful, ...question }: Question,
 ): Promise<Answers> {
-  const { store, keyring, clock, random, settings } = region;
+  const { store, keyring, random, settings } = region;
   const requestId = random.bytes(9).toString("base64url");
   const askedAt = await store.transact((transaction) => {
-    const now = clock.now();
+    const { now } = transaction;
     const request = { type: "RepairRequested" as const, ...question, requestId };
     transaction.publish(keyring.sign(request, now).text, now);
     return now;
@@ -57,24 +52,20 @@ export async function askPeers(
   let answered: string[] = [];
   let awaited: string[] = [];
   await waitUntil(region, LONGEST_WAIT_BEATS * settings.heartbeatMs, async (waitedMs) => {
-    const { state } = await store.view();
-    const { links, relayError } = state;
+    const view = await store.view();
+    const { links, relayError } = view.state;
     answered = question.to.filter((peer) => links[peer]?.answers?.includes(requestId));
     const mayYetAnswer = (peer: string) => {
       if (answered.includes(peer)) return false;
       // A link that is only just being mended gets its chance.
       if (waitedMs < 1.5 * settings.heartbeatMs) return peer !== doubtful || !links[peer]?.error;
-      if (
-        peer === doubtful ||
-        relayError ||
-        isSilent(links[peer], clock.now(), silenceMs(settings))
-      ) {
+      if (peer === doubtful || relayError || isSilent(links[peer], view.now, silenceMs(settings))) {
         return false;
       }
       const busy =
         links[peer]?.heartbeat?.announcing ||
         links[peer]?.backlog ||
-        isBehindOnUs(region, state, peer, askedAt);
+        isBehindOnUs(region, view, peer, askedAt);
       return Boolean(busy) || waitedMs < 2 * silenceMs(settings);
     };
     awaited = question.to.filter(mayYetAnswer);
@@ -85,12 +76,12 @@ export async function askPeers(
 
 /** The peer is heard, and reads our topic, but has not come to what we published at that time. */
 function isBehindOnUs(
-  { name, clock, settings }: Region,
-  { links }: RegionState,
+  { name, settings }: Region,
+  { state: { links }, now }: RegionView,
   peer: string,
   publishedAt: number,
 ): boolean {
   const heartbeat = links[peer]?.heartbeat;
-  if (!heartbeat || isSilent(links[peer], clock.now(), silenceMs(settings))) return false;
+  if (!heartbeat || isSilent(links[peer], now, silenceMs(settings))) return false;
   return !heartbeat.silent.includes(name) && (heartbeat.heard[name]?.at ?? 0) < publishedAt;
 }

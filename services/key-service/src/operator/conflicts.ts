@@ -2,6 +2,7 @@ import {
   arnIn,
   compareVersions,
   formatVersion,
+  isEnabled,
   type KeyEntry,
   type KeyStatus,
   type KeyVersion,
@@ -83,7 +84,7 @@ export async function resolveInFleet(fleet: FleetAccess, { id }: { id: string })
 }
 
 export function resolveInRegion(
-  { store, keyring, clock }: Region,
+  { store, keyring }: Region,
   { keyId, version }: { keyId: string; version?: string | undefined },
 ): Promise<{ resolved: number }> {
   return store.transact(async (transaction) => {
@@ -93,7 +94,7 @@ export function resolveInRegion(
       .map((conflict) => ({ ...conflict, resolved: true }));
     const conflicts = entry && mergeConflicts(entry.conflicts, chosen);
     if (conflicts && conflicts !== entry.conflicts) {
-      const now = clock.now();
+      const { now } = transaction;
       transaction.putKey({ ...entry, conflicts });
       transaction.publish(entry.text, now, keyId);
       transaction.publish(
@@ -106,7 +107,8 @@ export function resolveInRegion(
 }
 
 function viewsOfConflicts({ key, conflicts }: KeyEntry): ConflictView[] {
-  const { facts, version, status, enabled, replicas } = key;
+  const { facts, version, status, replicas } = key;
+  const enabled = isEnabled({ key, conflicts });
   return conflicts.map((conflict) => ({
     id: `${facts.keyId}@${formatVersion(conflict.version)}`,
     keyId: facts.keyId,

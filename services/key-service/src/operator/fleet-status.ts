@@ -1,12 +1,19 @@
-import { differingPrimaries } from "@keyfleet/domain";
+import {
+  cannotVouch,
+  describeClockError,
+  differencesBetween,
+  MAX_CLOCK_ERROR_MS,
+} from "@keyfleet/domain";
 import { askAll, type FleetAccess, type UnreachableRegion } from "./fleet-access.ts";
 import type { LinkStatus, RegionStatus } from "./region-status.ts";
 
 export interface FleetStatus {
-  /** Every region answers, hears from every other, and has the same version of every key. */
+  /** Every region answers, hears from every other, and has the same state of every key. */
   converged: boolean;
   /** Why not, in words. */
   problems: string[];
+  /** What recoveries could not get back, in words, until an operator resumes the region. */
+  warnings: string[];
   keys: number;
   quarantined: number;
   conflicts: number;
@@ -32,6 +39,7 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
       return state === "live" ? [] : `The link from ${from} to ${to} is ${state}.`;
     }),
     ...differences(reached),
+    ...clockDifferences(reached),
   ];
   const sum = (count: (status: RegionStatus) => number) =>
     reached.reduce((total, status) => total + count(status), 0);
@@ -39,6 +47,9 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   return {
     converged: problems.length === 0,
     problems,
+    warnings: reached.flatMap(({ region, missing = [] }) =>
+      missing.map((it) => `${region}: ${it}`),
+    ),
     keys: sum((status) => status.primaries),
     quarantined: sum((status) => status.quarantined),
     conflicts: Math.max(0, ...reached.map((status) => status.conflicts)),
@@ -48,10 +59,14 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
 }
 
 function problemsIn(status: RegionStatus, inService: string[]): string[] {
-  const { region, standing, unpublished, unsettled, relayError, failed } = status;
+  const { region, standing, unpublished, unsettled, relayError, failed, unvouched = [] } = status;
   const awaiting = Object.entries(status.awaiting).filter(([peer]) => inService.includes(peer));
   return [
     standing !== "ready" && `${region} is catching up with the log and takes no writes yet.`,
+    unvouched.length > 0 && cannotVouch(region, unvouched),
+    status.clockProblem && `A key service of ${region} takes no writes. ${status.clockProblem}`,
+    status.refilling && `The topic of ${region} has lost records, and is yet to be refilled.`,
+    status.recounting && `${region} is working out the digests of its keys.`,
     relayError && `${region} cannot publish: ${relayError}`,
     unpublished > 0 && `${region} has ${count(unpublished, "unpublished write")}.`,
     unsettled > 0 && `${region} has ${count(unsettled, "key")} amid a promotion.`,
@@ -62,11 +77,22 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
   ].filter((problem) => typeof problem === "string");
 }
 
-function differences([first, ...others]: RegionStatus[]): string[] {
+function differences(reached: RegionStatus[]): string[] {
+  const first = reached.find(({ contentDigests }) => contentDigests) ?? reached[0];
   if (!first) return [];
-  return others.flatMap(({ region, digests }) => {
-    const primaries = differingPrimaries(first.digests, digests).join(", ");
-    return primaries ? `${first.region} and ${region} differ on the keys of ${primaries}.` : [];
+  return reached.flatMap((other) => {
+    const primaries = Object.keys(differencesBetween(first, other)).join(", ");
+    const pair = `${first.region} and ${other.region}`;
+    return primaries ? `${pair} differ on the keys of ${primaries}.` : [];
+  });
+}
+
+function clockDifferences(reached: RegionStatus[]): string[] {
+  const [first, ...others] = reached.flatMap(({ region, now }) => (now ? { region, now } : []));
+  return others.flatMap(({ region, now }) => {
+    if (!first || Math.abs(now - first.now) <= MAX_CLOCK_ERROR_MS) return [];
+    const error = describeClockError(now - first.now);
+    return `The database clock of ${region} is ${error} that of ${first.region}.`;
   });
 }
 

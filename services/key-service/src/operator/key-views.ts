@@ -3,6 +3,7 @@ import {
   arnIn,
   followersOf,
   formatVersion,
+  isEnabled,
   type KeyAttributes,
   type KeyEntry,
   type KeyEventType,
@@ -32,6 +33,8 @@ export interface KeyView {
   successor?: string | undefined;
   status: KeyStatus;
   enabled: boolean;
+  /** When the key is due to be destroyed, or was. */
+  deleteAt?: number | undefined;
   /** Whether the answering region can open the material, and why not if it should. */
   held: boolean;
   failure?: string | undefined;
@@ -42,7 +45,7 @@ export interface KeyView {
 }
 
 export function viewOfKey(entry: KeyEntry, region: string): KeyView {
-  const { facts, version, replicas, successor, status, enabled } = entry.key;
+  const { facts, version, replicas, successor, status, deleteAt } = entry.key;
   const { keyId, accountId, attributes, exportable, checkValue, createdAt } = facts;
   const replication: KeyView["replication"] = {};
   for (const follower of version.primary === region ? followersOf(entry.key) : []) {
@@ -51,7 +54,7 @@ export function viewOfKey(entry: KeyEntry, region: string): KeyView {
   }
   return {
     ...{ keyId, accountId, attributes, exportable, checkValue, createdAt },
-    ...{ replicas, successor, status, enabled, replication },
+    ...{ replicas, successor, status, enabled: isEnabled(entry), deleteAt, replication },
     arn: arnIn(version.primary, facts),
     version: formatVersion(version),
     primary: version.primary,

@@ -139,7 +139,6 @@ function changeEach(
   const keys = entries.map(({ key }) => key.facts.keyId);
   return region.store.transact(
     async (transaction) => {
-      if (transaction.standing !== "ready") throw catchingUp(region.name);
       const writer = new Writer(region, transaction);
       const changed: string[] = [];
       const skipped: PromotionStep["skipped"] = {};

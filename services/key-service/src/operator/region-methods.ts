@@ -1,6 +1,6 @@
 /** What an operator can ask of one region. */
 
-import { keyId, Refusal, regionName, withAnnouncement } from "@keyfleet/domain";
+import { keyId, Refusal, regionName, sequenceFloorAt, withAnnouncement } from "@keyfleet/domain";
 import { z } from "zod";
 import { decideApproval, listApprovals } from "../approval/decisions.ts";
 import { pruneTrail, searchTrail, trailCheck, trailSearch, verifyTrail } from "../audit/trail.ts";
@@ -69,9 +69,14 @@ export const regionMethods = {
   /** The operator vouches that the database is current, as the log is not there to say so. */
   resume: method("admin", nothing, ({ store }: Region) =>
     store.transact((transaction) => {
-      const was = transaction.standing;
-      transaction.state = { ...transaction.state, caughtUpOn: transaction.database };
-      return { was };
+      const { standing: was, state, database, now } = transaction;
+      const { unvouched = [], missing = [], sequenceFloor } = state;
+      transaction.state = {
+        ...state,
+        ...{ caughtUpOn: database, replay: undefined, unvouched: undefined, missing: undefined },
+        sequenceFloor: was === "ready" ? sequenceFloor : sequenceFloorAt(now, sequenceFloor),
+      };
+      return { was, unvouched, missing };
     }),
   ),
 };

@@ -1,8 +1,11 @@
 import {
+  clockProblem,
   type Digests,
   type Durability,
   isSilent,
+  keyDigestsOf,
   type Link,
+  needsRefill,
   type Standing,
   silenceMs,
   talliesUnder,
@@ -40,6 +43,20 @@ export interface RegionStatus {
   quarantined: number;
   conflicts: number;
   digests: Digests;
+  /** A region of the first release gives none of the members from here to `refilling`. */
+  contentDigests?: Digests | undefined;
+  /** Its replicator is still working out the content digests. */
+  recounting?: boolean;
+  /** By its database's clock. */
+  now?: number;
+  /** Of the answering process. */
+  clockProblem?: string | undefined;
+  /** The regions whose keys it refuses, as its database may be an old copy. */
+  unvouched?: string[];
+  /** What its last recovery could not get back, in words. */
+  missing?: string[];
+  /** Its topic has lost records that a rebuild would need. */
+  refilling?: boolean;
   /** By identity of this region: how many secrets only it can open. */
   sealedTo: Record<string, number>;
   /** The identities whose root keys the answering process has. */
@@ -55,11 +72,12 @@ export type StatusSource = Pick<Region, "store" | "clock" | "keyring" | "setting
 
 export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
-  const { state, standing } = await store.view();
+  const { state, standing, now } = await store.view();
+  const wrongClock = clockProblem(clock, now);
   const unpublished = await store.unpublishedWrites();
   const quarantined = await store.quarantined();
   const { tallies } = state;
-  const now = clock.now();
+  const { digests, contentDigests } = keyDigestsOf(state);
   return {
     region: region.store.region,
     reachable: true,
@@ -75,7 +93,11 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     relayError: state.relayError,
     quarantined: quarantined.length,
     conflicts: tallies.conflicts ?? 0,
-    digests: state.digests,
+    ...{ digests, contentDigests, now, clockProblem: wrongClock },
+    recounting: !contentDigests && state.lease?.keepsContentDigests === true,
+    unvouched: state.unvouched ?? [],
+    missing: state.missing ?? [],
+    refilling: needsRefill(state) && state.lease?.keepsContentDigests === true,
     sealedTo: talliesUnder(tallies, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
     sealedFor: state.sealedFor?.split(" ") ?? [],

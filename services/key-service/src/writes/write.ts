@@ -1,14 +1,7 @@
 /** A write to the AWS API: one transaction, safe to retry, answered once it is durable enough. */
 
 import { hash } from "node:crypto";
-import {
-  catchingUp,
-  type KeyChange,
-  type KeyEntry,
-  type Occasion,
-  occasionIn,
-  type RecordChange,
-} from "@keyfleet/domain";
+import type { KeyChange, KeyEntry, Occasion, RecordChange } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { callEvent } from "../audit/call-event.ts";
 import type { Call } from "../call.ts";
@@ -21,10 +14,11 @@ export class Writer {
   readonly occasion: Occasion;
   readonly changedKeys: Receipt["keys"] = [];
 
+  /** Refuses unless the region takes writes. */
   constructor(region: Region, transaction: Transaction) {
     this.region = region;
     this.transaction = transaction;
-    this.occasion = occasionIn(region.name, region.clock);
+    this.occasion = transaction.occasion(region.clock);
   }
 
   async changeKey(change: KeyChange): Promise<KeyEntry> {
@@ -82,11 +76,10 @@ async function commit<Result>(
   work: Work<Result>,
 ): Promise<Result> {
   const attempt = async (transaction: Transaction) => {
-    if (transaction.standing !== "ready") throw catchingUp(region.name);
+    const writer = new Writer(region, transaction);
     const { database } = transaction;
     const earlier = id && (await transaction.invocation(id));
     if (earlier) return { ...(earlier.outcome as Outcome<Result>), database };
-    const writer = new Writer(region, transaction);
     const result = await work(writer);
     const receipt = { journalId: transaction.state.journalEnd, keys: writer.changedKeys };
     if (id) transaction.remember({ id, at: writer.occasion.now, outcome: { result, receipt } });

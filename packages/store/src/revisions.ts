@@ -1,0 +1,45 @@
+/**
+ * Notifications are only hints and can be missed. So each carries a revision, and a hole in the
+ * revisions counts as "anything may have changed".
+ */
+import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "./store.ts";
+import { Watchers } from "./watchers.ts";
+
+/** Whether a commit gets a revision and a notification. */
+export function isNews({ all, keys, records, journaled, duties }: StoreChange): boolean {
+  return keys.length + records.length > 0 || Boolean(all || journaled || duties);
+}
+
+/** What one process has heard of the region's commits. */
+export class HeardRevisions {
+  readonly watchers = new Watchers();
+  #revision = -1;
+  #database: string | undefined;
+
+  isBehind(revision: number): boolean {
+    return this.#revision < revision;
+  }
+
+  /** By this process. */
+  committed(revision: number, change: StoreChange): void {
+    if (revision === this.#revision + 1) this.#revision = revision;
+    this.watchers.tell(change);
+  }
+
+  /** Without a revision, as after a rebuild, anything may have changed. */
+  notified(revision: number | undefined, change: StoreChange): void {
+    if (revision !== undefined && !this.isBehind(revision)) return;
+    const isNext = revision === this.#revision + 1;
+    this.#revision = revision ?? this.#revision;
+    this.watchers.tell(isNext ? change : ANYTHING_CHANGED);
+  }
+
+  /** With what the database itself has just said. */
+  compare(revision: number, { database }: RegionView): void {
+    const mark = `${database.id} ${database.boot}`;
+    if (!this.isBehind(revision) && mark === this.#database) return;
+    this.#revision = revision;
+    this.#database = mark;
+    this.watchers.tell(ANYTHING_CHANGED);
+  }
+}

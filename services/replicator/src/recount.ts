@@ -1,0 +1,68 @@
+/** A process of the first release keeps no content digests, and counts what is due otherwise. */
+import {
+  addToTallies,
+  copyOfSummary,
+  type Digests,
+  DUE_AT_ONCE,
+  dueTime,
+  keyDigestsOf,
+  type RegionState,
+  runOf,
+  sleep,
+  talliesOfKey,
+  toggleInDigests,
+  xorByPrimary,
+} from "@keyfleet/domain";
+import type { RegionView, Transaction } from "@keyfleet/store";
+import type { ReplicatorContext } from "./context.ts";
+
+/** While such a process goes on writing, scans take at most a tenth of the time. */
+const REST_PER_SCAN = 9;
+
+/** Scans without holding up writers, then corrects the summary by what the scan found wrong. */
+export async function recountIfStale(
+  { store, clock }: ReplicatorContext,
+  { state }: RegionView,
+  signal: AbortSignal,
+): Promise<void> {
+  if (keyDigestsOf(state).contentDigests) return;
+  const startedAt = clock.now();
+  const counted = copyOfSummary({ digests: {}, tallies: {} });
+  const dueNow: string[] = [];
+  const scanned = await store.scanKeys((entry) => {
+    toggleInDigests(counted, entry);
+    addToTallies(counted.tallies, talliesOfKey(entry, store.region), 1);
+    if (dueTime(entry, store.region) === DUE_AT_ONCE) dueNow.push(entry.key.facts.keyId);
+  });
+  const correct = async (transaction: Transaction) => {
+    if (runOf(transaction.database) !== runOf(scanned.database)) return;
+    // Writes of this release leave the staleness as it is. Any other, or a second recount, does not.
+    if (stalenessOf(transaction.state) !== stalenessOf(scanned.state)) return;
+    const [now, then] = [copyOfSummary(transaction.state), copyOfSummary(scanned.state)];
+    for (const name of ["due", "unsettled"] as const) {
+      const error = (then.tallies[name] ?? 0) - (counted.tallies[name] ?? 0);
+      now.tallies[name] = (now.tallies[name] ?? 0) - error;
+    }
+    const mended = (of: (summary: typeof counted) => Digests) =>
+      xorByPrimary(of(now), xorByPrimary(of(then), of(counted)));
+    transaction.state = {
+      ...transaction.state,
+      tallies: now.tallies,
+      digests: mended(({ digests }) => digests),
+      content: {
+        digests: mended(({ content }) => content.digests),
+        versions: mended(({ content }) => content.versions),
+      },
+    };
+    for (const keyId of dueNow) {
+      const entry = await transaction.key(keyId);
+      if (entry) transaction.putKey({ ...entry });
+    }
+  };
+  await store.transact(correct, { keys: dueNow });
+  await sleep(clock, Math.min(REST_PER_SCAN * Math.abs(clock.now() - startedAt), 600_000), signal);
+}
+
+function stalenessOf({ digests, content }: RegionState): string {
+  return String(Object.entries(xorByPrimary(digests, content?.versions ?? {})).sort());
+}
