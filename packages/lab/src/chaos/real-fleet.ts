@@ -116,7 +116,7 @@ export class RealFleet implements FleetUnderTest {
     const region = "region" in step && this.#regions.get(step.region ?? "");
     if (!region) return;
     const { name, database, databaseKeeper } = region;
-    const target = "process" in step ? step.process : step.do;
+    const target = step.do === "crash" || step.do === "pause" ? step.process : step.do;
     if (target === "broker") await this.#brokers.get(name)?.follow();
     if (target === "database" || target === "lose-region") await databaseKeeper.follow();
     if (target === "backup") await databaseKeeper.follow(() => database.backUp());

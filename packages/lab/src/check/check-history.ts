@@ -1,12 +1,15 @@
 /** The one checker, for the histories of the simulator and of real processes alike. */
 import { checkConvergence } from "./convergence.ts";
+import { checkDestruction } from "./destruction.ts";
 import { violation } from "./evidence.ts";
+import { Excuses } from "./excuses.ts";
 import { Facts } from "./facts.ts";
 import type { History } from "./history.ts";
 import { checkLostWrites, findLostWrites } from "./lost-writes.ts";
 import { checkMaterial } from "./material.ts";
 import { checkOwnWrites, checkVersions } from "./own-writes.ts";
-import { checkSynchronized } from "./synchronized.ts";
+import { checkRebuilds } from "./rebuilds.ts";
+import { checkConverged, checkSynchronized } from "./synchronized.ts";
 import { checkAvailability, checkUsage } from "./usage.ts";
 import type { Violation } from "./violation.ts";
 
@@ -21,16 +24,21 @@ export interface Verdict {
 
 export function checkHistory(history: History): Verdict {
   const facts = new Facts(history);
-  const lost = findLostWrites(facts);
+  const excuses = new Excuses(facts);
+  const lost = findLostWrites(facts, excuses);
   const checks = [
-    checkLostWrites(facts, lost),
+    checkLostWrites(facts, excuses, lost),
     checkMaterial(facts),
-    checkOwnWrites(facts),
+    checkOwnWrites(facts, excuses),
     checkVersions(facts),
-    checkUsage(facts),
-    checkSynchronized(facts),
+    checkUsage(facts, excuses),
+    checkSynchronized(facts, excuses),
+    checkConverged(facts),
     checkConvergence(facts),
     checkAvailability(facts),
+    checkDestruction(facts, excuses),
+    checkRebuilds(facts, excuses, lost),
+    checkQuarantine(facts),
     checkInternalErrors(history),
   ];
   return { violations: checks.flatMap(firstFew), lostWrites: lost.length };
@@ -41,6 +49,21 @@ function* checkInternalErrors({ calls, incidents }: History): Generator<Violatio
   for (const call of calls.filter(({ error }) => error?.startsWith("InternalServerException"))) {
     yield violation("no-internal-error", call.subject, "A call met an internal error.", call);
   }
+}
+
+/** What a wrong config refused stays listed only if the topic lost it before the config was mended. */
+function* checkQuarantine({ history, steps }: Facts): Generator<Violation> {
+  const harms = ["expire-log", "truncate-log", "lose-region"];
+  const mayBeGone = steps.some(({ step: mistake, startMs }) => {
+    if (mistake.do !== "wrong-identity") return false;
+    return steps.some(({ step, endMs }) => {
+      return (
+        harms.includes(step.do) && !("keepTopic" in step && step.keepTopic) && endMs >= startMs
+      );
+    });
+  });
+  if (!history.final.quarantined || mayBeGone) return;
+  yield violation("no-internal-error", undefined, "An honest record is in quarantine.");
 }
 
 function firstFew(found: Iterable<Violation>): Violation[] {

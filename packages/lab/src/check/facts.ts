@@ -1,14 +1,14 @@
 /** A history, indexed for the questions that the invariants ask. It shares no rule with the product. */
 import type { PlayedStep } from "../run/result.ts";
 import { regionsOf, type Step } from "../scenario/steps.ts";
-import { type CallRecord, type History, isKey, type Span, type ViewRecord } from "./history.ts";
+import type { CallRecord, History, KeySight, Span, ViewRecord } from "./history.ts";
 
 /** How long a request that got no answer may still be on its way, once nothing holds it up. */
 const LINGER_MS = 5_000;
+export const DAY_MS = 86_400_000;
 const DATA_LOSSES: Step["do"][] = ["restore", "lose-database", "lose-region"];
-const STOPPING_EVENTS = ["KeyUsageStopped", "KeyDeletionScheduled", "KeyDestroyed"];
 
-export type StepSpan = Span & Pick<PlayedStep, "step" | "label">;
+export type StepSpan = Span & Pick<PlayedStep, "step" | "label" | "missing">;
 export type Value = string | boolean;
 
 export class Facts {
@@ -17,29 +17,31 @@ export class Facts {
   /** By subject, and by key id, each in order of start. */
   readonly calls: Map<string, CallRecord[]>;
   readonly views: Map<string, ViewRecord[]>;
+  /** By key id: the newest state that any region had in the end. */
+  readonly finalKeys = new Map<string, KeySight>();
   readonly #writes = new Map<string, CallRecord[]>();
   readonly #latestEffects = new Map<CallRecord, number>();
-  readonly #upheavals: Span[];
 
   constructor(history: History) {
     this.history = history;
     this.steps = history.steps.map((played) => ({ ...played, endMs: played.endMs ?? Infinity }));
     this.calls = groupInOrder(history.calls, (call) => call.subject);
     this.views = groupInOrder(history.views, (view) => view.keyId);
-    this.#upheavals = this.steps
-      .filter(({ step }) => DATA_LOSSES.includes(step.do) || (step.do === "promote" && step.force))
-      .map(({ step, startMs, endMs }) => {
-        return { startMs, endMs: this.#quietAfter(endMs, regionsOf(step).at(-1)) };
-      });
+    for (const key of Object.values(history.final.keys).flat()) {
+      const known = this.finalKeys.get(key.keyId);
+      if (!known || isOlder(known.version, key.version)) this.finalKeys.set(key.keyId, key);
+    }
   }
 
-  /** Those that took effect, or may have. */
-  writesTo(subject: string, field: string): CallRecord[] {
-    const id = `${subject} ${field}`;
+  /** Those that took effect, or may have. With a value: only those that set it. */
+  writesTo(subject: string, field: string, value?: Value): CallRecord[] {
+    const id = `${subject} ${field} ${value}`;
     const found =
       this.#writes.get(id) ??
       (this.calls.get(subject) ?? []).filter(({ sets, outcome }) => {
-        return sets?.[field] !== undefined && (outcome === "ok" || outcome === "unknown");
+        const given = sets?.[field];
+        if (given === undefined || given !== (value ?? given)) return false;
+        return outcome === "ok" || outcome === "unknown";
       });
     this.#writes.set(id, found);
     return found;
@@ -49,7 +51,7 @@ export class Facts {
     // An earlier attempt that arrives late is known for one, unless the region has forgotten.
     const mayRepeat = call.attempts > 1 && this.lossesOf(call.region).length > 0;
     if (call.outcome === "ok" && !mayRepeat) return call.endMs;
-    const latest = this.#latestEffects.get(call) ?? this.#quietAfter(call.endMs, call.region);
+    const latest = this.#latestEffects.get(call) ?? this.quietAfter(call.endMs, call.region);
     this.#latestEffects.set(call, latest);
     return latest;
   }
@@ -63,69 +65,75 @@ export class Facts {
     return this.lossesOf(region).some((loss) => overlaps(loss, fromMs, untilMs));
   }
 
+  /** When the region was lost for good. */
+  endOf(region: string): number {
+    return this.stepsOn(region).find(({ step }) => step.do === "lose-region")?.startMs ?? Infinity;
+  }
+
   stepsOn(region: string): StepSpan[] {
     return this.steps.filter(({ step }) => "region" in step && step.region === region);
   }
 
-  /** Every write that took effect before the time that this gives had reached every region. */
-  agreedBefore(atMs: number): number {
-    return this.history.agreements.findLast(({ endMs }) => endMs < atMs)?.startMs ?? -Infinity;
+  /**
+   * Every write that took effect before the time that this gives had reached every region. Of a
+   * `writer` that is lost, the agreements of the others say nothing.
+   */
+  agreedBefore(atMs: number, writer?: string): number {
+    const limit = Math.min(atMs, writer ? this.endOf(writer) : Infinity);
+    return this.history.agreements.findLast(({ endMs }) => endMs < limit)?.startMs ?? -Infinity;
   }
 
   agreedAfter(atMs: number): number {
     return this.history.agreements.find(({ startMs }) => startMs > atMs)?.endMs ?? Infinity;
   }
 
-  /** Whether a field that `shown` showed otherwise may have had this value by `untilMs`. */
-  mayHaveBecome(shown: CallRecord, field: string, value: Value, untilMs: number): boolean {
-    const agreedAt = this.agreedBefore(shown.startMs);
-    if (this.#upheavals.some((upheaval) => overlaps(upheaval, agreedAt, untilMs))) return true;
-    return this.writesTo(shown.subject ?? "", field).some((write) => {
-      // A region has applied its own earlier writes; another's may still be on their way.
-      const seenUpTo = write.region === shown.region ? shown.startMs : agreedAt;
-      const inTime = write.startMs <= untilMs && this.latestEffect(write) >= seenUpTo;
-      return inTime && write.sets?.[field] === value;
-    });
-  }
-
   /** Whether a write that is not plainly older than `write` gave the field this value. */
   isReplaced(write: CallRecord, field: string, value: Value, untilMs: number): boolean {
-    const subject = write.subject ?? "";
-    if (field === "enabled" && value === false && this.hasOvertakenStop(subject)) return true;
-    if (!isKey(subject) && value === "" && this.#mayHaveDestroyedKeys(untilMs)) return true;
-    return this.writesTo(subject, field).some((other) => {
-      const inTime = other.startMs <= untilMs && this.latestEffect(other) >= write.startMs;
-      return inTime && other.sets?.[field] === value;
+    if (value === "" && this.#wasDetached(write, untilMs)) return true;
+    return this.writesTo(write.subject ?? "", field, value).some((other) => {
+      return other.startMs <= untilMs && this.latestEffect(other) >= write.startMs;
     });
   }
 
   /** A later write of the same kind stands for the earlier ones that were overtaken with it. */
-  isConflict(write: CallRecord): boolean {
+  isListedAsConflict(write: CallRecord): boolean {
     const { startedAt, final } = this.history;
-    const skewMs = this.steps.reduce(
-      (sum, { step }) => sum + (step.do === "skew" ? step.by : 0),
-      0,
-    );
-    return final.conflicts.some(({ keyId, operation, acknowledgedAt }) => {
+    return final.conflicts.some(({ keyId, operation, acknowledgedAt, acknowledgedBy }) => {
+      if (keyId !== write.subject || !operation.startsWith(write.operation)) return false;
       const atMs = Date.parse(acknowledgedAt) - startedAt;
-      const isOfKind = keyId === write.subject && operation.startsWith(write.operation);
-      return isOfKind && atMs + skewMs >= write.startMs;
+      return atMs + this.skewOf(acknowledgedBy, write.startMs, Infinity) >= write.startMs;
     });
   }
 
-  hasOvertakenStop(keyId: string): boolean {
-    return this.history.final.conflicts.some((conflict) => {
-      return conflict.keyId === keyId && STOPPING_EVENTS.includes(conflict.event);
-    });
+  /** The most by which the region's own time, its database's, was wrong in that period. */
+  skewOf(region: string, fromMs: number, untilMs: number): number {
+    return this.stepsOn(region).reduce((sum, played) => {
+      const { step } = played;
+      const counts = step.do === "skew" && (step.process ?? "database") === "database";
+      return sum + (counts && overlaps(played, fromMs, untilMs) ? step.by : 0);
+    }, 0);
   }
 
-  /** A destroyed key's aliases and tags are emptied. */
-  #mayHaveDestroyedKeys(byMs: number): boolean {
-    return this.steps.some(({ step, startMs }) => step.do === "advance-clock" && startMs <= byMs);
+  /** The true time that deadlines go by, in milliseconds since 1970. */
+  calendarAt(atMs: number): number {
+    return this.steps.reduce((time, { step, startMs }) => {
+      return time + (step.do === "advance-clock" && startMs <= atMs ? step.by : 0);
+    }, this.history.startedAt + atMs);
+  }
+
+  /** Whether the deadline of one of the key's deletions had come, as far as the clocks could tell. */
+  mayBeDestroyed(keyId: string, byMs: number): boolean {
+    const witnesses = this.history.regions.filter((region) => this.endOf(region) > byMs);
+    const aheadMs = Math.min(...witnesses.map((region) => this.skewOf(region, -Infinity, byMs)));
+    return this.writesTo(keyId, "deleted", true).some((write) => {
+      const behindMs = this.skewOf(write.region, write.startMs, this.latestEffect(write));
+      const deadline = this.calendarAt(write.startMs) + (write.days ?? 0) * DAY_MS - behindMs;
+      return write.startMs <= byMs && deadline <= this.calendarAt(byMs) + aheadMs;
+    });
   }
 
   /** When whatever was on its way in the region at that time has arrived, if it ever will. */
-  #quietAfter(atMs: number, region: string | undefined): number {
+  quietAfter(atMs: number, region: string | undefined): number {
     const holdsUp = ({ step }: StepSpan) =>
       ["pause", "database-outage", "rebuild"].includes(step.do) && regionsOf(step)[0] === region;
     let quietAt = atMs;
@@ -133,6 +141,16 @@ export class Facts {
       if (startMs <= quietAt + LINGER_MS) quietAt = Math.max(quietAt, endMs);
     }
     return quietAt + LINGER_MS;
+  }
+
+  /** A destroyed key's aliases, tags and policy are emptied. An alias may have moved to it since. */
+  #wasDetached({ subject = "", startMs }: CallRecord, byMs: number): boolean {
+    const targets = this.writesTo(subject, "target").filter((write) => {
+      return this.latestEffect(write) >= startMs;
+    });
+    const keyIds = [subject.split("/").at(-1), ...targets.map(({ sets }) => sets?.target)];
+    const untilMs = Math.min(byMs, this.history.final.atMs + LINGER_MS);
+    return keyIds.some((keyId) => this.mayBeDestroyed(String(keyId), untilMs));
   }
 }
 

@@ -11,7 +11,7 @@ export interface Span {
 
 /**
  * Parts of a subject that are written independently. A key has `enabled`, `deleted` and
- * `in/REGION`; an alias, `target`; a key's tags, `tag`; the default regions, one field each.
+ * `in/REGION`; an alias, `target`; a key's tags, `tag`; its policy, `policy`; the default regions, one field each.
  */
 export type Fields = Record<string, string | boolean>;
 
@@ -35,6 +35,11 @@ export interface CallRecord extends Span {
   /** The replicas that the answer called SYNCHRONIZED. */
   synchronized?: string[] | undefined;
   checkValue?: string | undefined;
+  /** Of a DeleteKey: the waiting period that it asked for. */
+  days?: number | undefined;
+  /** The deadline that the answer showed, in milliseconds since 1970; or that it had passed. */
+  deleteAt?: number | undefined;
+  destroyed?: boolean | undefined;
   /** Of a use: the encryption of one fixed block. */
   ciphertext?: string | undefined;
 }
@@ -50,7 +55,11 @@ export type KeySight = Pick<
   | "held"
   | "checkValue"
   | "replication"
->;
+  | "deleteAt"
+> & {
+  /** Its last stop or start was the primary's own, for an overtaken stop. */
+  stoppedByConflict?: boolean;
+};
 
 /** One key, as one region's operator API showed it. */
 export interface ViewRecord extends Span {
@@ -64,6 +73,9 @@ export interface FinalState {
   atMs: number;
   /** Why the fleet did not call itself converged within the bound. */
   problems: string[];
+  /** What the fleet said that its recoveries could not get back. Each starts with its region. */
+  warnings?: string[];
+  quarantined?: number;
   /** By region in service. */
   keys: Record<string, KeySight[]>;
   /** Aliases, tags and default regions, by subject. */

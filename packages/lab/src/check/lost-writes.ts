@@ -1,6 +1,7 @@
-/** Invariant 1: an acknowledged write is in effect or a conflict, within its durability setting. */
+/** Invariant 1: an acknowledged write is in effect, or a failover's conflict, within its durability. */
 import { violation } from "./evidence.ts";
-import { type Facts, isOlder, type StepSpan } from "./facts.ts";
+import type { Excuses } from "./excuses.ts";
+import type { Facts, Value } from "./facts.ts";
 import { type CallRecord, type Fields, heldIn, isKey, type KeySight } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
@@ -11,47 +12,50 @@ export interface LostWrite {
   allowed: boolean;
 }
 
-export function findLostWrites(facts: Facts): LostWrite[] {
+export function findLostWrites(facts: Facts, excuses: Excuses): LostWrite[] {
   const { final } = facts.history;
-  const keys = newestKeys(facts);
   const lost: LostWrite[] = [];
   for (const [subject, calls] of facts.calls) {
-    const key = keys.get(subject);
+    const key = facts.finalKeys.get(subject);
     const held = isKey(subject) ? key && fieldsOf(key, facts) : final.regional[subject];
     // What is regional ends with its region, and a tag cannot be read where its key is gone.
     if (!isKey(subject) && !held) continue;
     for (const write of calls.filter(({ sets, outcome }) => sets && outcome === "ok")) {
-      const problem = held ? missingPart(write, held, facts) : "the key is gone";
-      if (problem) lost.push({ write, problem, allowed: mayBeLost(write, facts) });
+      const problem = held ? missingPart(write, held, facts, excuses) : "the key is gone";
+      if (problem) lost.push({ write, problem, allowed: excuses.mayBeLost(write) });
     }
   }
   return lost;
 }
 
-export function* checkLostWrites(facts: Facts, lost: LostWrite[]): Generator<Violation> {
+export function* checkLostWrites(facts: Facts, excuses: Excuses, lost: LostWrite[]) {
   for (const { write, problem } of lost.filter(({ allowed }) => !allowed).toReversed()) {
     const message = `${write.region} acknowledged ${write.operation}, and in the end ${problem}.`;
     yield violation("no-lost-write", write.subject, message, write);
   }
-  const timeHasPassed = facts.steps.some(({ step }) => step.do === "advance-clock");
-  for (const { keyId, status, enabled } of newestKeys(facts).values()) {
-    if (status === "DELETE_COMPLETE" && !timeHasPassed) {
-      yield violation("no-lost-write", keyId, "The key was destroyed before its time.");
-    }
-    const started = facts.writesTo(keyId, "enabled").some((w) => w.operation === "StartKeyUsage");
-    if (enabled && !started && facts.hasOvertakenStop(keyId)) {
-      yield violation("no-lost-write", keyId, "A stop was overtaken, and the key is enabled.");
-    }
+  yield* checkConflicts(facts, excuses);
+}
+
+function* checkConflicts(facts: Facts, excuses: Excuses): Generator<Violation> {
+  for (const { keyId, operation, acknowledgedBy } of facts.history.final.conflicts) {
+    if (!facts.calls.has(keyId) || excuses.forksOf(keyId).length > 0) continue;
+    const what = `${operation} of ${acknowledgedBy} became a conflict`;
+    yield violation("no-lost-write", keyId, `${what}, and no failover of the key accounts for it.`);
   }
 }
 
-function newestKeys({ history }: Facts): Map<string, KeySight> {
-  const newest = new Map<string, KeySight>();
-  for (const key of Object.values(history.final.keys).flat()) {
-    const known = newest.get(key.keyId);
-    if (!known || isOlder(known.version, key.version)) newest.set(key.keyId, key);
-  }
-  return newest;
+/** Whether the field may rightly have this value by then, in spite of the write. */
+export function isSuperseded(
+  { facts, excuses }: { facts: Facts; excuses: Excuses },
+  write: CallRecord,
+  [field, value]: [string, Value],
+  untilMs: number,
+): boolean {
+  if (facts.isReplaced(write, field, value, untilMs)) return true;
+  if (field !== "enabled") return excuses.isOvertaken(write);
+  // A stop that is overtaken holds all the same, on both sides.
+  const hasRival = excuses.hasRival(write, field, value, untilMs);
+  return hasRival || (value === false && excuses.isOvertaken(write));
 }
 
 function fieldsOf({ enabled, status, primary, replicas }: KeySight, { history }: Facts): Fields {
@@ -60,36 +64,12 @@ function fieldsOf({ enabled, status, primary, replicas }: KeySight, { history }:
   return { enabled, deleted: status !== "CREATE_COMPLETE", ...Object.fromEntries(places) };
 }
 
-function missingPart(write: CallRecord, held: Fields, facts: Facts): string | undefined {
+function missingPart(write: CallRecord, held: Fields, facts: Facts, excuses: Excuses) {
   for (const [field, wanted] of Object.entries(write.sets ?? {})) {
     const value = held[field];
     if (value === undefined || value === wanted) continue;
-    if (facts.isReplaced(write, field, value, Infinity) || facts.isConflict(write)) continue;
-    return `${field} is ${JSON.stringify(value)}, with no later write and no conflict`;
+    if (isSuperseded({ facts, excuses }, write, [field, value], Infinity)) continue;
+    return `${field} is ${JSON.stringify(value)}, with no later write or failover to account for it`;
   }
   return undefined;
-}
-
-/** A write is in its database; and in the log and other regions, by its durability or in time. */
-function mayBeLost(write: CallRecord, facts: Facts): boolean {
-  const { settings, regions } = facts.history;
-  const since = (step: StepSpan) => step.endMs >= write.startMs;
-  const loss = facts.lossesOf(write.region).find(since);
-  if (!loss) return false;
-
-  const hadSpread = facts.agreedAfter(write.endMs) < loss.startMs;
-  const logWasHarmed = facts.stepsOn(write.region).some((played) => {
-    const { step } = played;
-    const loses = step.do === "flaky-log" && step.lose > 0;
-    return since(played) && (loses || step.do === "expire-log" || step.do === "lose-region");
-  });
-  if ((hadSpread || settings.durability !== "local") && !logWasHarmed) return false;
-  if (!isKey(write.subject ?? "")) return true;
-
-  const wasHarmed = (region: string) =>
-    facts.lossesOf(region).some((other) => since(other) || other.step.do === "lose-region");
-  const others = regions.filter((region) => region !== write.region);
-  if (hadSpread && !others.every(wasHarmed)) return false;
-  const replicas = others.filter((region) => write.saw?.[heldIn(region)]);
-  return settings.durability !== "replica" || replicas.length === 0 || others.some(wasHarmed);
 }

@@ -1,24 +1,38 @@
-/** Invariant 3: a region reads its own writes, and a key's version there never goes back. */
+/** Invariant 3: a region reads its own writes. Versions never go back, and each has one content. */
 import { violation } from "./evidence.ts";
-import { type Facts, isOlder, lastBefore } from "./facts.ts";
+import { type Excuses, isSnapshot } from "./excuses.ts";
+import { type Facts, isOlder, lastBefore, type StepSpan } from "./facts.ts";
+import type { CallRecord, KeySight, ViewRecord } from "./history.ts";
+import { isSuperseded } from "./lost-writes.ts";
 import type { Violation } from "./violation.ts";
 
-export function* checkOwnWrites(facts: Facts): Generator<Violation> {
+export function* checkOwnWrites(facts: Facts, excuses: Excuses): Generator<Violation> {
   for (const [subject, calls] of facts.calls) {
-    for (const read of calls.filter(({ saw, sets }) => saw && !sets)) {
+    // The answer to a write shows the rest of the key, so it is a read too.
+    for (const read of calls.filter(({ saw }) => saw)) {
       for (const [field, value] of Object.entries(read.saw ?? {})) {
+        if (read.sets?.[field] !== undefined) continue;
         const own = facts
           .writesTo(subject, field)
           .filter(({ region, outcome }) => region === read.region && outcome === "ok");
         const write = lastBefore(own, read);
         if (!write || write.sets?.[field] === value) continue;
-        if (facts.isReplaced(write, field, value, read.endMs) || facts.isConflict(write)) continue;
-        if (facts.lostDataBetween(read.region, write.startMs, Infinity)) continue;
+        if (isSuperseded({ facts, excuses }, write, [field, value], read.endMs)) continue;
+        if (mayBeForgotten(write, read, facts, excuses)) continue;
         const message = `${read.region} does not show its own write to ${field}.`;
         yield violation("own-writes", subject, message, write, read);
       }
     }
   }
+}
+
+function mayBeForgotten(write: CallRecord, read: CallRecord, facts: Facts, excuses: Excuses) {
+  const { region, startMs } = write;
+  if (!facts.lostDataBetween(region, startMs, read.endMs)) return false;
+  // A region takes no write before it has read its own topic.
+  const isBlind = (loss: StepSpan) =>
+    (isSnapshot(loss) && !read.sets) || excuses.harmsToTopic(region, startMs, loss).length > 0;
+  return excuses.mayBeLost(write) || excuses.mayShowOldCopy(region, startMs, read, isBlind);
 }
 
 export function* checkVersions(facts: Facts): Generator<Violation> {
@@ -32,5 +46,29 @@ export function* checkVersions(facts: Facts): Generator<Violation> {
         yield violation("own-writes", keyId, `The version went back in ${region}.`, before, view);
       }
     }
+    yield* checkContents(keyId, all, facts);
   }
+}
+
+function* checkContents(keyId: string, views: ViewRecord[], facts: Facts): Generator<Violation> {
+  // A region shows a key as stopped as soon as it knows of an overtaken stop.
+  const isContested = facts.history.final.conflicts.some((conflict) => conflict.keyId === keyId);
+  const contentOf = ({ status, replicas, enabled, deleteAt }: KeySight) =>
+    JSON.stringify([status, replicas, deleteAt, isContested || enabled]);
+  const firstSights = new Map<string, ViewRecord>();
+  for (const view of views) {
+    const { key } = view;
+    if (!key) continue;
+    const first = firstSights.get(key.version) ?? view;
+    firstSights.set(key.version, first);
+    if (!first.key || contentOf(first.key) === contentOf(key)) continue;
+    if (mayReuseVersions(key.primary, view, facts)) continue;
+    yield violation("own-writes", keyId, "One version has two contents.", first, view);
+  }
+}
+
+/** New versions lie an hour ahead of forgotten ones, which is enough unless a clock was far off. */
+function mayReuseVersions(primary: string, { endMs }: ViewRecord, facts: Facts): boolean {
+  if (!facts.lostDataBetween(primary, -Infinity, endMs)) return false;
+  return facts.history.regions.some((region) => facts.skewOf(region, -Infinity, endMs) > 0);
 }

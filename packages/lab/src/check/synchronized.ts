@@ -1,10 +1,12 @@
-/** Invariant 5: SYNCHRONIZED is true when it is said, by the AWS API and by the operator API. */
+/** Invariant 5: SYNCHRONIZED and Converged are true when they are said. */
 import { violation } from "./evidence.ts";
+import type { Excuses } from "./excuses.ts";
 import { type Facts, isOlder, lastBefore } from "./facts.ts";
 import { heldIn, type Span } from "./history.ts";
+import { mayHaveBecome } from "./usage.ts";
 import type { Violation } from "./violation.ts";
 
-export function* checkSynchronized(facts: Facts): Generator<Violation> {
+export function* checkSynchronized(facts: Facts, excuses: Excuses): Generator<Violation> {
   // No primary can know that a replica has just lost its database.
   const forgot = (region: string, claim: Span, look: Span) =>
     facts.lostDataBetween(region, facts.agreedBefore(claim.startMs), look.endMs);
@@ -29,11 +31,28 @@ export function* checkSynchronized(facts: Facts): Generator<Violation> {
         const isBehind = ["enabled", heldIn(region)].some((field) => {
           const value = look.saw?.[field];
           if (!claim || value === undefined || value === claim.saw?.[field]) return false;
-          return !facts.mayHaveBecome(claim, field, value, look.endMs);
+          return !mayHaveBecome({ facts, excuses }, claim, [field, value], look.endMs);
         });
         if (!claim || !isBehind) continue;
         yield violation("synchronized-is-true", keyId, message(region), claim, look);
       }
+    }
+  }
+}
+
+/** What any region had before the fleet was called converged, every region has after. */
+export function* checkConverged(facts: Facts): Generator<Violation> {
+  for (const [keyId, views] of facts.views) {
+    for (const look of views) {
+      const agreedAt = facts.agreedBefore(look.startMs);
+      const ahead = views.find(({ key, region, startMs, endMs }) => {
+        if (!key || endMs >= agreedAt) return false;
+        if (look.key && !isOlder(look.key.version, key.version)) return false;
+        return ![region, look.region].some((it) => facts.lostDataBetween(it, startMs, look.endMs));
+      });
+      if (!ahead) continue;
+      const message = `The fleet was called converged, and ${look.region} was behind.`;
+      yield violation("synchronized-is-true", keyId, message, ahead, look);
     }
   }
 }

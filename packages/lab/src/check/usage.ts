@@ -1,32 +1,121 @@
-/** Invariants 4 and 7: a region refuses a key that it shows as stopped, and serves any other. */
+/** Invariants 4 and 7: a region refuses a key that it knows to be stopped, and serves any other. */
+import { regionsOf } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
-import { type Facts, lastBefore, overlaps, type StepSpan } from "./facts.ts";
+import { type Excuses, isSilentHarm, isSnapshot } from "./excuses.ts";
+import { type Facts, lastBefore, overlaps, type StepSpan, type Value } from "./facts.ts";
 import { type CallRecord, heldIn, isUse } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
 /** For a key service to notice that its database is back. */
 const RECONNECT_MS = 5_000;
 
-export function* checkUsage(facts: Facts): Generator<Violation> {
+export function* checkUsage(facts: Facts, excuses: Excuses): Generator<Violation> {
   for (const [keyId, all] of facts.calls) {
     for (const region of facts.history.regions) {
       const calls = all.filter((call) => call.region === region);
       const showings = calls.filter(({ saw }) => saw?.enabled !== undefined);
       for (const use of calls.filter(isUse)) {
         const shown = bindingShowing(showings, use, facts);
+        if (!shown) continue;
         const mayBe = (field: string, value: boolean) =>
-          !shown || facts.mayHaveBecome(shown, field, value, use.endMs);
-        if (use.outcome === "ok" && shown?.saw?.enabled === false && !mayBe("enabled", true)) {
+          mayHaveBecome({ facts, excuses }, shown, [field, value], use.endMs);
+        if (use.outcome === "ok" && !shown.saw?.enabled) {
+          if (mayHaveStarted(shown, use, facts, excuses)) continue;
+          if (mayHaveForgottenStop(shown, use, facts, excuses)) continue;
           const message = `${region} used a key that it had shown as stopped.`;
           yield violation("stopped-is-stopped", keyId, message, shown, use);
-        } else if (use.outcome === "refused" && shown?.saw?.enabled) {
+        } else if (use.outcome === "refused" && shown.saw?.enabled) {
           if (mayBe("enabled", false) || mayBe(heldIn(region), false)) continue;
           const message = `${region} refused a key that it had shown as enabled.`;
           yield violation("replicas-serve", keyId, message, shown, use);
         }
       }
     }
+    yield* checkStopByConflict(keyId, facts, excuses);
   }
+}
+
+/** Whether a field that `shown` showed otherwise may have had this value by `untilMs`. */
+export function mayHaveBecome(
+  { facts, excuses }: { facts: Facts; excuses: Excuses },
+  shown: CallRecord,
+  [field, value]: [string, Value],
+  untilMs: number,
+): boolean {
+  const keyId = shown.subject ?? "";
+  const agreedAt = facts.agreedBefore(shown.startMs);
+  if (excuses.forksOf(keyId, agreedAt, untilMs).length > 0) return true;
+  // A region that has lost data goes back to an older state, and on from there.
+  if (facts.history.regions.some((it) => wasRestored(it, agreedAt, untilMs, facts))) return true;
+  return facts.writesTo(keyId, field, value).some((write) => {
+    // A region has applied its own earlier writes; another's may still be on their way.
+    const isOwn = write.region === shown.region;
+    const seenUpTo = isOwn ? shown.startMs : facts.agreedBefore(shown.startMs, write.region);
+    return write.startMs <= untilMs && facts.latestEffect(write) >= seenUpTo;
+  });
+}
+
+function wasRestored(region: string, fromMs: number, untilMs: number, facts: Facts): boolean {
+  return facts.lossesOf(region).some((loss) => {
+    return loss.step.do !== "lose-region" && overlaps(loss, fromMs, untilMs);
+  });
+}
+
+/** Whether a start came after the stop: later on the same side, or on the side that overtook it. */
+function mayHaveStarted(shown: CallRecord, use: CallRecord, facts: Facts, excuses: Excuses) {
+  const keyId = shown.subject ?? "";
+  const agreedAt = facts.agreedBefore(shown.startMs);
+  const forks = excuses.forksOf(keyId, agreedAt, use.endMs);
+  const ownStops = facts.writesTo(keyId, "enabled", false).filter((stop) => {
+    return stop.region === shown.region && stop.outcome === "ok" && stop.startMs <= shown.startMs;
+  });
+  const ownStop = ownStops.at(-1);
+  const isLifted = (stop: CallRecord) =>
+    facts.isReplaced(stop, "enabled", true, use.endMs) ||
+    excuses.hasRival(stop, "enabled", true, use.endMs) ||
+    facts.lostDataBetween(stop.region, stop.startMs, use.endMs);
+  if (ownStop && ownStop.endMs <= use.startMs && !isLifted(ownStop)) return false;
+  return facts.writesTo(keyId, "enabled", true).some((start) => {
+    if (start.operation === "CreateKey" || start.startMs > use.endMs) return false;
+    const isOwn = start.region === shown.region;
+    const mayBeBehind = wasRestored(shown.region, agreedAt, shown.endMs, facts);
+    const seenUpTo = isOwn ? shown.startMs : facts.agreedBefore(shown.startMs, start.region);
+    const sinceMs = Math.min(seenUpTo, ...forks.map(({ startMs }) => startMs));
+    return mayBeBehind || facts.latestEffect(start) >= sinceMs;
+  });
+}
+
+function mayHaveForgottenStop(shown: CallRecord, use: CallRecord, facts: Facts, excuses: Excuses) {
+  const { region, subject = "", startMs } = shown;
+  if (!facts.lostDataBetween(region, startMs, use.endMs)) return false;
+  const stops = facts.writesTo(subject, "enabled", false).filter((it) => it.startMs <= shown.endMs);
+  if (stops.some((stop) => excuses.mayBeLost(stop))) return true;
+  const hasHole = facts.steps.some((played) => isSilentHarm(played) && played.startMs <= use.endMs);
+  return excuses.mayShowOldCopy(region, startMs, use, (loss) => isSnapshot(loss) || hasHole);
+}
+
+/** A key that the fleet stopped by itself has a stop that no start came after. */
+function* checkStopByConflict(keyId: string, facts: Facts, excuses: Excuses): Generator<Violation> {
+  if (!facts.finalKeys.get(keyId)?.stoppedByConflict) return;
+  const [fork, ...otherForks] = excuses.forksOf(keyId);
+  const [from, to] =
+    fork?.promotion && otherForks.length === 0 ? regionsOf(fork.promotion.step) : [];
+  const starts = facts.writesTo(keyId, "enabled", true).filter((start) => {
+    if (start.outcome !== "ok" || start.operation === "CreateKey") return false;
+    return !facts.lostDataBetween(start.region, -Infinity, Infinity);
+  });
+  const isLifted = (stop: CallRecord) =>
+    starts.some((start) => {
+      if (start.region === stop.region) return start.startMs > facts.latestEffect(stop);
+      const isLateEnough = start.startMs > (fork?.promotion?.startMs ?? Infinity);
+      return (
+        stop.region === from && start.region === to && isLateEnough && stop.endMs < start.startMs
+      );
+    });
+  const stops = facts.writesTo(keyId, "enabled", false);
+  if (!stops.every(isLifted)) return;
+  const message = "The key is stopped for a conflict, though a start came after each stop.";
+  yield violation("replicas-serve", keyId, message, ...stops.slice(-1), ...starts.slice(-1));
 }
 
 export function* checkAvailability(facts: Facts): Generator<Violation> {
@@ -56,9 +145,9 @@ function bindingShowing(showings: CallRecord[], use: CallRecord, facts: Facts) {
 }
 
 function hitsDatabase({ step }: StepSpan): boolean {
-  if ("process" in step) return step.process === "database";
-  const names = ["database-outage", "flaky-processes", "backup", "restore", "lose-database"];
-  return names.includes(step.do);
+  if (step.do === "crash" || step.do === "pause") return step.process === "database";
+  if (step.do === "flaky-processes") return step.fail + step.crash > 0;
+  return ["database-outage", "backup", "restore", "lose-database"].includes(step.do);
 }
 
 function disablesUntil(played: StepSpan, facts: Facts): number {
@@ -69,6 +158,6 @@ function disablesUntil(played: StepSpan, facts: Facts): number {
     return facts.agreedAfter(endMs) + RECONNECT_MS;
   }
   if (hitsDatabase(played)) return endMs + RECONNECT_MS;
-  const hitsService = step.do === "down" || ("process" in step && step.process === "key-service");
-  return hitsService ? endMs : -Infinity;
+  const stopsProcess = step.do === "crash" || step.do === "pause";
+  return step.do === "down" || (stopsProcess && step.process === "key-service") ? endMs : -Infinity;
 }

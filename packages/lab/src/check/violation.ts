@@ -1,11 +1,14 @@
 export const INVARIANTS = {
-  "no-lost-write": "An acknowledged write is in effect or a conflict, within its durability.",
+  "no-lost-write":
+    "An acknowledged write is in effect, within its durability, unless a failover overtook it.",
   "same-material": "A key has the same material everywhere, and only its regions can open it.",
-  "own-writes": "A region reads its own writes, and a key's version there never goes back.",
-  "stopped-is-stopped": "Once a region shows a key as stopped, it refuses to use it.",
-  "synchronized-is-true": "SYNCHRONIZED is true when it is said.",
+  "own-writes": "A region reads its own writes. Versions never go back, and each has one content.",
+  "stopped-is-stopped": "A region that knows of a stop refuses the key until a later start.",
+  "synchronized-is-true": "SYNCHRONIZED and Converged are true when they are said.",
   convergence: "After faults end, all regions agree within a bound, with one primary per key.",
   "replicas-serve": "A region keeps serving cryptography while other regions and the log are away.",
+  "destroyed-on-time": "A key is destroyed no earlier than its deadline, and soon after it.",
+  "honest-rebuild": "A rebuild gives back all that the log was to hold, or says what is missing.",
   "no-internal-error": "No fault causes an internal error.",
 } as const;
 

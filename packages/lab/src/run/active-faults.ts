@@ -27,6 +27,20 @@ export class ActiveFaults {
     }) as StepOf<Name>[];
   }
 
+  /** How far ahead the clock of that process is. */
+  skewMs(region: string, process: ProcessKind, instance = 1): number {
+    return this.on("skew", region)
+      .filter((step) => (step.process ?? process) === process)
+      .filter((step) => (step.instance ?? instance) === instance)
+      .reduce((sum, { by, behind }) => sum + (behind ? -by : by), 0);
+  }
+
+  mistakes(region: string, peer: string): boolean {
+    return this.#steps.some((step) => {
+      return step.do === "wrong-identity" && step.from === peer && step.to === region;
+    });
+  }
+
   isLost(region: string): boolean {
     return this.on("lose-region", region).length > 0;
   }
@@ -38,7 +52,7 @@ export class ActiveFaults {
       const isOurs = process === "key-service" || process === "replicator";
       if (step.do === "down" && isOurs) return "dead";
       if (step.do === "lose-region" && process !== "broker") return "dead";
-      if (!("process" in step) || step.process !== process) continue;
+      if ((step.do !== "crash" && step.do !== "pause") || step.process !== process) continue;
       if ((step.instance ?? instance) !== instance) continue;
       if (step.do === "crash") return "dead";
       condition = "paused";
@@ -50,7 +64,7 @@ export class ActiveFaults {
   isCut(owner: string, region: string): boolean {
     return this.#steps.some((step) => {
       if (step.do === "isolate") return step.region === owner || step.region === region;
-      if (step.do === "lose-region") return step.region === owner;
+      if (step.do === "lose-region") return step.region === owner && !step.keepTopic;
       if (step.do === "log-outage") return (step.region ?? owner) === owner;
       if (step.do !== "cut") return false;
       const forth = step.from === owner && step.to === region;

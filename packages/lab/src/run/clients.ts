@@ -42,7 +42,7 @@ export class Clients {
   }
 
   async call(request: Request, instance = this.#random.between(1, this.#instances)) {
-    const { region, operation, input, subject, sets } = request;
+    const { region, operation, input, subject, sets, days } = request;
     const startMs = this.elapsed();
     const invocationId = `lab-${this.#count++}`;
     let inDoubt = false;
@@ -64,7 +64,7 @@ export class Clients {
         const saw = name === "ResourceNotFoundException" ? request.notFound : undefined;
         result = { outcome, saw, error: `${name}: ${messageOf(cause)}` };
       }
-      const call = { region, instance, attempts, operation, subject, sets };
+      const call = { region, instance, attempts, operation, subject, sets, days };
       const record: CallRecord = { startMs, endMs: this.elapsed(), ...call, ...result };
       this.calls.push(record);
       return record;
@@ -87,6 +87,10 @@ export class Clients {
 
 export function sightOf(view: KeyView): KeySight {
   const { keyId, version, primary, replicas, status, enabled, held, checkValue } = view;
-  const { replication } = view;
-  return { keyId, version, primary, replicas, status, enabled, held, checkValue, replication };
+  const { replication, deleteAt, history } = view;
+  const lastChange = history.findLast(({ type }) => /Usage|Stopped|Deletion/.test(type));
+  return {
+    ...{ keyId, version, primary, replicas, status, enabled, held, checkValue, replication },
+    ...{ deleteAt, stoppedByConflict: lastChange?.type === "KeyStoppedByConflict" },
+  };
 }

@@ -1,15 +1,20 @@
 /** After the last fault: waits for convergence, then reads everything in every region. */
 import { messageOf, sleep } from "@keyfleet/domain";
-import { allItems, fleetOperator, type KeyView, promoteAll } from "@keyfleet/key-service";
+import { allItems, fleetOperator, type KeyView } from "@keyfleet/key-service";
 import type { FinalState } from "../check/history.ts";
 import type { Scenario } from "../scenario/scenario.ts";
+import { describeStep, type OperatorStep } from "../scenario/steps.ts";
 import { type Clients, sightOf } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import type { Monitor } from "./monitor.ts";
+import type { PlayedStep } from "./result.ts";
+import { operate } from "./timeline.ts";
 import type { Workload } from "./workload.ts";
 
 export const CONVERGENCE_BOUND_MS = 60_000;
 const POLL_MS = 250;
+/** For the peers to witness a deadline, and for quarantined records to be read again. */
+const AFTERMATH_MS = 6_000;
 
 interface Parts {
   scenario: Scenario;
@@ -20,12 +25,21 @@ interface Parts {
 }
 
 export async function auditFleet(parts: Parts, signal?: AbortSignal) {
-  const { fleet, clients, workload } = parts;
-  const { problems, quarantined } = await untilConverged(parts, signal);
+  const { scenario, fleet, clients, workload } = parts;
+  const runbookSteps: PlayedStep[] = [];
+  let status = await untilConverged(parts, runbookSteps, signal);
+  const hasAftermath = scenario.timeline.some((step) => {
+    return step.do === "advance-clock" || step.do === "wrong-identity";
+  });
+  if (status.converged && hasAftermath) {
+    await sleep(fleet.clock, AFTERMATH_MS);
+    status = await untilConverged(parts, runbookSteps, signal);
+  }
+  const { problems, quarantined, warnings } = status;
   // What one key service shows must by now hold in its twins too.
   await sleep(fleet.clock, fleet.settings.cacheBoundMs);
   const final: FinalState = {
-    ...{ atMs: clients.elapsed(), problems },
+    ...{ atMs: clients.elapsed(), problems, quarantined, warnings },
     ...{ keys: {}, regional: {}, conflicts: [] },
   };
   const views: KeyView[] = [];
@@ -46,23 +60,35 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
     }
   };
   await Promise.all(fleet.regions().map(auditRegion));
-  return { final, views, quarantined };
+  return { final, views, runbookSteps };
 }
 
-async function untilConverged(parts: Parts, signal: AbortSignal | undefined) {
+async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortSignal | undefined) {
   const { scenario, fleet, clients, monitor } = parts;
   const deadline = clients.elapsed() + CONVERGENCE_BOUND_MS;
   const lost = scenario.regions.filter((region) => !fleet.regions().includes(region));
+  const take = async (step: OperatorStep) => {
+    const startMs = clients.elapsed();
+    const outcome = await operate(fleetOperator(fleet), step);
+    played.push({ step, label: describeStep(step), startMs, endMs: clients.elapsed(), ...outcome });
+  };
   for (;;) {
     signal?.throwIfAborted();
     const status = await monitor.sample();
     const isDone = status.converged && monitor.samples.at(-1)?.healthy;
     if (isDone || clients.elapsed() > deadline) return status;
-    // The runbook's step for keys that were being handed to a region when it was lost.
-    for (const region of status.regions.filter((each) => each.reachable && each.unsettled > 0)) {
-      for (const from of lost) {
-        const request = { from, to: region.region, force: true };
-        await promoteAll(fleetOperator(fleet), request).catch(() => {});
+    const at = clients.elapsed();
+    for (const each of status.regions.filter((region) => region.reachable)) {
+      const { region, unsettled, unvouched = [] } = each;
+      // The runbook's steps for keys that were on their way to a lost region, and for its silence.
+      for (const from of unsettled > 0 ? lost : []) {
+        await take({ at, do: "promote", from, to: region, force: true });
+      }
+      const isPastAsking = (name: string) =>
+        lost.includes(name) || (name === region && fleet.regions().length === 1);
+      const hasWaited = deadline - at < CONVERGENCE_BOUND_MS - AFTERMATH_MS;
+      if (hasWaited && unvouched.length > 0 && unvouched.every(isPastAsking)) {
+        await take({ at, do: "resume", region });
       }
     }
     await sleep(fleet.clock, POLL_MS);

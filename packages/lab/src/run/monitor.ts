@@ -66,8 +66,8 @@ export class Monitor {
 
   /** Weaker than converged, which a fleet under steady writes seldom is. */
   #isHealthy({ regions, links }: FleetStatus): boolean {
-    const isWell = ({ standing, relayError, unsettled }: RegionStatus) =>
-      standing === "ready" && !relayError && unsettled === 0;
+    const isWell = ({ standing, relayError, unsettled, unvouched }: RegionStatus) =>
+      standing === "ready" && !relayError && unsettled === 0 && !unvouched?.length;
     return (
       regions.every((region) => region.reachable && isWell(region)) &&
       links.every(({ from, to, state, lagMs, differs }) => {

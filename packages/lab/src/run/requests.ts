@@ -9,6 +9,7 @@ export interface Request {
   input: Record<string, unknown>;
   subject: string | undefined;
   sets?: Fields;
+  days?: number;
   read?(answer: Answer): Partial<CallRecord>;
   /** What a ResourceNotFoundException shows. */
   notFound?: Fields;
@@ -21,11 +22,13 @@ export interface Answer {
     KeyState: string;
     KeyCheckValue: string;
     Enabled: boolean;
+    DeletePendingTimestamp?: number | Date;
     PrimaryRegion?: string;
     ReplicationStatus?: Record<string, { Status: string }>;
   };
   Alias: { KeyArn?: string };
   Tags: { Value: string }[];
+  Policy: string;
   EnabledReplicationRegions: string[];
   CipherText: string;
   KeyCheckValue: string;
@@ -50,12 +53,15 @@ export function keyRequests(accountId: string, regions: string[]) {
     const statuses = Key.ReplicationStatus ?? {};
     const statusIn = (name: string) => statuses[name]?.Status ?? "DELETE_IN_PROGRESS";
     const holds = (name: string) => name === region || statusIn(name) !== "DELETE_IN_PROGRESS";
+    const due = Key.DeletePendingTimestamp;
     const places = each(Key.PrimaryRegion ? [region] : regions, holds);
     return {
       subject: idIn(Key.KeyArn),
       saw: { enabled: Key.Enabled, deleted: Key.KeyState !== "CREATE_COMPLETE", ...places },
       synchronized: regions.filter((name) => statusIn(name) === "SYNCHRONIZED"),
       checkValue: Key.KeyCheckValue,
+      deleteAt: due instanceof Date ? due.getTime() : due && due * 1000,
+      destroyed: Key.KeyState === "DELETE_COMPLETE",
     };
   }
   const on = (operation: Operation, region: string, keyId: string, more = {}): Request => ({
@@ -91,8 +97,9 @@ export function keyRequests(accountId: string, regions: string[]) {
       const request = on(operation, region, keyId, { ReplicationRegions: [replica] });
       return { ...request, sets: { [heldIn(replica)]: wanted } };
     },
-    delete: (region: string, keyId: string): Request => ({
-      ...on("DeleteKey", region, keyId, { DeleteKeyInDays: 3 }),
+    delete: (region: string, keyId: string, days: number): Request => ({
+      ...on("DeleteKey", region, keyId, { DeleteKeyInDays: days }),
+      days,
       sets: { enabled: false, deleted: true, ...each(regions, (name) => name === region) },
     }),
     restore: (region: string, keyId: string): Request => ({
@@ -130,6 +137,24 @@ export function regionalRequests(accountId: string, regions: string[]) {
         {
           ...{ operation: "ListTagsForResource", input: { ResourceArn } },
           read: ({ Tags }) => ({ saw: { tag: Tags[0]?.Value ?? "" } }),
+        },
+      );
+    },
+    /** The policy has that name, and denies what no client does. An empty name takes it off. */
+    policy(region: string, keyId: string, Sid: string) {
+      const ResourceArn = arnIn(region, { accountId, keyId });
+      const denial = { Effect: "Deny", Principal: "*", Action: "payment-cryptography:ExportKey" };
+      const Statement = [{ Sid, ...denial, Resource: ResourceArn }];
+      const Policy = Sid ? JSON.stringify({ Version: "2012-10-17", Statement }) : undefined;
+      const write = { region, subject: `${region}/policy/${keyId}`, sets: { policy: Sid } };
+      const operation = `${Sid ? "Put" : "Delete"}ResourcePolicy` as const;
+      return pair(
+        { ...write, operation, input: { ResourceArn, Policy } },
+        {
+          ...{ operation: "GetResourcePolicy", input: { ResourceArn } },
+          read: (answer) => ({
+            saw: { policy: JSON.parse(answer.Policy).Statement?.[0].Sid ?? "" },
+          }),
         },
       );
     },

@@ -16,6 +16,8 @@ export interface PlayedStep {
   failed?: boolean | undefined;
   /** Of a promotion that ran to its end: how many keys it moved. */
   promoted?: number | undefined;
+  /** Of a rebuild that ran to its end: what it said that it could not get. */
+  missing?: string[] | undefined;
 }
 
 export interface CallCounts {

@@ -6,7 +6,7 @@ import { checkHistory } from "../check/check-history.ts";
 import { type History, isUse } from "../check/history.ts";
 import type { SeededRandom } from "../random.ts";
 import type { Scenario } from "../scenario/scenario.ts";
-import { isOperatorStep } from "../scenario/steps.ts";
+import { isClientStep, isOperatorStep } from "../scenario/steps.ts";
 import { Clients } from "./clients.ts";
 import { judge } from "./expectations.ts";
 import { auditFleet, CONVERGENCE_BOUND_MS } from "./final-audit.ts";
@@ -44,16 +44,16 @@ export async function runScenario(
   await untilConverged(parts, watcher.signal);
   clients.startTimeline();
   const steps = await playUnderLoad(parts, watcher);
-  const { final, views, quarantined } = await auditFleet(parts, watcher.signal);
+  const { final, views, runbookSteps } = await auditFleet(parts, watcher.signal);
 
   const { incidents, rarePaths } = fleet.findings();
   const history: History = {
     ...{ regions: scenario.regions, settings: fleet.settings, startedAt: clients.startedAt },
-    ...{ calls: clients.calls, views: clients.views, agreements: monitor.agreements, steps, final },
-    incidents: [...incidents, ...(quarantined > 0 ? ["An honest record was quarantined."] : [])],
+    ...{ calls: clients.calls, views: clients.views, agreements: monitor.agreements, final },
+    ...{ steps: [...steps, ...runbookSteps], incidents },
   };
   const { violations, lostWrites } = checkHistory(history);
-  const measured = { ...measure(history, monitor.samples), lostWrites };
+  const measured = { ...measure({ ...history, steps }, monitor.samples), lostWrites };
   const expectations = judge(scenario.expect, measured);
   const { name, description, regions, durability } = scenario;
   const result: RunResult = {
@@ -115,7 +115,7 @@ function measure({ regions, calls, steps, final }: History, samples: Sample[]) {
   const healthyAt = samples.find(({ atMs, healthy }) => healthy && atMs > healedAt)?.atMs;
   return {
     operations: calls.length,
-    faults: steps.filter(({ step }) => !isOperatorStep(step)).length,
+    faults: steps.filter(({ step }) => !isOperatorStep(step) && !isClientStep(step)).length,
     timeline: steps,
     samples,
     availability: Object.fromEntries(availability),
@@ -141,6 +141,7 @@ function rarePathsOf({ calls, steps, final }: History, views: KeyView[]) {
     stopByConflict: events("KeyStoppedByConflict"),
     destruction: events("KeyDestroyed"),
     rebuild: steps.filter(({ step, failed }) => step.do === "rebuild" && !failed).length,
+    rebuildNotWhole: steps.filter(({ missing }) => missing?.length).length,
     retriedWrite: writes.filter(({ outcome, attempts }) => outcome === "ok" && attempts > 1).length,
     unknownOutcome: writes.filter(({ outcome }) => outcome === "unknown").length,
   };

@@ -61,13 +61,17 @@ export async function playTimeline(
   if (failures.length > 0) throw failures[0];
 }
 
-async function operate(operator: FleetOperator, step: OperatorStep) {
+export async function operate(operator: FleetOperator, step: OperatorStep) {
   try {
     if (step.do === "promote") {
       const { from, to, force } = step;
       const { promoted, skipped } = await promoteAll(operator, { from, to, force });
       const left = Object.entries(skipped).map(([reason, count]) => `; left ${count}: ${reason}`);
       return { promoted, outcome: `promoted ${promoted}${left.join("")}` };
+    }
+    if (step.do === "rebuild") {
+      const { missing } = await operator.rebuild({ region: step.region });
+      return { missing, outcome: missing.length > 0 ? `not whole: ${missing.join(" ")}` : "done" };
     }
     await operator[step.do]({ region: step.region });
     return { outcome: "done" };

@@ -2,7 +2,7 @@
 import { sleep } from "@keyfleet/domain";
 import type { SeededRandom } from "../random.ts";
 import type { Scenario } from "../scenario/scenario.ts";
-import { lengthOf, regionsOf } from "../scenario/steps.ts";
+import { isClientStep, lengthOf, regionsOf, type StepOf } from "../scenario/steps.ts";
 import type { Clients } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import { keyRequests, type Request, regionalRequests } from "./requests.ts";
@@ -10,6 +10,7 @@ import type { PlayedStep } from "./result.ts";
 
 /** Past this, clients give up on new work, as real ones would. */
 const MOST_IN_FLIGHT_PER_STREAM = 200;
+const HOT_KEY_PAUSE_MS = 40;
 const WRITES = { usage: 6, add: 3, remove: 1.5, delete: 0.8, create: 1.5, regional: 3.5 };
 
 /** What the clients believe of a key. They may be wrong, and are then refused. */
@@ -68,6 +69,10 @@ export class Workload {
 
   /** Bugs live at the edges of faults, so each edge draws a few writes to the regions concerned. */
   noteStep({ step, startMs, endMs }: PlayedStep): void {
+    if (isClientStep(step)) {
+      if (endMs === undefined) this.#aimed.push(this.#play(step, startMs));
+      return;
+    }
     if (step.do === "promote" && endMs !== undefined) {
       // Clients are told of a failover, and some go on calling the old primary.
       for (const { primaries } of this.keys) {
@@ -94,6 +99,48 @@ export class Workload {
     const read = await this.#clients.call(this.#key.get(region, keyId), instance);
     await sleep(this.#fleet.clock, 1);
     await this.#clients.call(this.#key.use(region, keyId), read.instance);
+  }
+
+  async #play(step: StepOf<"call" | "hot-key">, startMs: number): Promise<void> {
+    const { regions, duration, workload } = this.#scenario;
+    const { region } = step;
+    const random = this.#random.fork(`${startMs} ${this.#aimed.length}`);
+    const key = this.keys[(step.key ? step.key - 1 : regions.indexOf(region)) % workload.keys];
+    if (!key) return;
+    if (step.do === "call") {
+      await this.#callAsScripted(step, key.keyId, random);
+      // The regions that hear of it are looked at too.
+      await Promise.all(this.#fleet.regions().map((name) => this.#observe(random, name, key)));
+      return;
+    }
+    const untilMs = startMs + (step.for ?? duration - step.at);
+    for (let on = false; this.#clients.elapsed() < untilMs && !this.#ending?.aborted; on = !on) {
+      await this.#clients.call(this.#key.setUsage(region, key.keyId, on));
+      await this.tryKey(region, key.keyId);
+      await sleep(this.#fleet.clock, random.between(1, 2 * HOT_KEY_PAUSE_MS));
+    }
+    // By then a key service that missed the last change must have found out by itself.
+    await sleep(this.#fleet.clock, this.#fleet.settings.cacheBoundMs + 1);
+    for (let instance = 1; instance <= this.#scenario.instances; instance++) {
+      await this.#clients.call(this.#key.use(region, key.keyId), instance);
+    }
+  }
+
+  #callAsScripted({ region, operation }: StepOf<"call">, keyId: string, random: SeededRandom) {
+    const { alias, tag, policy } = this.#regional;
+    const label = String(random.between(1, 1e6));
+    const call = (request: Request) => this.#clients.call(request);
+    const add = (other: string) => call(this.#key.setReplica(region, keyId, other, true));
+    return {
+      StopKeyUsage: () => call(this.#key.setUsage(region, keyId, false)),
+      StartKeyUsage: () => call(this.#key.setUsage(region, keyId, true)),
+      DeleteKey: () => call(this.#key.delete(region, keyId, 3)),
+      RestoreKey: () => call(this.#key.restore(region, keyId)),
+      AddKeyReplicationRegions: () => Promise.all(this.#others(region).map(add)),
+      CreateAlias: () => this.#writeAndRead(alias(region, `alias/drill-${label}`, "Create", keyId)),
+      TagResource: () => this.#writeAndRead(tag(region, keyId, label)),
+      PutResourcePolicy: () => this.#writeAndRead(policy(region, keyId, `Drill${label}`)),
+    }[operation]();
   }
 
   async #stream(
@@ -134,7 +181,7 @@ export class Workload {
       usage: () => this.#key.setUsage(region, keyId, random.chance(0.55)),
       add: () => this.#key.setReplica(region, keyId, other, true),
       remove: () => this.#key.setReplica(region, keyId, other, false),
-      delete: () => this.#key.delete(region, keyId),
+      delete: () => this.#key.delete(region, keyId, random.pick([3, 3, 7])),
     };
     const restores = key.deleted && random.chance(0.6);
     const call = await this.#clients.call(
@@ -150,13 +197,18 @@ export class Workload {
   }
 
   async #writeRegional(random: SeededRandom, region: string, keyId: string): Promise<void> {
-    const { alias, tag, defaultRegion } = this.#regional;
+    const { alias, tag, policy, defaultRegion } = this.#regional;
     const verb = random.weighted({ Create: 3, Update: 3, Delete: 1 });
-    const { write, read } = random.pick([
+    const requests = random.pick([
       () => alias(region, `alias/drill-${random.between(1, 2)}`, verb, keyId),
       () => tag(region, keyId, verb === "Delete" ? "" : String(random.between(1, 1e6))),
+      () => policy(region, keyId, verb === "Delete" ? "" : `Drill${random.between(1, 1e6)}`),
       () => defaultRegion(region, random.pick(this.#others(region)), random.chance(0.6)),
     ])();
+    await this.#writeAndRead(requests);
+  }
+
+  async #writeAndRead({ write, read }: { write: Request; read: Request }): Promise<void> {
     this.regionalReads.set(read.subject ?? "", read);
     await this.#clients.call(write);
     await sleep(this.#fleet.clock, 1);

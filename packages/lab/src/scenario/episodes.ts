@@ -2,7 +2,7 @@
 import type { SeededRandom } from "../random.ts";
 import type { Step } from "./steps.ts";
 
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 
 export interface Setting {
   random: SeededRandom;
@@ -12,6 +12,8 @@ export interface Setting {
   /** Two different regions. */
   region: string;
   other: string;
+  /** Another still, if the fleet has one. */
+  third: string | undefined;
   instances: number;
 }
 
@@ -24,9 +26,10 @@ function process({ random, at, ms, region, instances }: Setting, name: "crash" |
 
 function restore({ random, at, ms, region }: Setting, snapshot: boolean): Step[] {
   const backupAt = Math.max(at - random.between(0, 2 * ms), 0);
+  const standby = !snapshot && random.chance(0.5);
   return [
     { at: backupAt, do: "backup", region },
-    { at, do: "restore", region, snapshot },
+    { at, do: "restore", region, snapshot, standby },
   ];
 }
 
@@ -84,7 +87,17 @@ export const EPISODES = {
     const by = random.pick([300, 3000, 60_000, 600_000]);
     return [{ at, do: "skew", region, by, behind: random.chance(0.5), for: ms }];
   },
-  deadlines: ({ at }) => [{ at, do: "advance-clock", by: 4 * DAY_MS }],
+  wrongClock({ random, at, ms, region, instances }) {
+    const kind = random.pick(["key-service", "replicator", "replicator", "database"] as const);
+    const instance = kind === "database" ? undefined : random.between(1, instances);
+    const by = random.pick([14 * 60_000, 2 * DAY_MS, 31 * DAY_MS]);
+    const behind = random.chance(0.3);
+    return [{ at, do: "skew", region, process: kind, instance, by, behind, for: ms }];
+  },
+  truncation: ({ random, at, region }) => [
+    { at, do: "truncate-log", region, records: random.pick([1, 3, 10, 1000]) },
+  ],
+  deadlines: ({ random, at }) => [
+    { at, do: "advance-clock", by: random.pick([1, 4, 4, 8]) * DAY_MS },
+  ],
 } satisfies Record<string, (setting: Setting) => Step[]>;
-
-export type Episode = keyof typeof EPISODES;

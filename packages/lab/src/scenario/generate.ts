@@ -1,11 +1,15 @@
 /** The scenario that a seed stands for. */
 import { DURABILITY_LEVELS } from "@keyfleet/domain";
 import { SeededRandom } from "../random.ts";
-import { EPISODES, type Episode } from "./episodes.ts";
+import { EPISODES } from "./episodes.ts";
 import { problemsOf } from "./problems.ts";
 import type { Runner } from "./runners.ts";
 import type { Scenario } from "./scenario.ts";
 import type { Step } from "./steps.ts";
+import { STORIES } from "./stories.ts";
+
+const TROUBLES = { ...EPISODES, ...STORIES };
+type Episode = keyof typeof TROUBLES;
 
 const REGIONS = [
   ...["us-east-1", "us-east-2", "us-west-2", "eu-west-1"],
@@ -16,6 +20,7 @@ const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
 const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
   ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
   ...{ delay: 1, logOutage: 1, upkeep: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
+  ...{ overtakenStop: 1.5, doublePromotion: 0.5, slowHandover: 0.5, hotKey: 0.5 },
 };
 
 /** Each seed has only some kinds of trouble, so that those meet often. */
@@ -23,10 +28,13 @@ export function simulatedScenario(seed: number): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
   const regions = REGIONS.slice(0, Number(random.weighted(REGION_COUNTS)));
   // The services' own timers stay as they are, so a slower pace makes faults outlast more of them.
-  const pace = random.pick([1, 1, 2, 4]);
+  const pace = random.pick([1, 1, 1, 1, 2, 3]);
+  const stories = Array.from({ length: random.between(1, 2) }, () => {
+    return random.pick(Object.keys(STORIES) as Episode[]);
+  });
   const scenario: Scenario = {
-    ...fleetOf(seed, regions, pace * random.between(30, 90) * 1000, random),
-    instances: random.chance(0.25) ? 2 : 1,
+    ...fleetOf(seed, regions, pace * random.between(30, 70) * 1000, random),
+    instances: stories.includes("hotKey") || random.chance(0.25) ? 2 : 1,
     workload: {
       keys: random.between(2, 5),
       writesPerSecond: random.pick([0.1, 0.2, 0.6]) / pace,
@@ -37,17 +45,17 @@ export function simulatedScenario(seed: number): Scenario {
   const all = Object.keys(EPISODES) as Episode[];
   const kinds = all.filter((kind) => random.chance(kind === "failover" ? 0.7 : 0.3));
   kinds.push(random.pick(all));
-  const episodes = Array.from({ length: random.between(3, 14) }, () => {
-    const ms = pace * random.between(500, 20_000);
-    return stepsOf(
-      random.pick(kinds),
-      random.between(0, scenario.duration - ms),
-      ms,
-      scenario,
-      random,
-    );
-  });
-  return withTimeline(scenario, episodes.flat(), "simulate");
+  const place = (kind: Episode, ms: number) =>
+    stepsOf(kind, random.between(0, scenario.duration - ms), ms, scenario, random);
+  // Among few faults a story is judged strictly; among many, they excuse much.
+  const count = random.between(0, random.pick([2, 6, 14]));
+  const steps = [
+    ...stories.flatMap((kind) => place(kind, random.between(4_000, 25_000))),
+    ...Array.from({ length: count }, () =>
+      place(random.pick(kinds), pace * random.between(500, 20_000)),
+    ).flat(),
+  ];
+  return withTimeline(scenario, steps, "simulate");
 }
 
 /** Real processes take seconds to start, so troubles come one after another, and overlap a little. */
@@ -88,7 +96,8 @@ function stepsOf(kind: Episode, at: number, ms: number, scenario: Scenario, rand
   const { regions, instances } = scenario;
   const region = random.pick(regions);
   const other = random.pick(regions.filter((name) => name !== region));
-  return EPISODES[kind]({ random, at, ms, region, other, instances }) as Step[];
+  const third = regions.find((name) => name !== region && name !== other);
+  return TROUBLES[kind]({ random, at, ms, region, other, third, instances }) as Step[];
 }
 
 /** Leaves out the steps that others have made impossible, such as those on a lost region. */

@@ -5,6 +5,7 @@ import { lengthOf, regionsOf, type Step } from "./steps.ts";
 /** The history is kept in memory. A write is followed by reads and uses in two regions. */
 const MOST_CALLS = 500_000;
 const CALLS_PER_WRITE = 5;
+const HOT_KEY_CALLS_PER_SECOND = 100;
 
 export interface ScenarioProblem {
   /** From the top of the file: `["timeline", 2, "region"]`. */
@@ -48,7 +49,11 @@ export function problemsOf(scenario: Scenario, runner: Runner): ScenarioProblem[
   }
   const { writesPerSecond, usesPerSecond } = scenario.workload;
   const perSecond = CALLS_PER_WRITE * writesPerSecond + regions.length * usesPerSecond;
-  if (runner !== "dev" && (perSecond * scenario.duration) / 1000 > MOST_CALLS) {
+  const hotMs = timeline.reduce((sum, step) => {
+    return sum + (step.do === "hot-key" ? (step.for ?? scenario.duration - step.at) : 0);
+  }, 0);
+  const calls = (perSecond * scenario.duration + HOT_KEY_CALLS_PER_SECOND * hotMs) / 1000;
+  if (runner !== "dev" && calls > MOST_CALLS) {
     const message = `makes over ${MOST_CALLS} calls at this workload; shorten it, or lower the rates`;
     problems.push({ path: ["duration"], message });
   }
@@ -80,7 +85,7 @@ function* problemsOfStep(step: Step, scenario: Scenario, runner: Runner) {
     yield problem("region", "is the last region");
   }
   if ("instance" in step && step.instance !== undefined) {
-    if (step.process === "database" || step.process === "broker") {
+    if (step.process !== "key-service" && step.process !== "replicator") {
       yield problem("instance", "is only for a key-service or a replicator");
     } else if (step.instance > instances) {
       yield problem("instance", "is more than the scenario's `instances`");
@@ -89,7 +94,14 @@ function* problemsOfStep(step: Step, scenario: Scenario, runner: Runner) {
   if (step.do === "errors" && (step.kind === "latency") !== (step.by !== undefined)) {
     yield problem("by", "goes with the kind latency, which requires it");
   }
+  if ("key" in step && (step.key ?? 1) > scenario.workload.keys) {
+    yield problem("key", "is more than the workload's `keys`");
+  }
+  if (step.do === "lose-region" && step.keepTopic && runner === "chaos") {
+    yield problem("keepTopic", "is only for simulate");
+  }
   if (step.do === "restore") {
+    if (step.snapshot && step.standby) yield problem("standby", "cannot go with `snapshot`");
     if (runner === "chaos" && !step.snapshot) {
       yield problem("snapshot", "must be true: chaos restores disk snapshots only");
     }

@@ -29,6 +29,13 @@ const link = { from: region, to: region };
 const process = z.enum(["key-service", "replicator", "database", "broker"]);
 /** Which key service or replicator, from 1. Left out: all of the region's. */
 const instance = z.int().min(1).optional();
+/** Which of the workload's first keys, from 1. Left out: the first that the region created. */
+const key = z.int().min(1).optional();
+const records = z.int().min(0).max(1_000_000);
+const scriptedWrite = z.enum([
+  ...(["StopKeyUsage", "StartKeyUsage", "DeleteKey", "RestoreKey"] as const),
+  ...(["AddKeyReplicationRegions", "CreateAlias", "TagResource", "PutResourcePolicy"] as const),
+]);
 
 /** A fault without `for` lasts until the run ends. */
 const lasting = <Name extends string, Shape extends z.ZodRawShape>(name: Name, shape: Shape) =>
@@ -70,26 +77,54 @@ const faultSteps = [
     reorder: share.default(0),
     lose: share.default(0),
   }),
-  /** The chance, at each call to the database or the log, that it fails or its process dies. */
-  lasting("flaky-processes", { region, fail: share.default(0), crash: share.default(0) }),
-  lasting("skew", { region, by: lengthOfTime(HOUR_MS, 1), behind: z.boolean().default(false) }),
-  /** All records of the region's topic expire. */
-  once("expire-log", { region }),
+  /**
+   * The chance, at each call to the database or the log, that it fails or its process dies; and
+   * that a process misses a notification.
+   */
+  lasting("flaky-processes", {
+    region,
+    fail: share.default(0),
+    crash: share.default(0),
+    miss: share.optional(),
+  }),
+  /** Without `process`, all the clocks of the region. */
+  lasting("skew", {
+    region,
+    process: process.exclude(["broker"]).optional(),
+    instance,
+    by: lengthOfTime(YEAR_MS, 1),
+    behind: z.boolean().default(false),
+  }),
+  /** The config of `to` has a wrong identity for `from`. */
+  lasting("wrong-identity", link),
+  /** The records of the region's topic expire, but for the newest `keep`. */
+  once("expire-log", { region, keep: records.optional() }),
+  /** The topic loses its newest records, as under a stale leader. */
+  once("truncate-log", { region, records }),
   once("backup", { region }),
-  /** The region's latest backup replaces its database: as a new one, or as a disk `snapshot`. */
-  once("restore", { region, snapshot: z.boolean().default(false) }),
+  /** The latest backup replaces the database: as a dump, a disk `snapshot` or a promoted `standby`. */
+  once("restore", {
+    region,
+    snapshot: z.boolean().default(false),
+    standby: z.boolean().optional(),
+  }),
   /** The region goes on with an empty database. */
   once("lose-database", { region }),
-  /** For good: its processes, its database and its topic. */
-  once("lose-region", { region }),
+  /** For good: its processes, its database and, unless it is kept, its topic. The others retire it. */
+  once("lose-region", { region, keepTopic: z.boolean().optional() }),
   /** Moves the time that key deadlines go by. */
   once("advance-clock", { by: lengthOfTime(YEAR_MS, 1) }),
+  /** A client makes that write, whatever the workload's rate. */
+  once("call", { region, operation: scriptedWrite, key }),
+  /** Clients stop, start and use one key many times a second, through all the key services. */
+  lasting("hot-key", { region, key }),
 ] as const;
 
 const operatorSteps = [
   once("promote", { ...link, force: z.boolean().default(false) }),
   once("rebuild", { region }),
   once("announce", { region }),
+  once("resume", { region }),
 ] as const;
 
 export const step = z.discriminatedUnion("do", [...faultSteps, ...operatorSteps], {
@@ -108,6 +143,10 @@ export type StepOf<Name extends Step["do"]> = Extract<Step, { do: Name }>;
 
 export function isOperatorStep(given: Step): given is OperatorStep {
   return operatorSteps.some(({ shape }) => shape.do.value === given.do);
+}
+
+export function isClientStep(given: Step): given is StepOf<"call" | "hot-key"> {
+  return given.do === "call" || given.do === "hot-key";
 }
 
 /** Whether the step is a state that ends, rather than a single act. */

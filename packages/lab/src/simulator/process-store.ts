@@ -1,6 +1,16 @@
 /** A region's database as one process sees it: at a distance, and with news that takes a while. */
 import { sleep } from "@keyfleet/domain";
-import { type Rebuild, type Store, type StoreChange, StoreUnavailable } from "@keyfleet/store";
+import {
+  ANYTHING_CHANGED,
+  HeardRevisions,
+  isNews,
+  type MemoryStore,
+  type Rebuild,
+  type RegionView,
+  type Store,
+  type StoreChange,
+  StoreUnavailable,
+} from "@keyfleet/store";
 import type { SeededRandom } from "../random.ts";
 import type { Condition } from "../run/active-faults.ts";
 import { INJECTED, type SimulatedProcess } from "./process.ts";
@@ -9,25 +19,33 @@ import { INJECTED, type SimulatedProcess } from "./process.ts";
 const PATIENCE_MS = 4_000;
 const POLL_MS = 200;
 
+export interface Connection {
+  conditionOf(): Condition;
+  /** That a notification never arrives. */
+  missChance(): number;
+  random: SeededRandom;
+}
+
 export function storeFor(
   process: SimulatedProcess,
-  database: Store,
-  conditionOf: () => Condition,
-  random: SeededRandom,
+  database: MemoryStore,
+  { conditionOf, missChance, random }: Connection,
 ): Store {
   const { region } = database;
   const failure = () => new StoreUnavailable(region, new Error(`no connection ${INJECTED}`));
-  const listeners = new Set<(change: StoreChange) => void>();
-  const unheard: StoreChange[] = [];
+  // What to make of a notification, or of the lack of one, is for the production code to decide.
+  const heard = new HeardRevisions();
+  const onTheirWay: [number, StoreChange][] = [];
+  let latest: { revision: number; change: StoreChange } | undefined;
 
   const hear = () => {
-    for (const change of unheard.splice(0)) for (const listener of listeners) listener(change);
+    for (const notification of onTheirWay.splice(0)) heard.notified(...notification);
   };
   const unwatch = database.watch((change) => {
-    // As with Postgres, other processes hear only of what may concern them.
-    const { all, keys, records, journaled, duties } = change;
-    if (!(all || journaled || duties || keys.length + records.length > 0)) return;
-    if (unheard.push(change) > 1) return;
+    if (!isNews(change)) return;
+    latest = { revision: database.revision, change };
+    if (missChance() > 0 && random.chance(missChance())) return;
+    if (onTheirWay.push([database.revision, change]) > 1) return;
     const deliver = () => {
       if (conditionOf() === "running") hear();
       else process.clock.schedule(POLL_MS, deliver);
@@ -35,6 +53,26 @@ export function storeFor(
     process.clock.schedule(random.chance(0.05) ? random.between(20, 300) : 1, deliver);
   });
   process.onDeath(unwatch);
+
+  const transact: Store["transact"] = async (work, needs) => {
+    let before = Infinity;
+    const noting: typeof work = (transaction) => {
+      before = database.revision;
+      return work(transaction);
+    };
+    const commit = async () => [await database.transact(noting, needs), latest] as const;
+    const [result, own] = await reach(commit);
+    if (own && own.revision > before) heard.committed(own.revision, own.change);
+    return result;
+  };
+
+  async function sync(): Promise<RegionView> {
+    const ask = () => Promise.all([database.revision, database.sync()]);
+    const [revision, view] = await reach(ask);
+    hear();
+    heard.compare(revision, view);
+    return view;
+  }
 
   async function whenBack<Result>(operation: () => Promise<Result>): Promise<Result> {
     for (let waited = 0; conditionOf() === "paused" && waited < PATIENCE_MS; waited += POLL_MS) {
@@ -45,10 +83,6 @@ export function storeFor(
   }
   const reach = <Result>(operation: () => Promise<Result>) =>
     process.reach(() => (conditionOf() === "running" ? operation() : whenBack(operation)), failure);
-  const thenHear = <Result>(result: Result) => {
-    hear();
-    return result;
-  };
 
   /** The database undoes the rebuild of a process that has died. */
   async function beginRebuild(): Promise<Rebuild> {
@@ -63,17 +97,18 @@ export function storeFor(
         abandon = () => reject(failure());
         lastStep().then(resolve, reject);
       });
+    const swapped = () => heard.watchers.tell(ANYTHING_CHANGED);
     return {
       ...rebuild,
-      finish: (lastStep) => reach(() => rebuild.finish(() => untilDeath(lastStep))).then(thenHear),
+      finish: (lastStep) => reach(() => rebuild.finish(() => untilDeath(lastStep))).then(swapped),
       end: () => rebuild.end().then(unwatchDeath),
     };
   }
 
   return {
     region,
-    transact: (work, needs) => reach(() => database.transact(work, needs)).then(thenHear),
-    sync: () => reach(() => database.sync()).then(thenHear),
+    transact,
+    sync,
     view: () => reach(() => database.view()),
     key: (keyId) => reach(() => database.key(keyId)),
     keys: (query) => reach(() => database.keys(query)),
@@ -89,10 +124,7 @@ export function storeFor(
     auditRecords: (query) => reach(() => database.auditRecords(query)),
     dropAuditRecords: (through) => reach(() => database.dropAuditRecords(through)),
     beginRebuild: () => whenBack(beginRebuild),
-    watch(listener) {
-      listeners.add(listener);
-      return () => listeners.delete(listener);
-    },
+    watch: (listener) => heard.watchers.add(listener),
     close: async () => {},
   };
 }

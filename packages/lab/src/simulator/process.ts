@@ -9,7 +9,7 @@ import type { SeededRandom } from "../random.ts";
 export const INJECTED = "(simulated)";
 
 export interface Surroundings {
-  /** The region's, skew included. */
+  /** Skew included. */
   clock: Clock;
   random: SeededRandom;
   /** The chances, at each call to the database or the log. */

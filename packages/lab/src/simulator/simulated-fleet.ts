@@ -55,6 +55,7 @@ export class SimulatedFleet implements FleetUnderTest {
     const { faults } = this.#world;
     const follow = () => {
       for (const region of this.#regions.values()) region.followFaults();
+      if (step.do === "wrong-identity") this.#regions.get(step.to)?.reloadConfig();
     };
     if (isLasting(step) || step.do === "lose-region") faults.add(step);
     this.#act(step);
@@ -72,12 +73,18 @@ export class SimulatedFleet implements FleetUnderTest {
     const region = "region" in step && this.#regions.get(step.region ?? "");
     if (!region) return;
     const { database, backup, name } = region;
-    if (step.do === "expire-log") world.log.expire(name);
+    const { log } = world;
+    if (step.do === "expire-log") {
+      log.expire(name, Math.max(log.records(name).length - (step.keep ?? 0), 0));
+    }
+    if (step.do === "truncate-log") log.truncate(name, step.records);
     if (step.do === "backup") region.backup = database.backup();
-    if (step.do === "restore") database[step.snapshot ? "restart" : "restore"](backup);
+    if (step.do === "restore") {
+      database[step.standby ? "promoteStandby" : step.snapshot ? "restart" : "restore"](backup);
+    }
     if (step.do === "lose-database") database.restore();
     if (step.do !== "lose-region") return;
-    world.log.deleteTopic(name);
+    if (!step.keepTopic) log.deleteTopic(name);
     for (const survivor of this.regions()) this.#regions.get(survivor)?.reloadConfig();
   }
 

@@ -10,6 +10,7 @@ import { Replicator, rebuildRegion } from "@keyfleet/replicator";
 import type { Keyring } from "@keyfleet/sealing";
 import { type MemoryContents, MemoryStore } from "@keyfleet/store";
 import type { Condition } from "../run/active-faults.ts";
+import type { StepOf } from "../scenario/steps.ts";
 import { SimulatedProcess } from "./process.ts";
 import { logFor } from "./process-log.ts";
 import { storeFor } from "./process-store.ts";
@@ -27,6 +28,7 @@ interface Slot {
   instance: number;
   life?: { process: SimulatedProcess; keyring: Keyring; service?: Service } | undefined;
   restarting?: boolean;
+  skewMs?: number;
 }
 
 export class SimulatedRegion {
@@ -35,24 +37,17 @@ export class SimulatedRegion {
   backup: MemoryContents | undefined;
   readonly #world: World;
   readonly #slots: Slot[] = [];
-  readonly #clock: Clock;
   #databaseWas: Condition = "running";
-  #skewMs = 0;
-  #mishaps: { fail: number; crash: number } | undefined;
+  #databaseSkewMs = 0;
+  #mishaps: StepOf<"flaky-processes"> | undefined;
 
   constructor(name: string, instances: number, world: World) {
     this.name = name;
-    this.database = new MemoryStore(name, () => this.#clock.now());
+    this.database = new MemoryStore(name, () => world.time.now() + this.#databaseSkewMs);
     this.#world = world;
     for (let instance = 1; instance <= instances; instance++) {
       this.#slots.push({ kind: "key-service", instance }, { kind: "replicator", instance });
     }
-    const now = () => world.time.now() + this.#skewMs;
-    this.#clock = {
-      now,
-      calendarNow: () => now() + world.calendarAheadMs,
-      schedule: (delayMs, callback) => world.time.schedule(delayMs, callback),
-    };
     this.followFaults();
   }
 
@@ -66,13 +61,13 @@ export class SimulatedRegion {
   /** Brings the region into the state that the faults in effect call for. */
   followFaults(): void {
     const { faults } = this.#world;
-    const skews = faults.on("skew", this.name).map(({ by, behind }) => (behind ? -by : by));
-    this.#skewMs = skews.reduce((sum, ms) => sum + ms, 0);
+    this.#databaseSkewMs = faults.skewMs(this.name, "database");
     this.#mishaps = faults.on("flaky-processes", this.name).at(-1);
     const database = faults.conditionOf(this.name, "database");
     if (this.#databaseWas === "dead" && database !== "dead") this.database.restart();
     this.#databaseWas = database;
     for (const slot of this.#slots) {
+      slot.skewMs = faults.skewMs(this.name, slot.kind, slot.instance);
       const condition = faults.conditionOf(this.name, slot.kind, slot.instance);
       if (condition === "dead") this.#kill(slot);
       else if (!slot.life && !slot.restarting) this.#start(slot);
@@ -105,18 +100,25 @@ export class SimulatedRegion {
     const world = this.#world;
     const { name } = this;
     const random = world.random.fork(`process ${world.nextLife()}`);
+    const now = () => world.time.now() + (slot.skewMs ?? 0);
+    const clock: Clock = {
+      now,
+      calendarNow: () => now() + world.calendarAheadMs,
+      schedule: (delayMs, callback) => world.time.schedule(delayMs, callback),
+    };
     const process = new SimulatedProcess({
-      clock: this.#clock,
+      clock,
       random,
       mishaps: () => this.#mishaps,
       onCrash: () => this.#crash(slot, random.between(50, 2000)),
     });
-    const databaseCondition = () => {
+    const missChance = () => this.#mishaps?.miss ?? 0;
+    const conditionOf = () => {
       const isCut = world.faults.on("database-outage", name).length > 0;
       return isCut ? "paused" : this.#databaseWas;
     };
     const context = {
-      store: storeFor(process, this.database, databaseCondition, random),
+      store: storeFor(process, this.database, { conditionOf, missChance, random }),
       log: logFor(process, name, world),
       keyring: world.newKeyring(name, random),
       ...{ clock: process.clock, random, logger: world.trace.logger, settings: world.settings },

@@ -6,23 +6,43 @@ import { INJECTED } from "./process.ts";
 /** The causes, other than injected ones, for which a task may fail and try again. */
 const EXPECTED_CAUSES = /catching up|It was restarted/;
 
+const WRONG_CLOCK = "The clock of this process";
+
+/** The rare paths that show in a process's log, by a piece of the message. */
+const LOGGED_PATHS = {
+  recoveryWithoutPeers: "Taking writes without",
+  unvouchedCopy: "may be an old copy",
+  refusedDestruction: "Keeping a key",
+  quarantine: "Quarantined a record",
+  wrongClock: "The clock is wrong",
+};
+
 export class Trace {
-  readonly rarePaths = { repair: 0, logGap: 0, crash: 0, recoveryWithoutPeers: 0 };
+  readonly rarePaths: Record<string, number> = { repair: 0, logGap: 0, crash: 0 };
+  readonly #hasWrongClocks: boolean;
   readonly incidents = new Set<string>();
   readonly #hash = createHash("sha256");
 
   readonly logger: Logger = {
     info() {},
     warn: (message, fields) => {
-      if (message.startsWith("Taking writes without")) this.count("recoveryWithoutPeers");
+      this.#countLogged(message);
       const cause = String(fields?.cause ?? INJECTED);
       if (!cause.includes(INJECTED) && !EXPECTED_CAUSES.test(cause)) this.#report(message, fields);
     },
-    error: (message, fields) => this.#report(message, fields),
+    error: (message, fields) => {
+      this.#countLogged(message);
+      this.#report(message, fields);
+    },
   };
 
-  count(path: keyof Trace["rarePaths"]): void {
-    this.rarePaths[path] += 1;
+  constructor(hasWrongClocks: boolean) {
+    this.#hasWrongClocks = hasWrongClocks;
+    for (const path of Object.keys(LOGGED_PATHS)) this.rarePaths[path] = 0;
+  }
+
+  count(path: string): void {
+    this.rarePaths[path] = (this.rarePaths[path] ?? 0) + 1;
   }
 
   noteAppend(records: readonly Buffer[]): void {
@@ -39,7 +59,14 @@ export class Trace {
     return this.#hash.update(JSON.stringify(history)).digest("hex");
   }
 
+  #countLogged(message: string): void {
+    for (const [path, piece] of Object.entries(LOGGED_PATHS)) {
+      if (message.includes(piece)) this.count(path);
+    }
+  }
+
   #report(message: string, fields: LogFields | undefined): void {
+    if (this.#hasWrongClocks && String(fields?.cause).startsWith(WRONG_CLOCK)) return;
     this.incidents.add(`${message} in ${fields?.region}: ${fields?.cause}`);
   }
 }

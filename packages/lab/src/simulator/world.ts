@@ -13,7 +13,7 @@ const KEPT_VERDICTS = 5_000;
 export class World {
   readonly time = new VirtualTime();
   readonly log = new MemoryLog({ clock: this.time });
-  readonly trace = new Trace();
+  readonly trace: Trace;
   readonly random: SeededRandom;
   readonly faults: ActiveFaults;
   readonly settings: FleetSettings;
@@ -25,12 +25,15 @@ export class World {
 
   constructor(scenario: Scenario, random: SeededRandom) {
     this.random = random;
+    this.trace = new Trace(scenario.timeline.some((step) => step.do === "skew" && step.process));
     this.faults = new ActiveFaults(scenario);
     // A small cache is quicker to make, and makes keys leave it.
     this.settings = { ...DEFAULT_SETTINGS, durability: scenario.durability, cacheSize: 64 };
     this.#owners = scenario.regions.map((region) => {
       const rootKey = random.fork(`root key ${region}`).bytes(ROOT_KEY_LENGTH);
-      return { region, rootKey, identities: [identityOf(region, rootKey)] };
+      const identity = identityOf(region, rootKey);
+      const mistaken = identityOf(region, Buffer.from(rootKey).reverse());
+      return { region, rootKey, identity, mistaken };
     });
   }
 
@@ -42,7 +45,8 @@ export class World {
   keyringContents(name: string) {
     return {
       rootKeys: this.#owners.filter(({ region }) => region === name).map(({ rootKey }) => rootKey),
-      members: this.#owners.map(({ region, identities }) => {
+      members: this.#owners.map(({ region, identity, mistaken }) => {
+        const identities = [this.faults.mistakes(name, region) ? mistaken : identity];
         return { region, identities, retired: this.faults.isLost(region) };
       }),
     };
@@ -50,24 +54,29 @@ export class World {
 
   newKeyring(region: string, random: SeededRandom): Keyring {
     const options = { region, random, ...this.keyringContents(region) };
-    return new KeyringThatSharesVerdicts(options, this.#verdicts);
+    const sharedWith = (signer: string) =>
+      this.faults.mistakes(region, signer) ? undefined : this.#verdicts;
+    return new KeyringThatSharesVerdicts(options, sharedWith);
   }
 }
 
-/** Every signature is really verified, though once for all regions: they have the same directory. */
+type Verdicts = Map<string, string | undefined>;
+
+/** Every signature is really verified, though once for all regions that know its signer aright. */
 class KeyringThatSharesVerdicts extends Keyring {
-  readonly #verdicts: Map<string, string | undefined>;
+  readonly #verdictsOn: (signer: string) => Verdicts | undefined;
 
   constructor(
     options: ConstructorParameters<typeof Keyring>[0],
-    verdicts: Map<string, string | undefined>,
+    verdictsOn: (signer: string) => Verdicts | undefined,
   ) {
     super(options);
-    this.#verdicts = verdicts;
+    this.#verdictsOn = verdictsOn;
   }
 
   override signatureProblem(signed: Signed): string | undefined {
-    const verdicts = this.#verdicts;
+    const verdicts = this.#verdictsOn(signed.event.region);
+    if (!verdicts) return super.signatureProblem(signed);
     if (verdicts.size > KEPT_VERDICTS) verdicts.clear();
     if (!verdicts.has(signed.text)) verdicts.set(signed.text, super.signatureProblem(signed));
     return verdicts.get(signed.text);

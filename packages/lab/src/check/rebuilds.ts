@@ -1,0 +1,54 @@
+/** Invariant 9: a rebuild gives back all that the log was to hold, or says what is missing. */
+import { regionsOf } from "../scenario/steps.ts";
+import { violation } from "./evidence.ts";
+import { type Excuses, isSnapshot } from "./excuses.ts";
+import type { Facts, StepSpan } from "./facts.ts";
+import type { CallRecord } from "./history.ts";
+import type { LostWrite } from "./lost-writes.ts";
+import type { Violation } from "./violation.ts";
+
+export function* checkRebuilds(
+  facts: Facts,
+  excuses: Excuses,
+  lost: LostWrite[],
+): Generator<Violation> {
+  for (const { write } of lost.filter(({ allowed }) => allowed)) {
+    const loss = knowableLoss(write, facts, excuses);
+    if (!loss) continue;
+    const { region } = write;
+    const wasWarned = facts.history.final.warnings?.some((it) => it.startsWith(region));
+    const keptQuiet = facts.stepsOn(region).some(({ missing, startMs }) => {
+      return missing?.length === 0 && startMs >= loss.endMs;
+    });
+    if (wasWarned && !keptQuiet) continue;
+    const message = `${region} came back without a write that had expired, and did not say so.`;
+    yield violation("honest-rebuild", write.subject, message, write);
+  }
+  for (const rebuild of facts.steps.filter(({ missing }) => missing?.length)) {
+    if (mayLackSomething(rebuild, facts, excuses)) continue;
+    const message = `A rebuild from whole topics said: ${rebuild.missing?.join(" ")}`;
+    yield violation("honest-rebuild", undefined, message);
+  }
+}
+
+/** The one loss of its database that cost the write, if the topic showed that it had lost it too. */
+function knowableLoss(write: CallRecord, facts: Facts, excuses: Excuses): StepSpan | undefined {
+  const { region, startMs } = write;
+  const [loss, ...later] = facts.lossesOf(region).filter(({ endMs }) => endMs >= startMs);
+  if (!loss || later.length > 0 || isSnapshot(loss) || loss.step.do === "lose-region")
+    return undefined;
+  if (!excuses.wasPublished(write, loss) || excuses.wasResumed(region, startMs, Infinity))
+    return undefined;
+  const harms = excuses.harmsToTopic(region, -Infinity, loss);
+  return harms.every(({ step }) => step.do === "expire-log") ? loss : undefined;
+}
+
+function mayLackSomething(rebuild: StepSpan, facts: Facts, excuses: Excuses): boolean {
+  const [region = ""] = regionsOf(rebuild.step);
+  return facts.lossesOf(region).some((loss) => {
+    if (loss.startMs > rebuild.endMs) return false;
+    const isHarmed = (owner: string) => excuses.harmsToTopic(owner, -Infinity, loss).length > 0;
+    const others = facts.steps.filter((played) => played !== rebuild);
+    return facts.history.regions.some(isHarmed) || excuses.wasHindered(loss, rebuild.endMs, others);
+  });
+}

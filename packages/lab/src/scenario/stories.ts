@@ -1,0 +1,157 @@
+/** Troubles that need certain writes at certain moments, which chance alone seldom brings. */
+import { DAY_MS, EPISODES, type Setting } from "./episodes.ts";
+import type { Step, StepOf } from "./steps.ts";
+
+type Write = StepOf<"call">["operation"];
+
+/** Steps by their place in the episode, from 0 to 1. */
+function script({ random, at, ms, region }: Setting) {
+  const when = (part: number) => at + Math.floor(part * ms);
+  return {
+    when,
+    span: (from: number, to = 1) => ({ at: when(from), for: Math.max(when(to) - when(from), 1) }),
+    call: (part: number, operation: Write): Step => ({
+      at: when(part),
+      do: "call",
+      region,
+      operation,
+    }),
+    maybe: (chance: number, ...steps: Step[]) => (random.chance(chance) ? steps : []),
+    stop: () => random.weighted({ StopKeyUsage: 3, DeleteKey: 1 }),
+    record: () => random.pick(["CreateAlias", "TagResource", "PutResourcePolicy"] as const),
+    oldCopy(part: number, where: string): Step {
+      const kind = random.pick(["dump", "standby", "snapshot"]);
+      const how = { snapshot: kind === "snapshot", standby: kind === "standby" };
+      return { at: when(part), do: "restore", region: where, ...how };
+    },
+  };
+}
+
+export const STORIES = {
+  overtakenStop(setting) {
+    const { random, region, other } = setting;
+    const { when, span, call, maybe, stop } = script(setting);
+    const oneWay: Step = { ...span(0.1), do: "cut", from: region, to: other, both: false };
+    return [
+      ...maybe(0.5, call(0, "StartKeyUsage")),
+      random.chance(0.5) ? oneWay : { ...span(0.1), do: "isolate", region },
+      call(0.15, stop()),
+      ...maybe(0.4, call(0.25, "StartKeyUsage")),
+      { at: when(0.3), do: "promote", from: region, to: other, force: true },
+      call(0.9, "TagResource"),
+    ];
+  },
+  doublePromotion(setting) {
+    const { region, other, third = other } = setting;
+    const { when, span } = script(setting);
+    return [
+      { ...span(0), do: "isolate", region },
+      { ...span(0), do: "isolate", region: other },
+      { at: when(0.1), do: "promote", from: region, to: third, force: true },
+      { at: when(0.1), do: "promote", from: region, to: other, force: true },
+    ];
+  },
+  slowHandover({ random, at, ms, region, other }) {
+    const by = random.between(200, 700);
+    return [
+      { at, do: "delay", from: other, to: region, by, for: ms },
+      { at, do: "promote", from: region, to: other, force: false },
+      { at: at + by, do: "hot-key", region, for: 2 * by },
+    ];
+  },
+  deletion(setting) {
+    const { random, region } = setting;
+    const { when, span, call, maybe } = script(setting);
+    const ahead: Step = { ...span(0.3), do: "skew", region, by: 31 * DAY_MS, behind: false };
+    const wrongClock = EPISODES.wrongClock({ ...setting, at: when(0.3), ms: span(0.3).for });
+    return [
+      call(0, "DeleteKey"),
+      ...maybe(0.2, ahead),
+      ...maybe(0.4, ...wrongClock),
+      ...maybe(0.7, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
+    ];
+  },
+  forgottenRestore(setting) {
+    const { region, other } = setting;
+    const { when, span, call, maybe, oldCopy } = script(setting);
+    return [
+      call(0, "DeleteKey"),
+      { at: when(0.05), do: "backup", region },
+      ...[call(0.1, "RestoreKey"), call(0.13, "StartKeyUsage")],
+      call(0.16, "AddKeyReplicationRegions"),
+      { at: when(0.3), do: "advance-clock", by: 8 * DAY_MS },
+      ...maybe(0.8, { ...span(0.35), do: "cut", from: region, to: other, both: false }),
+      ...maybe(0.8, { at: when(0.4), do: "expire-log", region }),
+      oldCopy(0.4, region),
+    ];
+  },
+  forgottenStop(setting) {
+    const { random, region, other } = setting;
+    const { when, span, call, maybe, stop, record, oldCopy } = script(setting);
+    const restored = random.pick([region, other]);
+    return [
+      { at: when(0), do: "backup", region: restored },
+      ...[call(0.05, record()), call(0.1, stop())],
+      ...maybe(0.8, { ...span(0.3), do: "log-outage", region }),
+      oldCopy(0.35, restored),
+      ...maybe(0.1, { at: when(0.6), do: "resume", region: restored }),
+      call(0.7, "AddKeyReplicationRegions"),
+      { at: when(0.9), do: "call", region: restored, operation: "TagResource", key: 1 },
+    ];
+  },
+  /** After a fast clock, a key's versions are counted one by one, and so can be used twice. */
+  reusedVersion(setting) {
+    const { random, region, other } = setting;
+    const { when, span, call } = script(setting);
+    const by = random.pick([14 * 60_000, DAY_MS]);
+    const [forgotten, again] = random.chance(0.5) ? [1, 0] : [0, 1];
+    const usage = (index: number) => (index ? "StartKeyUsage" : "StopKeyUsage");
+    return [
+      { ...span(0, 0.1), do: "skew", region, by, behind: false },
+      call(0.05, "StartKeyUsage"),
+      { at: when(0.15), do: "backup", region },
+      call(0.2, usage(forgotten)),
+      { ...span(0.3), do: "cut", from: other, to: region, both: true },
+      { at: when(0.35), do: "expire-log", region },
+      { at: when(0.35), do: "restore", region, snapshot: false, standby: true },
+      call(0.95, usage(again)),
+    ];
+  },
+  retention(setting) {
+    const { random, region } = setting;
+    const { when, call, record } = script(setting);
+    return [
+      ...[call(0, record()), call(0.01, record())],
+      { at: when(0.1), do: "expire-log", region, keep: random.pick([0, 0, 2]) },
+      { at: when(0.95), do: "lose-database", region },
+      { at: when(random.pick([0.95, 1])), do: "rebuild", region },
+    ];
+  },
+  retiring(setting) {
+    const { random, region, other } = setting;
+    const { when, call, stop } = script(setting);
+    return [
+      call(0, stop()),
+      { at: when(0.1), do: "lose-region", region, keepTopic: random.chance(0.5) },
+      { at: when(random.pick([0.11, 0.9])), do: "lose-database", region: other },
+      { at: when(1), do: "rebuild", region: other },
+    ];
+  },
+  wrongIdentity(setting) {
+    const { region, other } = setting;
+    const { when, span, call, maybe, stop } = script(setting);
+    return [
+      { ...span(0), do: "wrong-identity", from: region, to: other },
+      call(0.2, stop()),
+      ...maybe(0.5, { at: when(0.6), do: "lose-region", region, keepTopic: true }),
+    ];
+  },
+  hotKey({ random, at, ms, region }) {
+    const span = { at, for: Math.min(ms, random.between(500, 2500)) };
+    const miss = random.pick([0, 0.3, 1]);
+    return [
+      { ...span, do: "hot-key", region },
+      { ...span, do: "flaky-processes", region, fail: 0, crash: 0, miss },
+    ];
+  },
+} satisfies Record<string, (setting: Setting) => Step[]>;
