@@ -35,9 +35,10 @@ export function replayedUpTo(
 }
 
 /** A region that starts for the first time finds its topic empty, and has lost nothing. */
-export function isNewRegion({ region, replay, tallies }: RegionState): boolean {
+export function isNewRegion({ region, replay, caughtUpOn, links }: RegionState): boolean {
   const foundNothing = replay?.from === 0 && !replay.whole && !replay.inventory;
-  return foundNothing && !tallies[`known/${region}`];
+  const hasPast = caughtUpOn || links[region]?.gaps || Object.values(links).some((it) => it.knewUs);
+  return foundNothing && !hasPast;
 }
 
 /** In words, once the topics have been read. */

@@ -16,6 +16,8 @@ export interface Link {
   missed?: boolean;
   /** The offsets between which records were quarantined, and a cursor before them. */
   refused?: { cursor: string | undefined; first: number; last: number } | undefined;
+  /** The peer has heard this region in service, which so is not new, whatever it has lost. */
+  knewUs?: boolean;
   /** The topic is of a retired region, and has been read to its end. */
   drained?: boolean;
   /** Records that were still unread after the last batch. */

@@ -136,6 +136,8 @@ class BatchApplication {
     this.#link.heartbeat = { ...heartbeat, agreed };
     this.#link.lagMs = Math.max(now - event.at, 0);
     if (agreed) this.#link.missed = false;
+    const ofUs = event.heard[state.region];
+    if (ofUs && !ofUs.recovery) this.#link.knewUs = true;
   }
 
   #hearOwnHeartbeat({ inventory }: Heartbeat): void {
