@@ -7,8 +7,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { createAwsClient } from "@keyfleet/aws-protocol";
 import { parse, stringify } from "yaml";
-import { DIST } from "../../scripts/sources.mjs";
-import { keyfleet, removeFolder, scratchFolder } from "./keyfleet.ts";
+import { KEYFLEET, keyfleet, removeFolder, scratchFolder } from "./keyfleet.ts";
 
 export async function freePort(): Promise<number> {
   const probe = createServer().listen(0, "127.0.0.1");
@@ -19,8 +18,8 @@ export async function freePort(): Promise<number> {
 }
 
 /** Resolves once the process logs that it has started. `lines` are its JSON log lines so far. */
-export async function startProcess(args: string[], options = {}) {
-  const child = spawn(process.execPath, [join(DIST, "keyfleet.js"), ...args], options);
+export async function startProcess(args: string[], { command = KEYFLEET, ...options } = {}) {
+  const child = spawn(command[0], [...command.slice(1), ...args], options);
   const closed = once(child, "close").then(([code]) => code);
   const lines = [];
   let stderr = "";
@@ -44,13 +43,16 @@ export async function startProcess(args: string[], options = {}) {
   return { ...started, lines, pid: child.pid, stop, ignoreLog };
 }
 
-/** `postgres` is the URL of any database on the server. `edit` shapes the config before any start. */
-export async function initDeployment({ regions, postgres, brokers, instances = 1 }) {
+/**
+ * `postgres` is the URL of any database on the server, and `command` stands for `keyfleet`.
+ * `edit` shapes the config before any start.
+ */
+export async function initDeployment({ regions, postgres, brokers, instances = 1, command }) {
   const dir = scratchFolder();
   const path = join(dir, "fleet.yaml");
   const database = `${postgres}-{region}`;
   const flags = ["--regions", regions.join(), "--postgres", database, "--kafka", brokers.join()];
-  const init = await keyfleet(["init", "--dir", dir, ...flags]);
+  const init = await keyfleet(["init", "--dir", dir, ...flags], { command });
   if (init.code !== 0) throw new Error(init.stderr);
   const running = [];
   const clients = [];
@@ -75,16 +77,16 @@ export async function initDeployment({ regions, postgres, brokers, instances = 1
     secretAccessKey: secret("shared/admin-secret-key"),
   };
 
-  async function start(command: string, region: string, ...more: string[]) {
+  async function start(role: string, region: string, ...more: string[]) {
     const common = ["--config", path, "--region", region, "--monitor", "127.0.0.1:0"];
-    const started = await startProcess([command, ...common, ...more]);
+    const started = await startProcess([role, ...common, ...more], { command });
     running.push(started);
     return started;
   }
   const serve = (region: string, instance = 0, ...more: string[]) =>
     start("serve", region, "--listen", new URL(regionOf(region).endpoints[instance]).host, ...more);
   const replicate = (region: string) => start("replicate", region);
-  const cli = (args: string[], env = {}) => keyfleet([...args, "--config", path], { env });
+  const cli = (args: string[], env = {}) => keyfleet([...args, "--config", path], { env, command });
   async function json(...args: string[]) {
     const { code, stdout, stderr } = await cli([...args, "--json"]);
     if (code !== 0) throw new Error(`keyfleet ${args[0]} ended with ${code}: ${stderr}${stdout}`);
