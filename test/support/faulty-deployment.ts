@@ -44,7 +44,7 @@ export async function startDeployment(kafka: TestKafka) {
 /** No process runs yet. All that is started ends with the test. `urls` are databases by region. */
 export async function planDeployment(kafka: TestKafka, options = {}) {
   const regions = [A, B];
-  const { command = UNDER_TEST, urls = {}, heartbeatMs = HEARTBEAT_MS } = options;
+  const { command = UNDER_TEST, urls = {}, settings } = options;
   await ensureBuilt();
   const postgres = await createTestDatabase();
   const base = await initDeployment({ regions, postgres, brokers: kafka.brokers, command });
@@ -54,7 +54,7 @@ export async function planDeployment(kafka: TestKafka, options = {}) {
     base.file(base.regionOf(region).postgres.url.file, databaseUrl(region));
   }
   await base.edit((config) => {
-    config.settings = { durability: "local", heartbeat: `${heartbeatMs}ms` };
+    config.settings = { durability: "local", heartbeat: `${HEARTBEAT_MS}ms`, ...settings };
   });
   const network = await startNetwork(base, kafka.brokers);
   const processes = processesOf(base, network.configPath, command);
