@@ -51,7 +51,10 @@ describeWithKafka("an old copy of a database", (kafka) => {
     await fleet.converged();
     const arn = await fleet.createKey(A, []);
     const ciphertext = await fleet.use(A, arn);
-    await fleet.onKey(A, "DeleteKey", arn, { DeleteKeyInDays: 3 });
+    const unwanted = await fleet.createKey(A, []);
+    for (const each of [arn, unwanted]) {
+      await fleet.onKey(A, "DeleteKey", each, { DeleteKeyInDays: 3 });
+    }
     const restore = await fleet.stopAndBackUp(A);
     await fleet.start(A);
     await fleet.onKey(A, "RestoreKey", arn);
@@ -75,6 +78,10 @@ describeWithKafka("an old copy of a database", (kafka) => {
     for (const region of [A, B]) {
       await eventually(async () => expect(await fleet.use(region, arn)).toBe(ciphertext));
     }
+    // The deadline has passed, so it was the want of a witness that kept both keys.
+    await eventually(async () =>
+      expect((await fleet.getKey(A, unwanted)).KeyState).toBe("DELETE_COMPLETE"),
+    );
   });
 
   it("refuses replicas until their primary's topic is back", { timeout: 120_000 }, async () => {

@@ -12,6 +12,8 @@ export async function stopOnForgottenVersion(fleet): Promise<string> {
   await recovered(fleet, A);
   const arn = await fleet.createKey(A, [B]);
   await fleet.converged();
+  const { key } = (await fleet.topics.events(A)).find(({ type }) => type === "KeyCreated");
+  expect(key.version.sequence).toBeGreaterThan(Date.now() + 10 * 60_000);
 
   // The key's version now lies ahead of the clock, so the next one follows from it alone.
   await fleet.stop(A);
