@@ -45,6 +45,9 @@ async function retireA(fleet) {
   fleet.configure(B);
 }
 
+/** It is a later heartbeat that tells a rebuild that an announcement was whole. */
+const announcementVouchedFor = () => beats(SETTLING_BEATS);
+
 async function loseAndRebuild(fleet, region: string) {
   await dropDatabase(fleet.databaseUrl(region));
   const { code, stdout, stderr } = await fleet.cli(["rebuild", region, "--json"]);
@@ -62,8 +65,7 @@ describeWithKafka("a rebuild", (kafka) => {
       const wanted = ["KeyCreated", "AliasCreated", "PolicyChanged"];
       expect(wanted.filter((type) => !held.includes(type))).toEqual([]);
     }, REFILL_LIMIT_MS);
-    // It is a later heartbeat that tells a rebuild that the announcement was whole.
-    await beats(SETTLING_BEATS);
+    await announcementVouchedFor();
 
     expect(await loseAndRebuild(fleet, A)).toMatchObject({ code: 0, keys: 1, missing: [] });
     await fleet.converged();
@@ -110,6 +112,7 @@ describeWithKafka("a rebuild", (kafka) => {
       const announced = (await fleet.topics.events(B)).flatMap(({ key }) => key?.facts.keyId ?? []);
       expect(announced).toContain(arn.split("/")[1]);
     });
+    await announcementVouchedFor();
     await fleet.topics.delete(A);
 
     expect(await loseAndRebuild(fleet, B)).toMatchObject({ code: 0, keys: 1, missing: [] });
