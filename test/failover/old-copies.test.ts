@@ -113,6 +113,22 @@ describeWithKafka("an old copy of a database", (kafka) => {
     expect(await readyz(fleet.process(B, "serve"))).toBe(200);
   });
 
+  it("is not taken for a new region when its topic is lost too", { timeout: 120_000 }, async () => {
+    const fleet = await startDeployment(kafka);
+    const keys = await threeKeys(fleet);
+    const restore = await fleet.stopAndBackUp(B);
+    await fleet.start(B);
+    await keys.stopAndDelete();
+
+    fleet.cut(A, A, B);
+    await fleet.stop(B);
+    await restore();
+    await fleet.topics.delete(B);
+    await fleet.start(B);
+    await recovered(fleet, B);
+    await expectDistrust(fleet, B, keys);
+  });
+
   it("is told from a restart, and serves once it is resumed", { timeout: 120_000 }, async () => {
     const server = await startOwnServer();
     const fleet = await planDeployment(kafka, { urls: { [A]: server.url } });
