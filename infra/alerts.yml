@@ -73,3 +73,26 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} refuses the config on disk and runs on an older one. Its log says why."
+      - alert: KeyfleetRegionInDoubt
+        expr: max by (region) (keyfleet_unvouched_regions) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The database of {{ $labels.region }} may be an old copy, and refuses keys."
+      - alert: KeyfleetRecoveryNotWhole
+        expr: max by (region) (keyfleet_recovery_warnings) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} did not get everything back from the log. keyfleet status says what."
+      - alert: KeyfleetTopicNotWhole
+        expr: min by (region) (keyfleet_topic_whole) == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The topic of {{ $labels.region }} lacks what a rebuild needs. Its retention may be too small."
+      - alert: KeyfleetWrongClock
+        expr: keyfleet_clock_right == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A process of {{ $labels.region }} is over 15 minutes from its database's clock."

@@ -14,6 +14,8 @@ export interface Setting {
   other: string;
   /** Another still, if the fleet has one. */
   third: string | undefined;
+  /** Of the first keys, the one that `region` created. */
+  key: number;
   instances: number;
 }
 

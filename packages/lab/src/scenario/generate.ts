@@ -26,17 +26,18 @@ const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
 /** Each seed has only some kinds of trouble, so that those meet often. */
 export function simulatedScenario(seed: number): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
-  const regions = REGIONS.slice(0, Number(random.weighted(REGION_COUNTS)));
   // The services' own timers stay as they are, so a slower pace makes faults outlast more of them.
   const pace = random.pick([1, 1, 1, 1, 2, 3]);
   const stories = Array.from({ length: random.between(1, 2) }, () => {
     return random.pick(Object.keys(STORIES) as Episode[]);
   });
+  const fewest = stories.includes("doublePromotion") ? 3 : 2;
+  const regions = REGIONS.slice(0, Math.max(Number(random.weighted(REGION_COUNTS)), fewest));
   const scenario: Scenario = {
     ...fleetOf(seed, regions, pace * random.between(30, 70) * 1000, random),
     instances: stories.includes("hotKey") || random.chance(0.25) ? 2 : 1,
     workload: {
-      keys: random.between(2, 5),
+      keys: regions.length + random.between(0, 2),
       writesPerSecond: random.pick([0.1, 0.2, 0.6]) / pace,
       usesPerSecond: random.pick([0.1, 0.3]) / pace,
       samplesPerSecond: 0.4 / pace,
@@ -96,8 +97,9 @@ function stepsOf(kind: Episode, at: number, ms: number, scenario: Scenario, rand
   const { regions, instances } = scenario;
   const region = random.pick(regions);
   const other = random.pick(regions.filter((name) => name !== region));
+  const key = regions.indexOf(region) + 1;
   const third = regions.find((name) => name !== region && name !== other);
-  return TROUBLES[kind]({ random, at, ms, region, other, third, instances }) as Step[];
+  return TROUBLES[kind]({ random, at, ms, region, other, third, key, instances }) as Step[];
 }
 
 /** Leaves out the steps that others have made impossible, such as those on a lost region. */

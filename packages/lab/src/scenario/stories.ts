@@ -5,17 +5,15 @@ import type { Step, StepOf } from "./steps.ts";
 type Write = StepOf<"call">["operation"];
 
 /** Steps by their place in the episode, from 0 to 1. */
-function script({ random, at, ms, region }: Setting) {
+function script({ random, at, ms, region, key }: Setting) {
   const when = (part: number) => at + Math.floor(part * ms);
   return {
     when,
     span: (from: number, to = 1) => ({ at: when(from), for: Math.max(when(to) - when(from), 1) }),
-    call: (part: number, operation: Write): Step => ({
-      at: when(part),
-      do: "call",
-      region,
-      operation,
-    }),
+    /** On the key that `region` created, there or elsewhere. */
+    call(part: number, operation: Write, where = region): Step {
+      return { at: when(part), do: "call", region: where, operation, key };
+    },
     maybe: (chance: number, ...steps: Step[]) => (random.chance(chance) ? steps : []),
     stop: () => random.weighted({ StopKeyUsage: 3, DeleteKey: 1 }),
     record: () => random.pick(["CreateAlias", "TagResource", "PutResourcePolicy"] as const),
@@ -33,22 +31,26 @@ export const STORIES = {
     const { when, span, call, maybe, stop } = script(setting);
     const oneWay: Step = { ...span(0.1), do: "cut", from: region, to: other, both: false };
     return [
-      ...maybe(0.5, call(0, "StartKeyUsage")),
+      ...maybe(0.7, call(0, "StartKeyUsage")),
       random.chance(0.5) ? oneWay : { ...span(0.1), do: "isolate", region },
       call(0.15, stop()),
       ...maybe(0.4, call(0.25, "StartKeyUsage")),
       { at: when(0.3), do: "promote", from: region, to: other, force: true },
+      ...maybe(0.3, call(0.7, "StartKeyUsage", other)),
+      ...maybe(0.3, call(0.8, stop())),
       call(0.9, "TagResource"),
     ];
   },
   doublePromotion(setting) {
-    const { region, other, third = other } = setting;
-    const { when, span } = script(setting);
+    const { random, region, other, third = other } = setting;
+    const { when, span, call } = script(setting);
+    const write = () => random.pick(["StartKeyUsage", "StopKeyUsage", "DeleteKey"] as const);
     return [
       { ...span(0), do: "isolate", region },
       { ...span(0), do: "isolate", region: other },
       { at: when(0.1), do: "promote", from: region, to: third, force: true },
       { at: when(0.1), do: "promote", from: region, to: other, force: true },
+      ...[region, other, third].map((where) => call(0.6 + 0.3 * random.next(), write(), where)),
     ];
   },
   slowHandover({ random, at, ms, region, other }) {
@@ -96,7 +98,7 @@ export const STORIES = {
       oldCopy(0.35, restored),
       ...maybe(0.1, { at: when(0.6), do: "resume", region: restored }),
       call(0.7, "AddKeyReplicationRegions"),
-      { at: when(0.9), do: "call", region: restored, operation: "TagResource", key: 1 },
+      call(0.9, "TagResource", restored),
     ];
   },
   /** After a fast clock, a key's versions are counted one by one, and so can be used twice. */

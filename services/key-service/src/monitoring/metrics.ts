@@ -12,6 +12,10 @@ const perPeer = (counts: Record<string, number>, { links }: RegionStatus): Readi
 
 const GAUGES: Record<string, [help: string, read: Reader]> = {
   region_takes_writes: ["0 while the region catches up", (s) => [[Number(s.standing === "ready")]]],
+  unvouched_regions: ["Regions whose keys are refused", (s) => [[s.unvouched?.length ?? 0]]],
+  recovery_warnings: ["What a recovery could not get back", (s) => [[s.missing?.length ?? 0]]],
+  topic_whole: ["0 while the topic lacks what a rebuild needs", (s) => [[Number(!s.refilling)]]],
+  clock_right: ["0 while the clock is far from Postgres's", (s) => [[Number(!s.clockProblem)]]],
   primary_keys: ["Keys with this primary", (s) => [[s.primaries]]],
   replica_keys: ["Replicas held", (s) => [[s.replicas]]],
   unpublished_events: ["Writes that the log lacks", (s) => [[s.unpublished]]],
