@@ -1,6 +1,7 @@
 import { silenceMs } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import { resealIfOutdated } from "./reseal.ts";
 
 /**
  * Publishes again the keys that a peer should have confirmed by now: it has read a later heartbeat
@@ -31,6 +32,9 @@ export class Reminders {
         this.#context,
         page.map(({ text }) => text),
       );
+      // A key service with another config may have sealed the copy to a wrong identity.
+      const failed = page.filter(({ acks }) => acks[peer]?.failure);
+      await resealIfOutdated(this.#context, failed);
       const after = page.length === BATCH_SIZE ? page.at(-1)?.key.facts.keyId : undefined;
       this.#progress.set(peer, { readUpTo, after });
     }

@@ -11,11 +11,7 @@ export async function resealOutdated(
   const sealedFor = keyring.newestIdentities;
   for await (const page of keyPages(store, { primary: store.region })) {
     if (signal.aborted) return;
-    const keys = page
-      .filter((entry) => keyIsOutdated(context, entry))
-      .map(({ key }) => key.facts.keyId);
-    if (keys.length === 0) continue;
-    await store.transact((transaction) => resealKeys(context, transaction, keys), { keys });
+    await resealIfOutdated(context, page);
   }
   for await (const page of recordPages(store, { includeDeleted: true })) {
     if (signal.aborted) return;
@@ -28,6 +24,13 @@ export async function resealOutdated(
   await store.transact((transaction) => {
     transaction.state = { ...transaction.state, sealedFor };
   });
+}
+
+export async function resealIfOutdated(context: ReplicatorContext, entries: KeyEntry[]) {
+  const outdated = entries.filter((entry) => keyIsOutdated(context, entry));
+  const keys = outdated.map(({ key }) => key.facts.keyId);
+  if (keys.length === 0) return;
+  await context.store.transact((transaction) => resealKeys(context, transaction, keys), { keys });
 }
 
 function keyIsOutdated({ keyring }: ReplicatorContext, { key, text }: KeyEntry): boolean {

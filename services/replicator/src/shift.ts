@@ -1,4 +1,5 @@
 /** All the work of a region's replication, for as long as this process holds the lease. */
+import { setMaxListeners } from "node:events";
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import { announceNext } from "./announcer.ts";
@@ -44,6 +45,8 @@ export class Shift {
       if (change.duties || change.all) this.#upkeep.wakeup.wake();
     });
     const { signal } = this.#ending;
+    // Every task waits on it.
+    setMaxListeners(0, signal);
     const reminders = new Reminders(context);
     const review = new QuarantineReview(context);
     this.#run("upkeep", signal, () => this.#upkeep.step(signal));

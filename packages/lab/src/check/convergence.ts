@@ -4,8 +4,8 @@ import type { Facts } from "./facts.ts";
 import type { KeySight } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
-export function* checkConvergence({ history }: Facts): Generator<Violation> {
-  const { atMs, problems, keys } = history.final;
+export function* checkConvergence(facts: Facts): Generator<Violation> {
+  const { atMs, problems, keys } = facts.history.final;
   if (problems.length > 0) {
     yield { invariant: "convergence", message: "The fleet did not converge.", evidence: problems };
   }
@@ -19,7 +19,7 @@ export function* checkConvergence({ history }: Facts): Generator<Violation> {
     const problem =
       new Set(views.map(({ key }) => key && stateOf(key))).size > 1
         ? "The regions differ on the key."
-        : views.map(({ region, key }) => key && misfit(region, key)).find(Boolean);
+        : views.map(({ region, key }) => key && misfit(region, key, facts)).find(Boolean);
     if (problem) yield violation("convergence", keyId, problem, ...views);
   }
 }
@@ -29,7 +29,12 @@ function stateOf({ version, primary, replicas, status, enabled, checkValue }: Ke
   return JSON.stringify([version, primary, replicas, status, enabled, checkValue]);
 }
 
-function misfit(region: string, { primary, replicas, status, held }: KeySight) {
+function misfit(region: string, { primary, replicas, status, held }: KeySight, facts: Facts) {
   const should = status !== "DELETE_COMPLETE" && [primary, ...replicas].includes(region);
+  // A copy that was sealed to a wrong identity stays closed if its primary is lost before the mending.
+  const wasMisaddressed = facts.steps.some(({ step }) => {
+    return step.do === "wrong-identity" && step.from === region && facts.endOf(primary) < Infinity;
+  });
+  if (should && wasMisaddressed) return undefined;
   return held === should ? undefined : `${region} ${held ? "still has" : "lacks"} the material.`;
 }

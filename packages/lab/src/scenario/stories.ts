@@ -1,5 +1,5 @@
 /** Troubles that need certain writes at certain moments, which chance alone seldom brings. */
-import { DAY_MS, EPISODES, type Setting } from "./episodes.ts";
+import { DAY_MS, type Setting } from "./episodes.ts";
 import type { Step, StepOf } from "./steps.ts";
 
 type Write = StepOf<"call">["operation"];
@@ -64,12 +64,11 @@ export const STORIES = {
   deletion(setting) {
     const { random, region } = setting;
     const { when, span, call, maybe } = script(setting);
-    const ahead: Step = { ...span(0.3), do: "skew", region, by: 31 * DAY_MS, behind: false };
-    const wrongClock = EPISODES.wrongClock({ ...setting, at: when(0.3), ms: span(0.3).for });
+    const ahead = { ...span(0.3), do: "skew" as const, region, by: 31 * DAY_MS, behind: false };
+    const process = random.pick([undefined, "replicator", "replicator", "database"] as const);
     return [
       call(0, "DeleteKey"),
-      ...maybe(0.2, ahead),
-      ...maybe(0.4, ...wrongClock),
+      ...maybe(0.7, { ...ahead, process }),
       ...maybe(0.7, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
     ];
   },
