@@ -3,6 +3,7 @@ export { runChaos } from "./chaos/chaos.ts";
 export { checkHistory } from "./check/check-history.ts";
 export type { History } from "./check/history.ts";
 export { INVARIANTS, type Invariant, type Violation } from "./check/violation.ts";
+export { checkExhaustively } from "./exhaustive/explore.ts";
 export * from "./faults/index.ts";
 export { SeededRandom } from "./random.ts";
 export { figuresOf, rarePathsOf, titleOf } from "./report/figures.ts";

@@ -1,0 +1,188 @@
+/** Drives the domain as the key service and the replicator do. Each step is worked out once. */
+import * as domain from "@keyfleet/domain";
+import { Breach } from "./breach.ts";
+import { describeChange } from "./describe.ts";
+import {
+  type Cause,
+  type Command,
+  type Intent,
+  intentAfter,
+  lineOf,
+  REGIONS,
+  WAITING_DAYS,
+  writeOf,
+} from "./ghost.ts";
+import { creation, signPlainly } from "./plain-events.ts";
+import { Catalog, type Message, type Region, remember, union } from "./region.ts";
+import { checkAnswer, checkChange, checkDeadline, checkMerge } from "./step-checks.ts";
+
+export interface Time {
+  now: number;
+  calendarNow: number;
+}
+
+export interface Outcome {
+  region: Region;
+  sent: Message[];
+}
+
+const UNASKED: Partial<Record<domain.KeyEventType, "accept" | "rescue" | "destroy">> = {
+  HandoverAccepted: "accept",
+  PromotionForced: "rescue",
+  KeyDestroyed: "destroy",
+};
+
+export class Driver {
+  readonly catalog = new Catalog();
+  readonly #deliveries: Map<Message, Outcome>[] = [];
+  readonly #announcements = new Map<Region, Message[]>();
+  readonly #commands = new Map<string, (Outcome & { command: Command })[]>();
+  readonly #dueChanges = new Map<string, Outcome | undefined>();
+
+  /** The key was made in the first region, and has reached its replicas in the others. */
+  start(): Region[] {
+    const [primary, ...replicas] = REGIONS;
+    const intent: Intent = { primary, replicas, status: "CREATE_COMPLETE", enabled: true };
+    const signed = creation();
+    const cause = { kind: "create" } as const;
+    const head = this.catalog.change({ signed, cause, intent, parent: undefined });
+    return REGIONS.map((name) => {
+      const entry = domain.mergeKeyEvent(undefined, signed, 0, name);
+      return this.catalog.region({ name, entry, head, known: [], sequenceFloor: undefined });
+    });
+  }
+
+  /** Every command that the region accepts. */
+  commands(region: Region, time: Time): (Outcome & { command: Command })[] {
+    return remember(this.#commands, `${region.id} ${time.now} ${time.calendarNow}`, () =>
+      commandsFor(region).flatMap((command) => {
+        const change = attempt(command, region.entry, occasionOf(region, time));
+        checkAnswer(region, command, change !== undefined);
+        return change ? [{ ...this.#commit(region, change, command, time), command }] : [];
+      }),
+    );
+  }
+
+  /** No peer is asked to witness a deadline, so the rules must hold even if all of them err. */
+  dueChange(region: Region, time: Time): Outcome | undefined {
+    return remember(this.#dueChanges, `${region.id} ${time.now} ${time.calendarNow}`, () => {
+      const occasion = occasionOf(region, time);
+      const dueBy = (until: number) => domain.dueChange(region.entry, occasion, until);
+      checkDeadline(region, (until) => dueBy(until)?.type === "KeyDestroyed");
+      const change = dueBy(time.calendarNow);
+      if (!change) return undefined;
+      return this.#commit(region, change, { kind: UNASKED[change.type] ?? "upkeep" }, time);
+    });
+  }
+
+  deliver(region: Region, message: Message): Outcome {
+    this.#deliveries[region.id] ??= new Map();
+    const memo = this.#deliveries[region.id] as Map<Message, Outcome>;
+    return memo.get(message) ?? remember(memo, message, () => this.#apply(region, message));
+  }
+
+  /** What a repair sends. */
+  announcement(region: Region): Message[] {
+    return remember(this.#announcements, region, () => {
+      return [this.catalog.state(region.head), this.catalog.conflicts(region)];
+    });
+  }
+
+  /** The floor is what a recovery sets when no peer has confirmed it. */
+  restore(backup: Region, withFloor: boolean, { now }: Time): Region {
+    if (!withFloor) return backup;
+    const sequenceFloor = domain.sequenceFloorAt(now, backup.sequenceFloor);
+    return this.catalog.region({ ...backup, sequenceFloor });
+  }
+
+  #commit(before: Region, change: domain.KeyChange, cause: Cause, time: Time): Outcome {
+    const signed = signPlainly(change, before.name, time.now);
+    const intent = intentAfter(before.head.intent, cause, before.name, time.calendarNow);
+    const head = this.catalog.change({ signed, cause, intent, parent: before.head });
+    const entry = domain.mergeKeyEvent(before.entry, signed, time.now);
+    checkChange(before, head, entry);
+    const known = union(before.known, [head].filter(writeOf));
+    const region = this.catalog.region({ ...before, entry, head, known });
+    return { region, sent: [this.catalog.state(head)] };
+  }
+
+  #apply(before: Region, message: Message): Outcome {
+    const { name, entry: previous } = before;
+    if (message.type === "acknowledgement") {
+      const { follower, version } = message;
+      if (version.primary !== name) return { region: before, sent: [] };
+      const { keyId } = previous.key.facts;
+      const entry = domain.mergeAcknowledgement(previous, follower, { keyId, version });
+      return { region: this.catalog.region({ ...before, entry }), sent: [] };
+    }
+    if (message.type === "conflicts") {
+      const conflicts = domain.mergeConflicts(previous.conflicts, message.conflicts);
+      const [entry, known] = [{ ...previous, conflicts }, union(before.known, message.writes)];
+      return { region: this.catalog.region({ ...before, entry, known }), sent: [] };
+    }
+    const { change } = message;
+    const problem = domain.illegalChange(previous, change.signed.event);
+    if (problem) throw new Breach("convergence", `${describeChange(change)} ${problem}.`);
+    const entry = domain.mergeKeyEvent(previous, change.signed, 0, name);
+    const head = entry.text === previous.text ? before.head : change;
+    const known = union(before.known, lineOf(change).filter(writeOf));
+    const region = this.catalog.region({ ...before, entry, head, known });
+    checkMerge(before, change, region);
+    const sent = entry.conflicts === previous.conflicts ? [] : [this.catalog.conflicts(region)];
+    const isOfReign = domain.sameReign(entry.key.version, change.signed.event.key.version);
+    if (isOfReign && domain.followersOf(entry.key).includes(name)) {
+      sent.push(this.catalog.acknowledgement(region));
+    }
+    return { region, sent };
+  }
+}
+
+function occasionOf({ name, sequenceFloor }: Region, time: Time): domain.Occasion {
+  return { ...time, region: name, sequenceFloor };
+}
+
+/** The domain refuses unfit writes itself. For promotions, the operator API does. */
+function commandsFor({ name, entry }: Region): Command[] {
+  const { version, replicas, successor } = entry.key;
+  const commands: Command[] = (["stop", "start", "delete", "restore-key"] as const).map((kind) => ({
+    kind,
+  }));
+  for (const target of REGIONS.filter((other) => other !== name)) {
+    const isReplica = replicas.includes(target);
+    commands.push({ kind: isReplica ? "remove" : "add", target });
+    const mayOffer = isReplica && version.primary === name && !successor;
+    if (mayOffer) commands.push({ kind: "offer", target });
+  }
+  const isElsewhere = version.primary !== name || successor !== undefined;
+  if (isElsewhere && domain.ownCopyOf(entry, name)) commands.push({ kind: "force" });
+  return commands;
+}
+
+function attempt(command: Command, entry: domain.KeyEntry, occasion: domain.Occasion) {
+  try {
+    return run(command, entry, occasion);
+  } catch (error) {
+    if (error instanceof domain.Refusal) return undefined;
+    throw error;
+  }
+}
+
+function run(command: Command, entry: domain.KeyEntry, occasion: domain.Occasion) {
+  switch (command.kind) {
+    case "start":
+    case "stop":
+      return domain.setUsage(entry, command.kind === "start", occasion);
+    case "delete":
+      return domain.scheduleDeletion(entry, WAITING_DAYS, occasion);
+    case "restore-key":
+      return domain.restoreKey(entry, occasion);
+    case "add":
+      return domain.addReplicas(entry, [command.target], occasion);
+    case "remove":
+      return domain.removeReplicas(entry, [command.target], occasion);
+    case "offer":
+      return domain.offerHandover(entry, command.target, occasion);
+    case "force":
+      return domain.forcePromotion(entry, occasion);
+  }
+}
