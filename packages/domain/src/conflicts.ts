@@ -68,8 +68,8 @@ export function mergeConflicts(known: Conflict[], heard: readonly Conflict[]): C
 }
 
 /** A version has one conflict. If a restored primary gave it to two writes, a stop is the one. */
-function rankOf({ write }: Conflict): string {
-  return `${Number(STOPPING_WRITES.includes(write))} ${write}`;
+function rankOf({ write, at }: Conflict): string {
+  return `${Number(STOPPING_WRITES.includes(write))} ${write} ${at}`;
 }
 
 /** A key's state, and the writes that are known to have lost against it. */

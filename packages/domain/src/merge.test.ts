@@ -134,6 +134,14 @@ it.each([
   }
 });
 
+it("keeps the same one of two conflicts that differ only in their time, in either order", () => {
+  const version = { epoch: 0, primary: A, sequence: 2 };
+  const [one, other] = [5, 6].map((at) => [
+    { write: "KeyUsageStopped", version, at, resolved: false },
+  ]);
+  expect(mergeConflicts(one, other)).toEqual(mergeConflicts(other, one));
+});
+
 it("decodes what it signed, and any other text without throwing", () => {
   const { signed } = commit(undefined, newKey(KEY_ID), 1);
   expect(domain.decodeEvent(signed.text)).toEqual(signed);
