@@ -142,6 +142,35 @@ it("keeps the same one of two conflicts that differ only in their time, in eithe
   expect(mergeConflicts(one, other)).toEqual(mergeConflicts(other, one));
 });
 
+/** Made under a fast clock, so that a restored primary uses its sequences again. */
+function aheadOfTheClock() {
+  const { type, key } = newKey(KEY_ID);
+  const version = { ...key.version, sequence: 1000 };
+  return commit(undefined, { type, key: { ...key, version } }, 1).entry;
+}
+
+/** The last of the commands, each run at A a moment after the one before. */
+function afterCommands(entry, actions, from) {
+  return actions.reduce(
+    (last, action, index) => {
+      const change = attempt(action, last.entry, at(A, from + index), B);
+      return change ? commit(last.entry, change, from + index) : last;
+    },
+    { entry },
+  );
+}
+
+it.each([
+  ["a deletion of its own", (entry) => domain.scheduleDeletion(entry, 30, at(A, 9))],
+  ["an offer", (entry) => domain.offerHandover(entry, B, at(A, 9))],
+])("keeps its copy when a forgotten deletion has the version of %s", (_, command) => {
+  const backup = aheadOfTheClock();
+  const { signed } = afterCommands(backup, ["delete", "destroy"], 2);
+  const merged = mergeKeyEvent(commit(backup, command(backup), 9).entry, signed, 10, A);
+  expect(merged.refusedDestruction).toEqual(signed.event.key.version);
+  expect(domain.ownCopyOf(merged, A)).toBeDefined();
+});
+
 it("decodes what it signed, and any other text without throwing", () => {
   const { signed } = commit(undefined, newKey(KEY_ID), 1);
   expect(domain.decodeEvent(signed.text)).toEqual(signed);

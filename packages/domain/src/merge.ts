@@ -1,7 +1,14 @@
 /** The merge rule: the higher version wins, whatever order events come in and however often. */
 import { mergeConflicts, overtakenWrites } from "./conflicts.ts";
 import { type Acknowledgement, type KeyEvent, type Signed, splitSignedText } from "./events.ts";
-import { descendsFrom, factsText, followersOf, holdersOf, type KeyState } from "./key.ts";
+import {
+  descendsFrom,
+  factsText,
+  followersOf,
+  holdersOf,
+  type KeyState,
+  writeType,
+} from "./key.ts";
 import { type KeyEntry, ownCopyOf } from "./key-entry.ts";
 import { compareVersions, sameReign } from "./version.ts";
 
@@ -54,7 +61,13 @@ function withOvertaken(entry: KeyEntry, loser: KeyState): KeyEntry {
 
 function isForeignDestruction(key: KeyState, own: KeyState): boolean {
   if (key.status !== "DELETE_COMPLETE") return false;
-  return !descendsFrom(key, own.version) || overtakenWrites(key, own).length > 0;
+  if (!descendsFrom(key, own.version) || overtakenWrites(key, own).length > 0) return true;
+  // Had it grown from `own`, then `own` would have each of its writes up to that version.
+  return writeType.options.some((write) => {
+    const [theirs, ours] = [key.writes[write], own.writes[write]];
+    if (!theirs || compareVersions(theirs.version, own.version) > 0) return false;
+    return theirs.at !== ours?.at || compareVersions(theirs.version, ours.version) !== 0;
+  });
 }
 
 /** Gives `entry` itself when the acknowledgement is no news. */
