@@ -1,9 +1,9 @@
 /** The words of a counter-example. */
 import type { Conflict, KeyVersion } from "@keyfleet/domain";
-import { type Change, type Command, REGIONS, versionOf } from "./ghost.ts";
+import { type Change, type Command, REGIONS, type RegionName, versionOf } from "./ghost.ts";
 
 export function describeRegion(name: string): string {
-  return "ABC".charAt(REGIONS.findIndex((region) => region === name));
+  return "ABC".charAt(REGIONS.indexOf(name as RegionName));
 }
 
 export function describeVersion({ epoch, primary, sequence }: KeyVersion): string {
