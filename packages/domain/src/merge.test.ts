@@ -63,8 +63,9 @@ const deliveryOf = (events) =>
     return fc.shuffledSubarray(all, { minLength: all.length });
   });
 const twoDeliveries = history.chain((events) => fc.tuple(deliveryOf(events), deliveryOf(events)));
+/** In a region that holds no copy, and so refuses no destruction. */
 const applyAll = (events) =>
-  events.reduce((entry, event) => mergeKeyEvent(entry, event, 0), undefined);
+  events.reduce((entry, event) => mergeKeyEvent(entry, event, 0, "eu-west-1"), undefined);
 
 it("gives the same state for any order and duplication of the same events", () => {
   let forks = 0;
@@ -169,6 +170,59 @@ it.each([
   const merged = mergeKeyEvent(commit(backup, command(backup), 9).entry, signed, 10, A);
   expect(merged.refusedDestruction).toEqual(signed.event.key.version);
   expect(domain.ownCopyOf(merged, A)).toBeDefined();
+});
+
+const WRITES = ["stop", "start", "delete", "restore", "add", "remove"];
+const writes = (maxLength) => fc.array(fc.constantFrom(...WRITES), { minLength: 1, maxLength });
+
+it("picks the same content of one version in either order: kept first, then stopped", () => {
+  let twins = 0;
+  const actions = fc.array(fc.constantFrom(...WRITES, "destroy"), { minLength: 1, maxLength: 4 });
+  const property = fc.property(actions, actions, (forgotten, later) => {
+    const backup = aheadOfTheClock();
+    const pair = [afterCommands(backup, forgotten, 2), afterCommands(backup, later, 10)];
+    const keys = pair.map(({ entry }) => entry.key);
+    fc.pre(pair[0].signed && compareVersions(keys[0].version, keys[1].version) === 0);
+    const events = pair.map(({ signed }) => signed);
+    const [first, second] = [applyAll(events), applyAll(events.toReversed())];
+    expect(second.text).toBe(first.text);
+    expect(second.conflicts).toEqual(first.conflicts);
+    const kept = keys.filter(({ status }) => status !== "DELETE_COMPLETE");
+    expect(first.key.status === "DELETE_COMPLETE").toBe(kept.length === 0);
+    expect(first.key.enabled).toBe(kept.length > 0 && kept.every(({ enabled }) => enabled));
+    if (keys[0].enabled !== keys[1].enabled) twins += 1;
+  });
+  fc.assert(property, { seed: 7, numRuns: 500 });
+  expect(twins).toBeGreaterThan(100);
+});
+
+it("refuses a destruction that forgot the region's state, and then takes the key over", () => {
+  const property = fc.property(writes(4), (later) => {
+    const backup = afterCommands(commit(undefined, newKey(KEY_ID), 1).entry, ["delete"], 2).entry;
+    const { entry } = afterCommands(backup, ["restore", "add", ...later], 3);
+    fc.pre(domain.ownCopyOf(entry, B) !== undefined);
+    const { signed } = afterCommands(backup, ["destroy"], 20);
+    const refused = mergeKeyEvent(entry, signed, 21, B);
+    expect(refused.key).toBe(entry.key);
+    expect(mergeKeyEvent(refused, signed, 22, B)).toBe(refused);
+
+    const rescue = commit(refused, domain.dueChange(refused, at(B, 23), -Infinity), 23);
+    expect(domain.ownCopyOf(rescue.entry, B)).toBeDefined();
+    expect(domain.isEnabled(rescue.entry)).toBe(false);
+    expect(applyAll([signed, rescue.signed]).key.status).toBe("CREATE_COMPLETE");
+  });
+  fc.assert(property, { seed: 8, numRuns: 200 });
+});
+
+it("takes a destruction that grew from the region's state, whatever it missed in between", () => {
+  const property = fc.property(writes(5), writes(5), (heard, missed) => {
+    const { entry } = afterCommands(aheadOfTheClock(), heard, 2);
+    const { signed } = afterCommands(entry, [...missed, "delete", "destroy"], 10);
+    for (const region of REGIONS) {
+      expect(mergeKeyEvent(entry, signed, 20, region).key.status).toBe("DELETE_COMPLETE");
+    }
+  });
+  fc.assert(property, { seed: 9, numRuns: 300 });
 });
 
 it("decodes what it signed, and any other text without throwing", () => {
