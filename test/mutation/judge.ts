@@ -1,0 +1,23 @@
+/** A thread that runs the lab's checks on the code that it was bundled with. */
+import { parentPort } from "node:worker_threads";
+import { checkExhaustively, simulateSeeds } from "../../packages/lab/src/index.ts";
+
+export type Check = { bound: Parameters<typeof checkExhaustively>[0] } | { seed: number };
+
+export interface Finding {
+  /** Changes with the behaviour: the count of states, or the hash of the trace. */
+  fingerprint: string;
+  violation: string | undefined;
+}
+
+async function run(check: Check): Promise<Finding> {
+  if ("bound" in check) {
+    const { states, violation } = checkExhaustively(check.bound);
+    return { fingerprint: String(states), violation: violation?.property };
+  }
+  const report = await simulateSeeds({ seed: check.seed, runs: 1, shrink: false, replay: String });
+  const violation = report.passed ? undefined : (report.violations[0]?.invariant ?? "expectation");
+  return { fingerprint: report.traceHash, violation };
+}
+
+parentPort.on("message", async (check: Check) => parentPort.postMessage(await run(check)));
