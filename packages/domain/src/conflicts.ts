@@ -67,9 +67,17 @@ export function mergeConflicts(known: Conflict[], heard: readonly Conflict[]): C
   return merged;
 }
 
-/** A version has one conflict. If a restored primary gave it to two writes, a stop is the one. */
+/**
+ * A version has one conflict. If a restored primary gave it to two writes, a stop is the one, and
+ * failing that a write that the rules act on.
+ */
 function rankOf({ write, at }: Conflict): string {
-  return `${Number(STOPPING_WRITES.includes(write))} ${write} ${at}`;
+  const weight = [
+    STOPPING_WRITES.includes(write),
+    write === "KeyRestored",
+    write === "KeyUsageStarted",
+  ];
+  return `${weight.map(Number)} ${write} ${at}`;
 }
 
 /** A key's state, and the writes that are known to have lost against it. */

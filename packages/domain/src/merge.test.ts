@@ -143,6 +143,18 @@ it("keeps the same one of two conflicts that differ only in their time, in eithe
   expect(mergeConflicts(one, other)).toEqual(mergeConflicts(other, one));
 });
 
+it.each([
+  ["KeyUsageStopped", "KeyUsageStarted"],
+  ["KeyUsageStarted", "ReplicationRegionsRemoved"],
+  ["KeyRestored", "ReplicationRegionsAdded"],
+  ["KeyRestored", "KeyUsageStarted"],
+])("lists %s rather than %s if both have one version", (...types) => {
+  const version = { epoch: 0, primary: A, sequence: 2 };
+  const [kept, other] = types.map((write) => [{ write, version, at: 5, resolved: false }]);
+  expect(mergeConflicts(kept, other)).toEqual(kept);
+  expect(mergeConflicts(other, kept)).toEqual(kept);
+});
+
 /** Made under a fast clock, so that a restored primary uses its sequences again. */
 function aheadOfTheClock() {
   const { type, key } = newKey(KEY_ID);
