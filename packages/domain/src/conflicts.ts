@@ -21,7 +21,7 @@ export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
     if (!stamp) return [];
     const kept = winner.writes[write];
     const order = kept ? compareVersions(kept.version, stamp.version) : -1;
-    const followed = order >= 0 && descendsFrom(winner, stamp.version);
+    const followed = order > 0 && descendsFrom(winner, stamp.version);
     const seen =
       (order === 0 && kept?.at === stamp.at) ||
       (followed && !wasForgotten(write, stamp.version, winner, loser));

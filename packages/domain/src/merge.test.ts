@@ -184,6 +184,15 @@ it.each([
   expect(domain.ownCopyOf(merged, A)).toBeDefined();
 });
 
+it("lists a stop that loses to a forgotten stop of its version and the start after that", () => {
+  const backup = aheadOfTheClock();
+  const forgotten = afterCommands(backup, ["stop", "start"], 2);
+  const { entry } = afterCommands(backup, ["stop"], 9);
+  expect(mergeKeyEvent(entry, forgotten.signed, 10).conflicts).toEqual([
+    { write: "KeyUsageStopped", version: entry.key.version, at: 9, resolved: false },
+  ]);
+});
+
 const WRITES = ["stop", "start", "delete", "restore", "add", "remove"];
 const writes = (maxLength) => fc.array(fc.constantFrom(...WRITES), { minLength: 1, maxLength });
 

@@ -20,6 +20,7 @@ import {
   lifts,
   lineOf,
   names,
+  outranks,
   sameVersion,
   versionOf,
   writeOf,
@@ -95,7 +96,8 @@ function checkKept(write: Change, { head, entry }: Region, known: Change[]): voi
   // A state names only its latest write of each type, which so stands for the earlier ones. It also
   // stands for one that its primary forgot, as nothing in the state can show that there was one.
   const standsFor = (other: Change) =>
-    writeOf(other) === writeOf(write) && (grewFrom(other, write) || forgot(other, write));
+    writeOf(other) === writeOf(write) &&
+    (grewFrom(other, write) || (forgot(other, write) && outranks(other, write)));
   if (known.some((other) => standsFor(other) && isKept(other))) return;
   // A conflict's id is its version, so two writes of one version share a conflict.
   const hasTwin = (other: Change) =>
@@ -109,7 +111,13 @@ function checkKept(write: Change, { head, entry }: Region, known: Change[]): voi
 function checkStarted({ head, entry }: Region, known: Change[], changes: Change[]): void {
   if (!head.intent.enabled || isEnabled(entry)) return;
   const stops = [...changes, ...known, ...lineOf(head)].filter(isStop);
-  if (stops.some((stop) => !known.some((start) => lifts(start, stop)))) return;
+  // A start that has to share its conflict with a restore of the same version is not listed.
+  const isHidden = (start: Change) =>
+    entry.conflicts.some(
+      ({ write, version }) => write === "KeyRestored" && sameVersion(version, versionOf(start)),
+    );
+  const starts = known.filter((write) => !isHidden(write));
+  if (stops.some((stop) => !starts.some((start) => lifts(start, stop)))) return;
   const end = `${describeChange(head)} with the conflicts ${describeConflicts(entry.conflicts)}`;
   throw new Breach("started-is-started", `A start lifted every stop, yet ${end} is stopped.`);
 }
