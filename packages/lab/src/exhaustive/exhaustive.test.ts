@@ -66,13 +66,12 @@ const BUGS = {
       (real) => (a, b) => real(a, b).filter(({ write }) => write !== "KeyUsageStarted"),
     ],
   ],
-  "list every write of an older state": [
+  "list the writes of an earlier reign as overtaken": [
     "no-false-conflict",
     [
       conflicts,
       "overtakenWrites",
-      (real) => (a, b) =>
-        real(a.version.sequence > b.version.sequence ? { ...a, writes: {} } : a, b),
+      (real) => (a, b) => real(a.version.epoch > b.version.epoch ? { ...a, writes: {} } : a, b),
     ],
   ],
   "take any destruction": [
