@@ -101,8 +101,8 @@ const BUGS = {
   ],
 };
 
-function firstViolation() {
-  for (const bound of QUICK_BOUNDS) {
+function firstViolation(bounds) {
+  for (const bound of bounds) {
     const { violation } = checkExhaustively(bound);
     if (violation) return violation;
   }
@@ -111,7 +111,9 @@ function firstViolation() {
 it.each(Object.keys(BUGS))("catches rules that %s", (name) => {
   const [property, bug] = BUGS[name];
   replace(...bug);
-  expect(firstViolation()).toMatchObject({ property });
+  // Only the longest bound reaches a foreign destruction, and the others take seconds to pass.
+  const bounds = property === "foreign-destruction" ? QUICK_BOUNDS.slice(-1) : QUICK_BOUNDS;
+  expect(firstViolation(bounds)).toMatchObject({ property });
 });
 
 it("tells a shortest counter-example as steps", () => {
