@@ -1,6 +1,6 @@
 /** After the last fault: waits for convergence, then reads everything in every region. */
 import { messageOf, sleep } from "@keyfleet/domain";
-import { allItems, fleetOperator, type KeyView } from "@keyfleet/key-service";
+import { allItems, type FleetStatus, fleetOperator, type KeyView } from "@keyfleet/key-service";
 import type { FinalState } from "../check/history.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { describeStep, type OperatorStep } from "../scenario/steps.ts";
@@ -31,11 +31,11 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
   const hasAftermath = scenario.timeline.some((step) => {
     return step.do === "advance-clock" || step.do === "wrong-identity";
   });
-  if (status.converged && hasAftermath) {
-    await sleep(fleet.clock, AFTERMATH_MS);
-    status = await untilConverged(parts, runbookSteps, signal);
-  }
-  const { problems, quarantined, warnings } = status;
+  if (status.converged && hasAftermath) await sleep(fleet.clock, AFTERMATH_MS);
+  const unrest = status.converged ? await untilQuiet(fleet) : [];
+  if (status.converged) status = await untilConverged(parts, runbookSteps, signal);
+  const { quarantined, warnings } = status;
+  const problems = [...status.problems, ...unrest];
   // What one key service shows must by now hold in its twins too.
   await sleep(fleet.clock, fleet.settings.cacheBoundMs);
   const final: FinalState = {
@@ -52,6 +52,7 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
     const found = await allItems((after) => fleet.operator(region).keys({ after })).catch(note);
     views.push(...found);
     final.keys[region] = found.map(sightOf);
+    if (status.converged) problems.push(...miscounts(region, status, found));
     for (const { keyId } of workload.keys) await workload.tryKey(region, keyId);
     for (const [subject, read] of workload.regionalReads) {
       const call = read.region === region ? await clients.call(read) : undefined;
@@ -61,6 +62,26 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
   };
   await Promise.all(fleet.regions().map(auditRegion));
   return { final, views, runbookSteps };
+}
+
+/** Regions that agree have nothing to repair, announce or confirm. */
+async function untilQuiet({ clock, lastTrafficAt }: FleetUnderTest): Promise<string[]> {
+  const deadline = clock.now() + CONVERGENCE_BOUND_MS;
+  while (lastTrafficAt && clock.now() - lastTrafficAt() < AFTERMATH_MS) {
+    if (clock.now() > deadline) return ["The idle fleet goes on publishing events."];
+    await sleep(clock, POLL_MS);
+  }
+  return [];
+}
+
+/** The status is kept up change by change, and must come to what a count of the keys gives. */
+function miscounts(region: string, { regions }: FleetStatus, keys: KeyView[]): string[] {
+  const said = regions.find((each) => each.region === region);
+  const held = keys.filter((key) => key.held);
+  const primaries = held.filter(({ primary }) => primary === region).length;
+  const isRight =
+    said?.reachable && said.primaries === primaries && said.replicas === held.length - primaries;
+  return isRight ? [] : [`The status of ${region} miscounts its keys.`];
 }
 
 async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortSignal | undefined) {

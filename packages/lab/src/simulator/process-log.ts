@@ -37,7 +37,7 @@ export function logFor(process: SimulatedProcess, region: string, world: World):
     append: (topic, records) =>
       process.reach(() => {
         if (isAway(topic)) return fail();
-        trace.noteAppend(records);
+        trace.noteAppend(records, world.time.now());
         return log.append(topic, mangle(topic, records));
       }, failure),
     read: (topic, request) =>

@@ -46,6 +46,8 @@ export class SimulatedFleet implements FleetUnderTest {
     );
   }
 
+  readonly lastTrafficAt = () => this.#world.trace.lastTrafficAt;
+
   findings() {
     const { incidents, rarePaths } = this.#world.trace;
     return { incidents: [...incidents], rarePaths };

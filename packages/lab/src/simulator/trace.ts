@@ -21,6 +21,7 @@ export class Trace {
   readonly rarePaths: Record<string, number> = { repair: 0, logGap: 0, crash: 0 };
   readonly #hasWrongClocks: boolean;
   readonly incidents = new Set<string>();
+  lastTrafficAt = 0;
   readonly #hash = createHash("sha256");
 
   readonly logger: Logger = {
@@ -45,9 +46,11 @@ export class Trace {
     this.rarePaths[path] = (this.rarePaths[path] ?? 0) + 1;
   }
 
-  noteAppend(records: readonly Buffer[]): void {
+  noteAppend(records: readonly Buffer[], now: number): void {
     for (const record of records) {
       this.#hash.update(record);
+      if (record.includes('"type":"Heartbeat"')) continue;
+      this.lastTrafficAt = now;
       // With an id, it is a promotion's question rather than a difference that was noticed.
       if (record.includes('"RepairRequested"') && !record.includes('"requestId"')) {
         this.count("repair");
