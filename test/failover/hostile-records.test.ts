@@ -44,12 +44,14 @@ describeWithKafka("records that must not take effect", (kafka) => {
     await fleet.onKey(A, "StopKeyUsage", keyId);
     await fleet.onKey(A, "DeleteKey", keyId, { DeleteKeyInDays: 3 });
     fleet.advanceCalendar(4);
+    const mendConfig = fleet.retirePeersOf(A);
     const isDestroyed = async () =>
       expect((await fleet.onKey(A, "GetKey", keyId)).KeyState).toBe("DELETE_COMPLETE");
     await eventually(isDestroyed);
     const journal = JSON.stringify(await query(fleet.urls.get(A), "table keyfleet.journal"));
     expect(journal).toContain(keyId);
     expect(copies.filter((copy) => journal.includes(copy))).toEqual([]);
+    mendConfig();
     fleet.faults.clear();
 
     const staysDestroyed = async () => {

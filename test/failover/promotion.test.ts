@@ -63,9 +63,11 @@ describeWithKafka("promotion", (kafka) => {
     await fleet.onKey(A, "StopKeyUsage", restarted);
     await fleet.onKey(A, "DeleteKey", destroyed, { DeleteKeyInDays: 3 });
     fleet.advanceCalendar(4);
+    const mendConfig = fleet.retirePeersOf(A);
     await eventually(async () =>
       expect((await fleet.onKey(A, "GetKey", destroyed)).KeyState).toBe("DELETE_COMPLETE"),
     );
+    mendConfig();
     await promoteAll(fleet.operator, { from: A, to: B, force: true });
     await fleet.onKey(B, "StartKeyUsage", restarted);
 
@@ -77,6 +79,39 @@ describeWithKafka("promotion", (kafka) => {
     await fleet.onKey(B, "StartKeyUsage", destroyed);
     await fleet.converged();
     expect(await fleet.encrypt(A, destroyed)).toBe(cipherText);
+  });
+
+  it("keeps a replica's copy from a destruction that an old backup of the primary made", async () => {
+    const fleet = await startRegions(kafka);
+    const keyId = await fleet.createKey(A, [B]);
+    const cipherText = await fleet.encrypt(A, keyId);
+    await fleet.onKey(A, "DeleteKey", keyId, { DeleteKeyInDays: 3 });
+    await fleet.converged();
+    const restore = await fleet.backUp(A);
+    await fleet.converged();
+    await fleet.onKey(A, "RestoreKey", keyId);
+    await fleet.onKey(A, "StartKeyUsage", keyId);
+    await fleet.onKey(A, "AddKeyReplicationRegions", keyId, { ReplicationRegions: [B] });
+    await fleet.converged();
+
+    // Every witness is taken away: the log, the peers and the doubt.
+    fleet.faults.add({ kind: "isolate", region: A });
+    await restore();
+    fleet.advanceCalendar(4);
+    const mendConfig = fleet.retirePeersOf(A);
+    await fleet.operator.resume({ region: A });
+    await eventually(async () =>
+      expect((await fleet.onKey(A, "GetKey", keyId)).KeyState).toBe("DELETE_COMPLETE"),
+    );
+    mendConfig();
+    fleet.faults.clear();
+
+    await fleet.converged();
+    const kept = { KeyState: "CREATE_COMPLETE", MultiRegionKeyType: "PRIMARY" };
+    expect(await fleet.onKey(B, "GetKey", keyId)).toMatchObject(kept);
+    await fleet.onKey(B, "StartKeyUsage", keyId);
+    await fleet.converged();
+    expect(await fleet.encrypt(A, keyId)).toBe(cipherText);
   });
 
   it("loses no write in a planned promotion and a failback under load", async () => {

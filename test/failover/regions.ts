@@ -107,6 +107,12 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
     ...{ log, faults, operator, urls, start, stop, join, partsOf, call, onKey, converged },
     dropDatabase,
     contentsOf,
+    /** The region's config alone has the others retired. Gives the function that mends it. */
+    retirePeersOf(name: string) {
+      const mistaken = members().map((member) => ({ ...member, retired: member.region !== name }));
+      partsOf(name).keyring.reload({ ...contentsOf(name), members: mistaken });
+      return () => partsOf(name).keyring.reload(contentsOf(name));
+    },
     advanceCalendar(days: number) {
       calendarAheadMs += days * 86_400_000;
     },

@@ -13,6 +13,16 @@ const SCHEDULES = {
     ],
     duration: "10s",
   },
+  "a copy is sealed anew that went to a wrong identity which the replicator never saw": {
+    regions: [A, B],
+    workload: { writesPerSecond: 0 },
+    timeline: [
+      { at: "3s", do: "crash", region: A, process: "replicator", for: "4s" },
+      { at: "4s", do: "wrong-identity", from: B, to: A, for: "2s" },
+      { at: "5s", do: "call", region: A, operation: "StopKeyUsage" },
+    ],
+    duration: "10s",
+  },
 };
 
 it.each(Object.entries(SCHEDULES))("%s", async (name, { seeds = [1, 2], ...schedule }) => {

@@ -126,8 +126,9 @@ const BUGS = {
     () =>
       replace(MemoryStore.prototype, "sync", (original) => {
         return async function () {
-          const { links } = (await this.view()).state;
-          return Object.values(links).some(({ error }) => error) ? "replaced" : original.call(this);
+          const view = await original.call(this);
+          const isCutOff = Object.values(view.state.links).some(({ error }) => error);
+          return isCutOff ? { ...view, standing: "replaced" } : view;
         };
       }),
   ],

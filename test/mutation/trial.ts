@@ -19,11 +19,11 @@ const sources = new Map<string, string>();
 let bundles = 0;
 
 export async function withTrial<Value>(
-  mutant: Mutant | undefined,
+  mutants: Mutant[],
   work: (run: (check: Check, limitMs: number) => Promise<Result>) => Promise<Value>,
 ): Promise<Value> {
   const program = join(ROOT, `.cache/mutants/${process.pid}-${bundles++}.mjs`);
-  await bundle(mutant, program);
+  await bundle(mutants, program);
   const thread = new Worker(program, { resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB } });
   // The thread may die between two checks. The next one reports that.
   const death = once(thread, "exit").then(
@@ -48,11 +48,11 @@ function ask(thread: Worker, death: Promise<string>, check: Check, limitMs: numb
   }).finally(() => clearTimeout(timer));
 }
 
-async function bundle(mutant: Mutant | undefined, outfile: string): Promise<void> {
+async function bundle(mutants: Mutant[], outfile: string): Promise<void> {
   const load = ({ path }) => {
     if (!sources.has(path)) sources.set(path, readFileSync(path, "utf8"));
-    const source = sources.get(path);
-    const text = mutant && path === join(ROOT, mutant.file) ? applyMutant(source, mutant) : source;
+    const own = mutants.filter(({ file }) => path === join(ROOT, file));
+    const text = own.reduce(applyMutant, sources.get(path));
     // In two parts, or the bundling of this very file would replace it.
     const ownUrl = ["import.meta", "url"].join(".");
     return { contents: text.replaceAll(ownUrl, JSON.stringify(pathToFileURL(path))), loader: "ts" };

@@ -51,7 +51,7 @@ export async function runBaseline(seeds: number, jobs: number): Promise<Referenc
   const references: Reference[] = [];
   const queue = checks.entries();
   const lane = () =>
-    withTrial(undefined, async (run) => {
+    withTrial([], async (run) => {
       for (const [index, check] of queue) {
         const startedAt = performance.now();
         const result = await run(check, BASELINE_LIMIT_MS);
@@ -75,7 +75,7 @@ export function judge(mutant: Mutant, references: Reference[]): Promise<Verdict>
   // A seed that has caught one mutant is likely to catch the next.
   seeds.sort((a, b) => b.catches - a.catches);
   const checks = mutant.file.startsWith("packages/domain/") ? [...bounds, ...seeds] : seeds;
-  return withTrial(mutant, async (run): Promise<Verdict> => {
+  return withTrial([mutant], async (run): Promise<Verdict> => {
     let changedIn: string | undefined;
     for (const reference of checks) {
       const by = nameOf(reference.check);

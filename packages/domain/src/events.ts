@@ -51,6 +51,7 @@ const inventory = z.object({
   /** See `RegionState`. */
   wholeFrom: z.int(),
   adopted: z.array(z.string()),
+  missing: z.array(z.string()).optional(),
   /** Of the fleet's keys, and of each kind of record that does not expire. */
   counts: z.record(z.string(), wholeNumber),
 });
@@ -64,6 +65,10 @@ const heartbeat = z.object({
   digests: digests.optional(),
   contentDigests: digests.optional(),
   inventory: inventory.optional(),
+  /** The regions that the sender is in doubt about. */
+  unvouched: z.array(regionName).optional(),
+  /** How far the sender's deadlines run ahead of its clock, as after `clock advance`. */
+  calendarAheadMs: wholeNumber.optional(),
   /** Names this run of the sender's database. */
   run: z.string().optional(),
   /** The last heartbeat that the sender has read from each peer. */

@@ -1,5 +1,5 @@
 /** What a region has, and what a database that was filled from the log lacks of it. */
-import type { Inventory } from "./events.ts";
+import type { Heartbeat, Inventory } from "./events.ts";
 import type { PartialReplay, RegionState } from "./region-state.ts";
 import { type Tallies, talliesUnder } from "./summary.ts";
 
@@ -10,10 +10,15 @@ const RECORD_NAMES = {
   settings: "account settings",
 };
 
-export function inventoryOf({ tallies, wholeFrom = 0, adopted = [] }: RegionState): Inventory {
+export function inventoryOf({
+  tallies,
+  wholeFrom = 0,
+  adopted = [],
+  missing,
+}: RegionState): Inventory {
   const kinds = Object.keys(RECORD_NAMES).map((kind) => [kind, countOf(tallies, kind)]);
   const counts = { keys: countOf(tallies, "keys"), ...Object.fromEntries(kinds) };
-  return { wholeFrom, adopted, counts };
+  return { wholeFrom, adopted, missing, counts };
 }
 
 /** Of the retired regions, those whose keys the region's own topic was not known to hold. */
@@ -24,14 +29,17 @@ export function unadopted({ replay, adopted = [] }: RegionState, retired: string
 
 /** On coming to one of the region's own heartbeats, with all that went before it applied. */
 export function replayedUpTo(
-  { from }: PartialReplay,
-  inventory: Inventory,
+  replay: PartialReplay,
+  { inventory, unvouched }: Heartbeat,
   tallies: Tallies,
 ): PartialReplay {
+  if (!inventory) return replay;
+  const { from } = replay;
   const lacking = Object.entries(RECORD_NAMES).flatMap(([kind, name]) => {
     return shortfall(inventory, tallies, kind, name);
   });
-  return { from, whole: from <= inventory.wholeFrom && lacking.length === 0, inventory, lacking };
+  const whole = from <= inventory.wholeFrom && lacking.length === 0;
+  return { from, whole, inventory, unvouched, lacking };
 }
 
 /** A region that starts for the first time finds its topic empty, and has lost nothing. */
@@ -41,15 +49,22 @@ export function isNewRegion({ region, replay, caughtUpOn, links }: RegionState):
   return foundNothing && !hasPast;
 }
 
-/** In words, once the topics have been read. */
-export function missingAfterReplay({ region, replay, tallies }: RegionState): string[] {
+/**
+ * In words, once the topics have been read. What an earlier recovery lacked is still missing, though
+ * its announcement made the topic whole. Keys that a peer in doubt may yet send are not.
+ */
+export function missingAfterReplay(state: RegionState, peersInDoubt: string[]): string[] {
+  const { region, replay, tallies } = state;
+  const { inventory, lacking = [] } = replay ?? {};
+  const what = "keys, aliases, tags, resource policies and settings may be missing or out of date";
+  const isWhole = replay?.whole || lacking.length > 0;
+  const countsKeys = inventory && peersInDoubt.length === 0;
   const missing = [
-    ...(replay?.lacking ?? []),
-    ...(replay?.inventory ? shortfall(replay.inventory, tallies, "keys", "keys of the fleet") : []),
+    ...((inventory ? inventory.missing : state.missing) ?? []),
+    ...(isWhole ? lacking : [`The topic of ${region} had lost records, so its ${what}.`]),
+    ...(countsKeys ? shortfall(inventory, tallies, "keys", "keys of the fleet") : []),
   ];
-  if (replay?.whole || replay?.lacking?.length) return missing;
-  const what = "aliases, tags, resource policies and settings may be missing or out of date";
-  return [`The topic of ${region} had lost records, so its ${what}.`, ...missing];
+  return [...new Set(missing)];
 }
 
 function shortfall({ counts }: Inventory, tallies: Tallies, kind: string, name: string): string[] {

@@ -67,6 +67,8 @@ export interface PartialReplay {
   whole: boolean;
   /** From the last heartbeat that the region sent in service. */
   inventory?: Inventory | undefined;
+  /** The doubts of that heartbeat, which a copy made from the topic inherits. */
+  unvouched?: string[] | undefined;
   /** In words: the records that fell short of that inventory. */
   lacking?: string[] | undefined;
 }
@@ -131,9 +133,11 @@ export function catchingUp(region: string): Refusal {
 }
 
 export function cannotVouch(region: string, unvouched: string[]): string {
+  const doubt = unvouched.includes(region)
+    ? "its topic had lost records, so it refuses its keys until its peers confirm them"
+    : `has not caught up with ${unvouched.join(" and ")}, so it refuses the keys held there`;
   return (
-    `The database of ${region} may be an old copy, and has not caught up with ` +
-    `${unvouched.join(" and ")}, so it refuses the keys held there. ` +
+    `The database of ${region} may be an old copy, and ${doubt}. ` +
     `"keyfleet resume ${region}" overrules that.`
   );
 }

@@ -1,6 +1,6 @@
 /** What cannot be undone needs more than one witness: a region's peers confirm its keys and time. */
 import { hash } from "node:crypto";
-import { type DatabaseMark, isSilent, type RegionState } from "./region-state.ts";
+import { type DatabaseMark, isSilent, type Link, type RegionState } from "./region-state.ts";
 import type { KeyDigests } from "./summary.ts";
 import { differencesBetween, differingPrimaries, keyDigestsOf } from "./summary.ts";
 
@@ -16,8 +16,8 @@ export function runOf({ id, boot }: DatabaseMark): string {
 }
 
 /**
- * The time, by each of their clocks, at which all the peers knew nothing more of the region's keys
- * than the region. -Infinity while any of them is silent or disagrees.
+ * The calendar time, by each of their clocks, at which all the peers knew nothing more of the
+ * region's keys than the region. -Infinity while any of them is silent or disagrees.
  */
 export function confirmedByPeersAt(view: RegionAtTime, peers: string[], silenceMs: number): number {
   const { state, database, now } = view;
@@ -31,9 +31,15 @@ export function confirmedByPeersAt(view: RegionAtTime, peers: string[], silenceM
       ? heard.agreed === runOf(database)
       : heartbeat.digests &&
         !differingPrimaries(heartbeat.digests, state.digests).includes(state.region);
-    return agrees ? Math.min(heartbeat.at, heard.at) : -Infinity;
+    if (!agrees) return -Infinity;
+    return Math.min(heartbeat.at, heard.at) + (heartbeat.calendarAheadMs ?? 0);
   });
-  return Math.min(now, ...times);
+  return Math.min(...times);
+}
+
+/** The word of a region that may be an old copy itself ends no one's doubt. */
+export function vouchesFor(heartbeat: Link["heartbeat"], region: string): boolean {
+  return heartbeat !== undefined && !heartbeat.recovery && !heartbeat.unvouched?.includes(region);
 }
 
 /** Whether the region has the peer's keys just as the peer's heartbeat shows them. */
@@ -56,6 +62,7 @@ export function hasCaughtUpWith(
   silenceMs: number,
 ): boolean {
   const link = state.links[peer];
-  if (link?.heartbeat?.agreed || agreesWith(state, peer, link?.heartbeat ?? {})) return true;
-  return link?.cursor !== undefined && !link.missed && isSilent(link, now, silenceMs);
+  const agrees = link?.heartbeat?.agreed || agreesWith(state, peer, link?.heartbeat ?? {});
+  if (link?.missed) return agrees && vouchesFor(link.heartbeat, peer);
+  return agrees || (link?.cursor !== undefined && isSilent(link, now, silenceMs));
 }

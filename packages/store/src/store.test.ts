@@ -124,6 +124,24 @@ describe.each([
     expect(heard).toEqual([id("a")]);
   });
 
+  it("scans every key, with the region's state at that instant", async () => {
+    for (const letter of "cab") await add(letter);
+    const seen = [];
+    const { state } = await store.scanKeys(({ key }) => seen.push(key.facts.keyId[0]));
+    expect([seen.sort().join(""), state.tallies.primaries]).toEqual(["abc", 3]);
+  });
+
+  it("clears the chosen records from the quarantine, or all", async () => {
+    const record = { topic: B, offset: 1, bytes: 1, reason: "bad", at: 1 };
+    await store.transact((work) => {
+      for (const sha256 of ["a", "b", "c"]) work.quarantine({ ...record, sha256 });
+    });
+    await store.clearQuarantine(["b"]);
+    expect((await store.quarantined()).map(({ sha256 }) => sha256)).toEqual(["c", "a"]);
+    await store.clearQuarantine();
+    expect(await store.quarantined()).toEqual([]);
+  });
+
   it("remembers invocations until told to forget them", async () => {
     await store.transact((work) => work.remember({ id: "call", at: 5, outcome: { a: 1 } }));
     const recall = () => store.transact((work) => work.invocation("call"));

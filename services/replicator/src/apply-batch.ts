@@ -7,6 +7,7 @@ import {
   type Link,
   type RegionState,
   replayedUpTo,
+  vouchesFor,
   withLink,
 } from "@keyfleet/domain";
 import type { LogBatch, LogRecord } from "@keyfleet/log";
@@ -135,14 +136,14 @@ class BatchApplication {
     const agreed = agreesWith(state, peer, event);
     this.#link.heartbeat = { ...heartbeat, agreed };
     this.#link.lagMs = Math.max(now - event.at, 0);
-    if (agreed) this.#link.missed = false;
+    if (agreed && vouchesFor(event, peer)) this.#link.missed = false;
     const ofUs = event.heard[state.region];
     if (ofUs && !ofUs.recovery) this.#link.knewUs = true;
   }
 
-  #hearOwnHeartbeat({ inventory }: Heartbeat): void {
+  #hearOwnHeartbeat(event: Heartbeat): void {
     const { replay, tallies } = this.#transaction.state;
-    if (replay && inventory) this.#update({ replay: replayedUpTo(replay, inventory, tallies) });
+    if (replay) this.#update({ replay: replayedUpTo(replay, event, tallies) });
   }
 
   #quarantine({ offset, value }: LogRecord, reason: string): void {

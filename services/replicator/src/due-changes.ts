@@ -48,7 +48,8 @@ export async function makeDueChanges(context: ReplicatorContext, view?: RegionVi
 function witnessedUntil(context: ReplicatorContext, view: RegionAtTime): number {
   const { keyring, settings } = context;
   if (view.state.unvouched) return -Infinity;
-  return surelyPassed(context, confirmedByPeersAt(view, keyring.peers, silenceMs(settings)));
+  const byPeers = confirmedByPeersAt(view, keyring.peers, silenceMs(settings));
+  return Math.min(surelyPassed(context, view.now), byPeers);
 }
 
 async function changeIfDue(

@@ -15,6 +15,7 @@ import {
   sequenceFloorAt,
   silenceMs,
   unadopted,
+  vouchesFor,
 } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import type { RegionView, Transaction } from "@keyfleet/store";
@@ -118,7 +119,7 @@ export class Recovery {
     const patienceMs = silenceMs(this.#context.settings);
     const remaining = unvouched.filter((name) => {
       if (name !== region) return peersInDoubt(this.#context, view, [name], this.#readToEnd)[0];
-      return peers.length === 0 || confirmedByPeersAt(view, peers, patienceMs) === -Infinity;
+      return !this.#hasSoundPeer(view.state) || confirmedByPeersAt(view, peers, patienceMs) < 0;
     });
     return remaining.length > 0 ? remaining : undefined;
   }
@@ -143,7 +144,7 @@ export class Recovery {
     const { state, standing, database, now } = transaction;
     if (standing === "ready" || !this.#isOn(database)) return undefined;
     const unconfirmed = this.#unconfirmed(state, attempt);
-    const mayHaveForgotten = unconfirmed.length > 0 || this.#context.keyring.peers.length === 0;
+    const mayHaveForgotten = unconfirmed.length > 0 || !this.#hasSoundPeer(state);
     const next = { ...state, caughtUpOn: database, replay: undefined };
     transaction.state = next;
     if (isNewRegion(state)) return { unconfirmed };
@@ -151,13 +152,18 @@ export class Recovery {
     if (standing !== "replaced") return { unconfirmed };
     const own = mayHaveForgotten && !state.replay?.whole ? [state.region] : [];
     const peers = this.#peersInDoubt({ state, standing, database, now });
-    const doubts = [...new Set([...(state.unvouched ?? []), ...own, ...peers])];
-    const missing = missingAfterReplay(state);
+    const inherited = (state.replay?.inventory ? state.replay : state).unvouched ?? [];
+    const doubts = [...new Set([...inherited, ...own, ...peers])];
+    const missing = missingAfterReplay(state, peers);
     next.unvouched = doubts.length > 0 ? doubts : undefined;
-    if (missing.length > 0) next.missing = missing;
+    next.missing = missing.length > 0 ? missing : undefined;
     // A replaced database knows nothing of what the log still holds.
     next.announcedAllAt = undefined;
     return { unconfirmed, unvouched: next.unvouched, missing };
+  }
+
+  #hasSoundPeer({ region, links }: RegionState): boolean {
+    return this.#context.keyring.peers.some((peer) => vouchesFor(links[peer]?.heartbeat, region));
   }
 
   #peersInDoubt(view: RegionView): string[] {

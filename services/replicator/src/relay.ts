@@ -1,5 +1,6 @@
 /** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
 import {
+  calendarAt,
   type Heartbeat,
   inventoryOf,
   isSilent,
@@ -17,6 +18,8 @@ import type { Recovery } from "./recovery.ts";
 
 /** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
 const ACKNOWLEDGEMENT_PAUSE_MS = 40;
+/** Two readings of one clock may differ by this much. */
+const ROUNDING_MS = 100;
 
 export class Relay {
   readonly #wakeup: Wakeup;
@@ -66,7 +69,8 @@ export class Relay {
 
   /** None until a recovering region has read its own topic: its digests would mislead. */
   #heartbeat({ state, standing, database, now }: RegionView, drained: boolean) {
-    const { keyring, settings } = this.#context;
+    const { keyring, settings, clock } = this.#context;
+    const aheadMs = Math.floor(calendarAt(clock, 0));
     const recovery = standing === "ready" ? undefined : this.#recovery.idOnceRead(database);
     if (standing !== "ready" && !recovery) return undefined;
     const heard: Heartbeat["heard"] = {};
@@ -79,6 +83,8 @@ export class Relay {
       type: "Heartbeat" as const,
       ...(drained && keyDigestsOf(state)),
       inventory: drained && !recovery ? inventoryOf(state) : undefined,
+      unvouched: state.unvouched,
+      calendarAheadMs: aheadMs > ROUNDING_MS ? aheadMs : undefined,
       run: runOf(database),
       heard,
       silent: keyring.peers.filter((peer) => isSilent(state.links[peer], now, silenceMs(settings))),

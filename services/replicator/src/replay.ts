@@ -42,13 +42,10 @@ export class Replay {
       const { state } = transaction;
       const { region, replay, links } = state;
       const sources = [...keyring.peers, ...unadopted(state, keyring.retired)];
-      const doubts = sound
-        ? (sound.unvouched ?? [])
-        : [
-            ...(replay?.whole ? [] : [region]),
-            ...peersInDoubt(this.#context, transaction, sources, this.#readToEnd),
-          ];
-      const lost = sound ? (sound.missing ?? []) : missingAfterReplay(state);
+      const behind = peersInDoubt(this.#context, transaction, sources, this.#readToEnd);
+      const ownDoubts = [...(replay?.whole ? [] : [region]), ...(replay?.unvouched ?? [])];
+      const doubts = sound ? (sound.unvouched ?? []) : [...new Set([...ownDoubts, ...behind])];
+      const lost = sound ? (sound.missing ?? []) : missingAfterReplay(state, behind);
       transaction.state = {
         ...state,
         replay: undefined,

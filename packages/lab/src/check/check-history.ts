@@ -1,4 +1,5 @@
 /** The one checker, for the histories of the simulator and of real processes alike. */
+import { checkCalm } from "./calm.ts";
 import { checkConvergence } from "./convergence.ts";
 import { checkDestruction } from "./destruction.ts";
 import { violation } from "./evidence.ts";
@@ -35,6 +36,7 @@ export function checkHistory(history: History): Verdict {
     checkSynchronized(facts, excuses),
     checkConverged(facts),
     checkConvergence(facts),
+    checkCalm(facts),
     checkAvailability(facts),
     checkDestruction(facts, excuses),
     checkRebuilds(facts, excuses, lost),

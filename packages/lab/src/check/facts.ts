@@ -8,7 +8,7 @@ const LINGER_MS = 5_000;
 export const DAY_MS = 86_400_000;
 const DATA_LOSSES: Step["do"][] = ["restore", "lose-database", "lose-region"];
 
-export type StepSpan = Span & Pick<PlayedStep, "step" | "label" | "missing">;
+export type StepSpan = Span & Pick<PlayedStep, "step" | "label" | "missing" | "failed">;
 export type Value = string | boolean;
 
 export class Facts {

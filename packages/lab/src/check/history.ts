@@ -93,6 +93,11 @@ export interface History {
   steps: PlayedStep[];
   /** When all regions in service were found to have the same version of every key. */
   agreements: Span[];
+  /** When they were not; and when a region asked another for repair. */
+  unconverged?: Span[];
+  repairs?: number[];
+  /** In virtual time only: the longest that a write may take to be confirmed by its replicas. */
+  promptMs?: number | undefined;
   /** Errors that the processes logged or died of, and that no fault accounts for. */
   incidents: string[];
   final: FinalState;

@@ -1,4 +1,5 @@
 /** Invariant 3: a region reads its own writes. Versions never go back, and each has one content. */
+import { HOUR_MS } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSnapshot } from "./excuses.ts";
 import { type Facts, isOlder, lastBefore, type StepSpan } from "./facts.ts";
@@ -62,13 +63,19 @@ function* checkContents(keyId: string, views: ViewRecord[], facts: Facts): Gener
     const first = firstSights.get(key.version) ?? view;
     firstSights.set(key.version, first);
     if (!first.key || contentOf(first.key) === contentOf(key)) continue;
-    if (mayReuseVersions(key.primary, view, facts)) continue;
+    if (mayReuseVersions(first, view, facts)) continue;
     yield violation("own-writes", keyId, "One version has two contents.", first, view);
   }
 }
 
-/** New versions lie an hour ahead of forgotten ones, which is enough unless a clock was far off. */
-function mayReuseVersions(primary: string, { endMs }: ViewRecord, facts: Facts): boolean {
-  if (!facts.lostDataBetween(primary, -Infinity, endMs)) return false;
-  return facts.history.regions.some((region) => facts.skewOf(region, -Infinity, endMs) > 0);
+/**
+ * A version that a peer has is not used again, unless a clock was an hour fast. One that only its
+ * primary had, and forgot, may be.
+ */
+function mayReuseVersions(first: ViewRecord, second: ViewRecord, facts: Facts): boolean {
+  const primary = first.key?.primary ?? "";
+  if (!facts.lostDataBetween(primary, -Infinity, second.endMs)) return false;
+  const { regions } = facts.history;
+  const skewMs = regions.reduce((sum, it) => sum + facts.skewOf(it, -Infinity, second.endMs), 0);
+  return skewMs >= HOUR_MS || facts.lostDataBetween(first.region, first.startMs, second.endMs);
 }

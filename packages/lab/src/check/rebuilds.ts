@@ -24,6 +24,19 @@ export function* checkRebuilds(
     const message = `${region} came back without a write that had expired, and did not say so.`;
     yield violation("honest-rebuild", write.subject, message, write);
   }
+  for (const warning of facts.history.final.warnings ?? []) {
+    const isHarmed = (loss: StepSpan) =>
+      facts.history.regions.some(
+        (owner) => excuses.harmsToTopic(owner, -Infinity, loss).length > 0,
+      );
+    const losses = facts.lossesOf(warning.split(":")[0] ?? "");
+    const isOfOthers = warning.includes("keys of the fleet");
+    if (
+      losses.some((loss) => isHarmed(loss) || (isOfOthers && excuses.wasHindered(loss, Infinity)))
+    )
+      continue;
+    yield violation("honest-rebuild", undefined, `A recovery from whole topics said: ${warning}`);
+  }
   for (const rebuild of facts.steps.filter(({ missing }) => missing?.length)) {
     if (mayLackSomething(rebuild, facts, excuses)) continue;
     const message = `A rebuild from whole topics said: ${rebuild.missing?.join(" ")}`;
@@ -31,15 +44,16 @@ export function* checkRebuilds(
   }
 }
 
-/** The one loss of its database that cost the write, if the topic showed that it had lost it too. */
+/** The loss of its database that cost the write, if the topic showed that it had lost it too. */
 function knowableLoss(write: CallRecord, facts: Facts, excuses: Excuses): StepSpan | undefined {
   const { region, startMs } = write;
   const [loss, ...later] = facts.lossesOf(region).filter(({ endMs }) => endMs >= startMs);
-  if (!loss || later.length > 0 || isSnapshot(loss) || loss.step.do === "lose-region")
-    return undefined;
+  // The warning goes into the topic, and so outlasts a later loss that is not a snapshot.
+  const isUntold = (next: StepSpan) => isSnapshot(next) || next.step.do === "lose-region";
+  if (!loss || [loss, ...later].some(isUntold)) return undefined;
   if (!excuses.wasPublished(write, loss) || excuses.wasResumed(region, startMs, Infinity))
     return undefined;
-  const harms = excuses.harmsToTopic(region, -Infinity, loss);
+  const harms = excuses.harmsToTopic(region, -Infinity, later.at(-1) ?? loss);
   return harms.every(({ step }) => step.do === "expire-log") ? loss : undefined;
 }
 

@@ -14,12 +14,14 @@ export function* checkUsage(facts: Facts, excuses: Excuses): Generator<Violation
     for (const region of facts.history.regions) {
       const calls = all.filter((call) => call.region === region);
       const showings = calls.filter(({ saw }) => saw?.enabled !== undefined);
+      // To show a key as enabled again lifts no stop.
+      const stops = showings.filter(({ saw }) => !saw?.enabled);
       for (const use of calls.filter(isUse)) {
-        const shown = bindingShowing(showings, use, facts);
+        const shown = bindingShowing(use.outcome === "ok" ? stops : showings, use, facts);
         if (!shown) continue;
         const mayBe = (field: string, value: boolean) =>
           mayHaveBecome({ facts, excuses }, shown, [field, value], use.endMs);
-        if (use.outcome === "ok" && !shown.saw?.enabled) {
+        if (use.outcome === "ok") {
           if (mayHaveStarted(shown, use, facts, excuses)) continue;
           if (mayHaveForgottenStop(shown, use, facts, excuses)) continue;
           const message = `${region} used a key that it had shown as stopped.`;

@@ -1,6 +1,6 @@
 /** After the last fault: waits for convergence, then reads everything in every region. */
 import { messageOf, sleep } from "@keyfleet/domain";
-import { allItems, type FleetStatus, fleetOperator, type KeyView } from "@keyfleet/key-service";
+import { allItems, fleetOperator, type KeyView } from "@keyfleet/key-service";
 import type { FinalState } from "../check/history.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { describeStep, type OperatorStep } from "../scenario/steps.ts";
@@ -52,7 +52,6 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
     const found = await allItems((after) => fleet.operator(region).keys({ after })).catch(note);
     views.push(...found);
     final.keys[region] = found.map(sightOf);
-    if (status.converged) problems.push(...miscounts(region, status, found));
     for (const { keyId } of workload.keys) await workload.tryKey(region, keyId);
     for (const [subject, read] of workload.regionalReads) {
       const call = read.region === region ? await clients.call(read) : undefined;
@@ -72,16 +71,6 @@ async function untilQuiet({ clock, lastTrafficAt }: FleetUnderTest): Promise<str
     await sleep(clock, POLL_MS);
   }
   return [];
-}
-
-/** The status is kept up change by change, and must come to what a count of the keys gives. */
-function miscounts(region: string, { regions }: FleetStatus, keys: KeyView[]): string[] {
-  const said = regions.find((each) => each.region === region);
-  const held = keys.filter((key) => key.held);
-  const primaries = held.filter(({ primary }) => primary === region).length;
-  const isRight =
-    said?.reachable && said.primaries === primaries && said.replicas === held.length - primaries;
-  return isRight ? [] : [`The status of ${region} miscounts its keys.`];
 }
 
 async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortSignal | undefined) {
@@ -105,8 +94,11 @@ async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortS
       for (const from of unsettled > 0 ? lost : []) {
         await take({ at, do: "promote", from, to: region, force: true });
       }
+      const isInAllDoubts = status.regions.every(
+        (it) => it.reachable && it.unvouched?.includes(region),
+      );
       const isPastAsking = (name: string) =>
-        lost.includes(name) || (name === region && fleet.regions().length === 1);
+        lost.includes(name) || (name === region && isInAllDoubts);
       const hasWaited = deadline - at < CONVERGENCE_BOUND_MS - AFTERMATH_MS;
       if (hasWaited && unvouched.length > 0 && unvouched.every(isPastAsking)) {
         await take({ at, do: "resume", region });

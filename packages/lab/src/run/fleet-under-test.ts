@@ -36,8 +36,10 @@ export interface FleetUnderTest {
   operator(region: string): RegionOperator;
   /** Starts the fault. A lasting one gives the function that ends it. Faults may overlap. */
   inject(step: FaultStep): Promise<EndFault | undefined>;
+  /** In virtual time: the longest that a write and its confirmation take, apart from the links. */
+  promptMs?: number;
   /** When the log last got anything but a heartbeat, if the runner can see that. */
   lastTrafficAt?(): number;
   /** What only the processes know: errors that no fault accounts for, and rare paths taken. */
-  findings(): { incidents: string[]; rarePaths: Record<string, number> };
+  findings(): { incidents: string[]; rarePaths: Record<string, number>; repairsAt?: number[] };
 }

@@ -15,6 +15,7 @@ const HEALTHY_LAG_MS = 1000;
 export class Monitor {
   readonly samples: Sample[] = [];
   readonly agreements: Span[] = [];
+  readonly unconverged: Span[] = [];
   readonly #scenario: Scenario;
   readonly #fleet: FleetUnderTest;
   readonly #clients: Clients;
@@ -52,7 +53,7 @@ export class Monitor {
     const startMs = this.#clients.elapsed();
     const status = await this.#status();
     const atMs = this.#clients.elapsed();
-    if (status.converged) this.agreements.push({ startMs, endMs: atMs });
+    (status.converged ? this.agreements : this.unconverged).push({ startMs, endMs: atMs });
     const calls = this.#clients.calls.slice(this.#counted).filter(({ endMs }) => endMs >= 0);
     this.#counted = this.#clients.calls.length;
     const regions = this.#scenario.regions.map((name) => [name, sampleOf(name, status, calls)]);

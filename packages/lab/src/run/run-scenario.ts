@@ -46,11 +46,15 @@ export async function runScenario(
   const steps = await playUnderLoad(parts, watcher);
   const { final, views, runbookSteps } = await auditFleet(parts, watcher.signal);
 
-  const { incidents, rarePaths } = fleet.findings();
+  const { incidents, rarePaths, repairsAt = [] } = fleet.findings();
+  const slowestLinkMs = Math.max(0, ...scenario.links.map(({ latency }) => latency));
   const history: History = {
     ...{ regions: scenario.regions, settings: fleet.settings, startedAt: clients.startedAt },
     ...{ calls: clients.calls, views: clients.views, agreements: monitor.agreements, final },
-    ...{ steps: [...steps, ...runbookSteps], incidents },
+    ...{ steps: [...steps, ...runbookSteps], incidents, unconverged: monitor.unconverged },
+    repairs: repairsAt.map((at) => at - clients.startedAt),
+    // Each way, an event may just miss a read that is on its way back.
+    promptMs: fleet.promptMs && fleet.promptMs + 4 * slowestLinkMs,
   };
   const { violations, lostWrites } = checkHistory(history);
   const measured = { ...measure({ ...history, steps }, monitor.samples), lostWrites };

@@ -17,6 +17,8 @@ const REGIONS = [
 ];
 /** Small fleets find most bugs soonest. */
 const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
+/** A third region would make up for what the second lost. */
+const REGIONS_OF_STORY: Partial<Record<Episode, number>> = { doublePromotion: 3, retiring: 2 };
 const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
   ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
   ...{ delay: 1, logOutage: 1, upkeep: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
@@ -28,11 +30,15 @@ export function simulatedScenario(seed: number): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
   // The services' own timers stay as they are, so a slower pace makes faults outlast more of them.
   const pace = random.pick([1, 1, 1, 1, 2, 3]);
-  const stories = Array.from({ length: random.between(1, 2) }, () => {
-    return random.pick(Object.keys(STORIES) as Episode[]);
-  });
-  const fewest = stories.includes("doublePromotion") ? 3 : 2;
-  const regions = REGIONS.slice(0, Math.max(Number(random.weighted(REGION_COUNTS)), fewest));
+  // Seeds take the stories in turn, so that any few dozen of them tell every one.
+  const names = Object.keys(STORIES) as Episode[];
+  const first = names[seed % names.length] as Episode;
+  const stories = [
+    first,
+    ...Array.from({ length: random.between(0, 2) }, () => random.pick(names)),
+  ];
+  const size = REGIONS_OF_STORY[first] ?? Number(random.weighted(REGION_COUNTS));
+  const regions = REGIONS.slice(0, size);
   const scenario: Scenario = {
     ...fleetOf(seed, regions, pace * random.between(30, 70) * 1000, random),
     instances: stories.includes("hotKey") || random.chance(0.25) ? 2 : 1,
@@ -51,7 +57,7 @@ export function simulatedScenario(seed: number): Scenario {
   // Among few faults a story is judged strictly; among many, they excuse much.
   const count = random.between(0, random.pick([2, 6, 14]));
   const steps = [
-    ...stories.flatMap((kind) => place(kind, random.between(4_000, 25_000))),
+    ...stories.flatMap((kind) => place(kind, random.between(8_000, 28_000))),
     ...Array.from({ length: count }, () =>
       place(random.pick(kinds), pace * random.between(500, 20_000)),
     ).flat(),

@@ -34,10 +34,10 @@ export const STORIES = {
       ...maybe(0.7, call(0, "StartKeyUsage")),
       random.chance(0.5) ? oneWay : { ...span(0.1), do: "isolate", region },
       call(0.15, stop()),
-      ...maybe(0.4, call(0.25, "StartKeyUsage")),
+      ...maybe(0.5, call(0.25, "StartKeyUsage")),
       { at: when(0.3), do: "promote", from: region, to: other, force: true },
-      ...maybe(0.3, call(0.7, "StartKeyUsage", other)),
-      ...maybe(0.3, call(0.8, stop())),
+      ...maybe(0.25, call(0.7, "StartKeyUsage", other)),
+      ...maybe(0.2, call(0.8, stop())),
       call(0.9, "TagResource"),
     ];
   },
@@ -69,7 +69,7 @@ export const STORIES = {
     return [
       call(0, "DeleteKey"),
       ...maybe(0.7, { ...ahead, process }),
-      ...maybe(0.7, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
+      ...maybe(0.8, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
     ];
   },
   forgottenRestore(setting) {
@@ -100,6 +100,33 @@ export const STORIES = {
       call(0.9, "TagResource", restored),
     ];
   },
+  snapshotWithoutLog(setting) {
+    const { region } = setting;
+    const { when, span, call } = script(setting);
+    return [
+      { at: when(0), do: "backup", region },
+      call(0.1, "StopKeyUsage"),
+      { ...span(0.3), do: "log-outage", region },
+      { at: when(0.35), do: "restore", region, snapshot: true },
+      call(0.5, "AddKeyReplicationRegions"),
+    ];
+  },
+  /** Only a third region, which is away, still knows of the stop. */
+  twoOldCopies(setting) {
+    const { region, other, third } = setting;
+    const { when, span, call, maybe } = script(setting);
+    const both = [region, other];
+    return [
+      ...both.map((where): Step => ({ at: when(0), do: "backup", region: where })),
+      call(0.05, "StopKeyUsage"),
+      ...(third ? [{ ...span(0.3), do: "down" as const, region: third }] : []),
+      ...maybe(0.7, { at: when(0.35), do: "expire-log", region }),
+      ...both.map(
+        (where): Step => ({ at: when(0.35), do: "restore", region: where, snapshot: false }),
+      ),
+      call(0.9, "AddKeyReplicationRegions"),
+    ];
+  },
   /** After a fast clock, a key's versions are counted one by one, and so can be used twice. */
   reusedVersion(setting) {
     const { random, region, other } = setting;
@@ -120,12 +147,32 @@ export const STORIES = {
   },
   retention(setting) {
     const { random, region } = setting;
-    const { when, call, record } = script(setting);
+    const { when, call, maybe, record } = script(setting);
+    const lostAt = random.pick([0.1, 0.8]);
     return [
       ...[call(0, record()), call(0.01, record())],
       { at: when(0.1), do: "expire-log", region, keep: random.pick([0, 0, 2]) },
-      { at: when(0.95), do: "lose-database", region },
-      { at: when(random.pick([0.95, 1])), do: "rebuild", region },
+      { at: when(lostAt), do: "lose-database", region },
+      { at: when(random.pick([lostAt, 0.85])), do: "rebuild", region },
+      ...maybe(
+        0.3,
+        { at: when(0.9), do: "lose-database", region },
+        { at: when(1), do: "rebuild", region },
+      ),
+    ];
+  },
+  /** The old database has all that the log has lost. */
+  rebuildBesideDatabase(setting) {
+    const { random, region, other } = setting;
+    const { when, call, stop, record } = script(setting);
+    const rebuilt = random.pick([region, other]);
+    return [
+      ...[call(0, record()), call(0.1, stop())],
+      random.chance(0.5)
+        ? { at: when(0.3), do: "expire-log", region }
+        : { at: when(0.3), do: "truncate-log", region, records: random.between(3, 12) },
+      { at: when(0.3), do: "rebuild", region: rebuilt },
+      call(0.35, record()),
     ];
   },
   retiring(setting) {
@@ -133,8 +180,8 @@ export const STORIES = {
     const { when, call, stop } = script(setting);
     return [
       call(0, stop()),
-      { at: when(0.1), do: "lose-region", region, keepTopic: random.chance(0.5) },
-      { at: when(random.pick([0.11, 0.9])), do: "lose-database", region: other },
+      { at: when(0.1), do: "lose-region", region, keepTopic: random.chance(0.4) },
+      { at: when(random.pick([0.11, 0.9, 0.9])), do: "lose-database", region: other },
       { at: when(1), do: "rebuild", region: other },
     ];
   },

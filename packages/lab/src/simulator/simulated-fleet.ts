@@ -5,15 +5,19 @@ import type { AwsCall, EndFault, FleetUnderTest } from "../run/fleet-under-test.
 import { CALL_LIMIT_MS, LAB_ACCOUNT } from "../run/fleet-under-test.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { type FaultStep, isLasting } from "../scenario/steps.ts";
+import { miscountsIn } from "./miscounts.ts";
 import { type Service, SimulatedRegion } from "./simulated-region.ts";
 import type { World } from "./world.ts";
 
 const CALLER = { accountId: LAB_ACCOUNT, name: "lab", policies: FULL_ACCESS };
 const SLOW_METHODS = ["handOver", "takeOver", "rebuild"];
 const SLOW_LIMIT_MS = 120_000;
+/** Two of the slowest notifications, and the calls between them. */
+const PROMPT_MS = 800;
 
 export class SimulatedFleet implements FleetUnderTest {
   readonly accountId = LAB_ACCOUNT;
+  readonly promptMs = PROMPT_MS;
   readonly settings;
   readonly clock;
   readonly #world: World;
@@ -49,8 +53,10 @@ export class SimulatedFleet implements FleetUnderTest {
   readonly lastTrafficAt = () => this.#world.trace.lastTrafficAt;
 
   findings() {
-    const { incidents, rarePaths } = this.#world.trace;
-    return { incidents: [...incidents], rarePaths };
+    const { incidents, rarePaths, repairsAt } = this.#world.trace;
+    const databases = this.regions().flatMap((name) => this.#regions.get(name)?.database ?? []);
+    const miscounts = databases.flatMap((database) => miscountsIn(database.backup()));
+    return { incidents: [...incidents, ...miscounts], rarePaths, repairsAt };
   }
 
   async inject(step: FaultStep): Promise<EndFault | undefined> {

@@ -12,7 +12,6 @@ const WRONG_CLOCK = "The clock of this process";
 const LOGGED_PATHS = {
   recoveryWithoutPeers: "Taking writes without",
   unvouchedCopy: "may be an old copy",
-  refusedDestruction: "Keeping a key",
   quarantine: "Quarantined a record",
   wrongClock: "The clock is wrong",
 };
@@ -21,6 +20,7 @@ export class Trace {
   readonly rarePaths: Record<string, number> = { repair: 0, logGap: 0, crash: 0 };
   readonly #hasWrongClocks: boolean;
   readonly incidents = new Set<string>();
+  readonly repairsAt: number[] = [];
   lastTrafficAt = 0;
   readonly #hash = createHash("sha256");
 
@@ -54,6 +54,7 @@ export class Trace {
       // With an id, it is a promotion's question rather than a difference that was noticed.
       if (record.includes('"RepairRequested"') && !record.includes('"requestId"')) {
         this.count("repair");
+        this.repairsAt.push(now);
       }
     }
   }

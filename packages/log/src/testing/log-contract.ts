@@ -45,6 +45,7 @@ function storing(subject) {
       cursor: undefined,
       gap: false,
       remaining: 0,
+      start: 0,
     });
   });
 
@@ -147,11 +148,12 @@ function waiting(subject) {
     const [stopped, closed] = [wait(stop.signal), wait()];
     await sleep(50);
     stop.abort();
-    expect(await stopped).toEqual({ ...last, records: [] });
-    expect(await wait(stop.signal)).toEqual({ ...last, records: [] });
+    const nothing = { records: [], cursor: last.cursor, gap: false, remaining: 0 };
+    expect(await stopped).toMatchObject(nothing);
+    expect(await wait(stop.signal)).toMatchObject(nothing);
     expect(texts(await subject.read())).toEqual(["a"]);
     await subject.log.close();
-    expect(await closed).toEqual({ ...last, records: [] });
+    expect(await closed).toMatchObject(nothing);
   });
 }
 
@@ -181,6 +183,7 @@ function gaps(subject) {
     await subject.append("c");
     const batch = await subject.read(cursor);
     expect([batch.gap, texts(batch), batch.records[0].offset]).toEqual([false, ["c"], 2]);
+    expect(batch.start).toBe(2);
     expect(await subject.read()).toEqual(batch);
   });
 

@@ -9,6 +9,7 @@ export const CHANNEL = "keyfleet_changes";
 // Postgres refuses payloads of 8,000 bytes or more.
 const MAX_NOTIFICATION_BYTES = 7_900;
 const SYNC_TIMEOUT_MS = 2_000;
+const READ_ONLY = "25006";
 
 export function notificationText(revision: number, change: StoreChange): string {
   const text = JSON.stringify([revision, change]);
@@ -20,6 +21,7 @@ export class ChangeFeed extends HeardRevisions {
   readonly #region: string;
   readonly #config: pg.ClientConfig;
   #listener: Promise<pg.Client> | undefined;
+  #listening: pg.Client | undefined;
   #syncing: Promise<unknown> = Promise.resolve();
   #nextSync: Promise<RegionView> | undefined;
   #closed = false;
@@ -50,8 +52,9 @@ export class ChangeFeed extends HeardRevisions {
 
   async #check(): Promise<RegionView> {
     if (this.#closed) throw new Error("The store is closed.");
-    this.#listener ??= this.#listen();
+    this.#listener ??= this.#connect();
     const client = await this.#listener;
+    if (this.#listening !== client) await this.#listenOn(client);
     const { rows } = await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`);
     const view = viewFromRow(rows[0], this.#region);
     // A commit shows a moment before its notification is sent.
@@ -60,7 +63,7 @@ export class ChangeFeed extends HeardRevisions {
     return view;
   }
 
-  async #listen(): Promise<pg.Client> {
+  async #connect(): Promise<pg.Client> {
     const client = await connect(this.#config);
     const listener = this.#listener;
     client.on("notification", ({ payload }) => this.notified(...parseNotification(payload ?? "")));
@@ -69,11 +72,17 @@ export class ChangeFeed extends HeardRevisions {
       this.#listener = undefined;
       this.watchers.tell({ keys: [], records: [], disconnected: true });
     });
-    await client.query(`LISTEN ${CHANNEL}`).catch((error) => {
-      void client.end();
-      throw error;
-    });
     return client;
+  }
+
+  /** A standby refuses. That is no outage: the view then says that this is another database. */
+  async #listenOn(client: pg.Client): Promise<void> {
+    try {
+      await client.query(`LISTEN ${CHANNEL}`);
+      this.#listening = client;
+    } catch (error) {
+      if ((error as pg.DatabaseError).code !== READ_ONLY) throw error;
+    }
   }
 
   async #disconnect(): Promise<void> {

@@ -28,6 +28,11 @@ export class Freshness {
     throw new Refusal("unavailable", cannotVouch(this.#options.store.region, unvouched));
   }
 
+  /** What answers after an outage may be another database, so nothing is read from it unchecked. */
+  afterOutage(): Promise<void> | undefined {
+    return this.#outage && this.#check();
+  }
+
   /** Whether the process should get traffic. */
   async requireReady(): Promise<void> {
     await this.require();

@@ -20,7 +20,7 @@ import {
   spellAttributes,
   visibleStatus,
 } from "@keyfleet/domain";
-import { recordPages, type StoreChange } from "@keyfleet/store";
+import { recordPages, type Store, type StoreChange } from "@keyfleet/store";
 import type { NamedKey } from "../call.ts";
 import type { RegionOptions } from "../region.ts";
 import { Freshness } from "./freshness.ts";
@@ -82,7 +82,7 @@ export class RegionCache {
 
   async record<Value>(address: RecordAddress<Value>): Promise<RegionalRecord<Value> | undefined> {
     const id = recordId(address);
-    const read = async () => ({ record: await this.#options.store.record(address) });
+    const read = async () => ({ record: await (await this.#checkedStore()).record(address) });
     const cached = this.#records.get(id) ?? (await this.#records.load(id, read));
     return cached?.record as RegionalRecord<Value> | undefined;
   }
@@ -91,7 +91,7 @@ export class RegionCache {
     const address = keyPolicies.at(key.accountId, key.keyId);
     const id = recordId(address);
     const read = async () => {
-      const { store } = this.#options;
+      const store = await this.#checkedStore();
       const text = (await store.record(address))?.value;
       return { policy: text ? compileResourcePolicy(text, arnIn(store.region, key)) : undefined };
     };
@@ -101,7 +101,10 @@ export class RegionCache {
   async aliasesOf(keyId: string): Promise<string[]> {
     const read = async () => {
       const names: string[] = [];
-      for await (const page of recordPages(this.#options.store, { kind: aliases.kind, keyId })) {
+      for await (const page of recordPages(await this.#checkedStore(), {
+        kind: aliases.kind,
+        keyId,
+      })) {
         names.push(...page.map(({ name }) => name));
       }
       return names;
@@ -134,8 +137,14 @@ export class RegionCache {
     if (change.all || change.records.some(isAlias)) this.#aliasesByKey.clear();
   }
 
+  async #checkedStore(): Promise<Store> {
+    await this.#freshness.afterOutage();
+    return this.#options.store;
+  }
+
   async #readKey(keyId: string): Promise<CachedKey | undefined> {
-    const { store, keyring } = this.#options;
+    const { keyring } = this.#options;
+    const store = await this.#checkedStore();
     const entry = await store.key(keyId);
     const status = entry && visibleStatus(entry, store.region);
     if (!status) return undefined;

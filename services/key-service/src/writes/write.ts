@@ -1,7 +1,16 @@
 /** A write to the AWS API: one transaction, safe to retry, answered once it is durable enough. */
 
 import { hash } from "node:crypto";
-import type { KeyChange, KeyEntry, Occasion, RecordChange } from "@keyfleet/domain";
+import {
+  cannotVouch,
+  holdersOf,
+  type KeyChange,
+  type KeyEntry,
+  type KeyState,
+  type Occasion,
+  type RecordChange,
+  Refusal,
+} from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { callEvent } from "../audit/call-event.ts";
 import type { Call } from "../call.ts";
@@ -22,6 +31,7 @@ export class Writer {
   }
 
   async changeKey(change: KeyChange): Promise<KeyEntry> {
+    if (change.type === "ReplicationRegionsAdded") this.#requireVouchedFor(change.key);
     const entry = await this.transaction.changeKey(change, this.region.keyring, this.occasion.now);
     this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
     return entry;
@@ -29,6 +39,13 @@ export class Writer {
 
   changeRecord(change: RecordChange): Promise<void> {
     return this.transaction.changeRecord(change, this.region.keyring, this.occasion.now);
+  }
+
+  /** A new replica would serve the key that this region refuses. */
+  #requireVouchedFor(key: KeyState): void {
+    const { region, unvouched = [] } = this.transaction.state;
+    if (!holdersOf(key).some((holder) => unvouched.includes(holder))) return;
+    throw new Refusal("unavailable", cannotVouch(region, unvouched));
   }
 }
 
