@@ -31,7 +31,7 @@ export function checkHistory(history: History): Verdict {
     checkLostWrites(facts, excuses, lost),
     checkMaterial(facts),
     checkOwnWrites(facts, excuses),
-    checkVersions(facts),
+    checkVersions(facts, excuses),
     checkUsage(facts, excuses),
     checkSynchronized(facts, excuses),
     checkConverged(facts),

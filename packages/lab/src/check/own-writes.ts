@@ -36,7 +36,7 @@ function mayBeForgotten(write: CallRecord, read: CallRecord, facts: Facts, excus
   return excuses.mayBeLost(write) || excuses.mayShowOldCopy(region, startMs, read, isBlind);
 }
 
-export function* checkVersions(facts: Facts): Generator<Violation> {
+export function* checkVersions(facts: Facts, excuses: Excuses): Generator<Violation> {
   for (const [keyId, all] of facts.views) {
     for (const region of facts.history.regions) {
       const views = all.filter((view) => view.region === region);
@@ -47,13 +47,13 @@ export function* checkVersions(facts: Facts): Generator<Violation> {
         yield violation("own-writes", keyId, `The version went back in ${region}.`, before, view);
       }
     }
-    yield* checkContents(keyId, all, facts);
+    yield* checkContents(keyId, all, facts, excuses);
   }
 }
 
-function* checkContents(keyId: string, views: ViewRecord[], facts: Facts): Generator<Violation> {
+function* checkContents(keyId: string, views: ViewRecord[], facts: Facts, excuses: Excuses) {
   // A region shows a key as stopped as soon as it knows of an overtaken stop.
-  const isContested = facts.history.final.conflicts.some((conflict) => conflict.keyId === keyId);
+  const isContested = excuses.forksOf(keyId).length > 0;
   const contentOf = ({ status, replicas, enabled, deleteAt }: KeySight) =>
     JSON.stringify([status, replicas, deleteAt, isContested || enabled]);
   const firstSights = new Map<string, ViewRecord>();

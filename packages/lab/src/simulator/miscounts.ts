@@ -3,13 +3,13 @@ import type { MemoryContents } from "@keyfleet/store";
 
 export function miscountsIn({ state, keys, records }: MemoryContents): string[] {
   const counted: Record<string, number> = {};
-  const count = (name: string, isSo: unknown = true) => {
+  const count = (name: string, isSo: unknown) => {
     counted[name] = (counted[name] ?? 0) + Number(Boolean(isSo));
   };
   for (const { key, conflicts, failure, fallbackCopy } of keys.values()) {
     const { primary } = key.version;
     const copy = failure ? fallbackCopy : key.sealed[state.region];
-    count(`known/${primary}`);
+    count(`known/${primary}`, true);
     count(`keys/${key.facts.accountId}`, copy);
     count(`sealedTo/${copy?.split(".")[0]}`, copy);
     count(primary === state.region ? "primaries" : "replicas", copy);
