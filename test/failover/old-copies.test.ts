@@ -147,6 +147,10 @@ describeWithKafka("an old copy of a database", (kafka) => {
     await fleet.start(A);
     await throughout(async () => expect(await keys.uses(A)).toEqual(current));
 
+    await server.failOverToStandby();
+    await eventually(async () => expect(await readyz(fleet.process(A, "serve"))).toBe(503));
+    expect(await keys.uses(A)).toEqual(Array(3).fill(UNAVAILABLE));
+
     await fleet.stop(A);
     await server.promoteStandby();
     await fleet.start(A);

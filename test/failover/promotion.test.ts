@@ -81,6 +81,27 @@ describeWithKafka("promotion", (kafka) => {
     expect(await fleet.encrypt(A, destroyed)).toBe(cipherText);
   });
 
+  it("takes no heartbeat from before a move of the calendar as a witness", async () => {
+    const fleet = await startRegions(kafka);
+    const keyId = await fleet.createKey(A, [B]);
+    await fleet.onKey(A, "DeleteKey", keyId, { DeleteKeyInDays: 3 });
+    await fleet.converged();
+    const stateOfKey = async () => (await fleet.onKey(A, "GetKey", keyId)).KeyState;
+    const linkFromC = async () => (await fleet.partsOf(A).store.view()).state.links[C];
+    await eventually(async () =>
+      expect((await linkFromC()).heartbeat.heard[A].agreed).toBeTruthy(),
+    );
+
+    await fleet.stop(C);
+    fleet.advanceCalendar(4);
+    await eventually(async () =>
+      expect(Date.now() - (await linkFromC()).heardAt).toBeGreaterThan(2000),
+    );
+    expect(await stateOfKey()).toBe("DELETE_PENDING");
+    await fleet.start(C);
+    await eventually(async () => expect(await stateOfKey()).toBe("DELETE_COMPLETE"));
+  });
+
   it("keeps a replica's copy from a destruction that an old backup of the primary made", async () => {
     const fleet = await startRegions(kafka);
     const keyId = await fleet.createKey(A, [B]);

@@ -52,6 +52,12 @@ const BUGS = {
     domain("conflicts", ', latest(conflicts, "KeyUsageStarted")]', "]"),
   ],
   "serves from a copy in doubt": [keyService("keys/use-key", "cache.requireVouchedFor(key);", "")],
+  "takes the word of a region in doubt": [
+    domain("witnesses", "!heartbeat.recovery && !heartbeat.unvouched?.includes(region)", "true"),
+  ],
+  "drops a warning at the next restore": [
+    domain("inventory", "inventory ? inventory.missing", "inventory ? []"),
+  ],
   "takes a promoted standby for a restart": [
     domain("region-state", "if (caughtUpOn.timeline", "if (false"),
   ],

@@ -43,9 +43,12 @@ export async function startOwnServer() {
   const folder = scratchFolder();
   const [dataDir, standbyDir] = [join(folder, "primary"), join(folder, "standby")];
   let server = await startLocalPostgres({ dataDir });
+  // A standby counts as started only once it is promoted.
+  let starting: Promise<typeof server> | undefined;
   const { port, url } = server;
   onTestFinished(async () => {
-    await server.kill();
+    if (starting) await query(url("postgres"), "select pg_promote()").catch(() => {});
+    await ((await starting) ?? server).kill();
     removeFolder(folder);
   });
   async function whileStopped(task) {
@@ -58,12 +61,16 @@ export async function startOwnServer() {
     restart: () => whileStopped(() => {}),
     /** The standby gets nothing that is written after this. */
     makeStandby: () => whileStopped(() => runOrThrow("cp", ["-a", dataDir, standbyDir])),
-    async promoteStandby() {
+    /** It takes the primary's address, and is not promoted. */
+    async failOverToStandby() {
       await server.kill();
-      [server] = await Promise.all([
-        startLocalPostgres({ dataDir: standbyDir, port, files: { "standby.signal": "" } }),
-        eventually(() => query(url("postgres"), "select pg_promote()")),
-      ]);
+      const files = { "standby.signal": "" };
+      starting = startLocalPostgres({ dataDir: standbyDir, port, files });
+      await eventually(() => query(url("postgres"), "select 1"));
+    },
+    async promoteStandby() {
+      await query(url("postgres"), "select pg_promote()");
+      server = await starting;
     },
   };
 }

@@ -9,6 +9,7 @@ import {
   type Standing,
   silenceMs,
   talliesUnder,
+  unadopted,
 } from "@keyfleet/domain";
 import type { Region } from "../region.ts";
 
@@ -55,7 +56,9 @@ export interface RegionStatus {
   unvouched?: string[];
   /** What its last recovery could not get back, in words. */
   missing?: string[];
-  /** Its topic has lost records that a rebuild would need. */
+  /** No replicator holds its lease. */
+  unattended?: boolean;
+  /** Its topic lacks records that a rebuild would need. */
   refilling?: boolean;
   /** By identity of this region: how many secrets only it can open. */
   sealedTo: Record<string, number>;
@@ -73,6 +76,7 @@ export type StatusSource = Pick<Region, "store" | "clock" | "keyring" | "setting
 export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
   const { state, standing, now } = await store.view();
+  const lacksRecords = needsRefill(state) || unadopted(state, keyring.retired).length > 0;
   const wrongClock = clockProblem(clock, now);
   const unpublished = await store.unpublishedWrites();
   const quarantined = await store.quarantined();
@@ -97,7 +101,8 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     recounting: !contentDigests && state.lease?.keepsContentDigests === true,
     unvouched: state.unvouched ?? [],
     missing: state.missing ?? [],
-    refilling: needsRefill(state) && state.lease?.keepsContentDigests === true,
+    unattended: (state.lease?.until ?? 0) < now,
+    refilling: lacksRecords && state.lease?.keepsContentDigests === true,
     sealedTo: talliesUnder(tallies, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
     sealedFor: state.sealedFor?.split(" ") ?? [],
