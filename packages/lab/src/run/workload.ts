@@ -11,6 +11,7 @@ import type { PlayedStep } from "./result.ts";
 /** Past this, clients give up on new work, as real ones would. */
 const MOST_IN_FLIGHT_PER_STREAM = 200;
 const HOT_KEY_PAUSE_MS = 40;
+const SCRIPTED_LOOK_MS = 300;
 const WRITES = { usage: 6, add: 3, remove: 1.5, delete: 0.8, create: 1.5, regional: 3.5 };
 
 /** What the clients believe of a key. They may be wrong, and are then refused. */
@@ -108,9 +109,12 @@ export class Workload {
     const key = this.keys[(step.key ? step.key - 1 : regions.indexOf(region)) % workload.keys];
     if (!key) return;
     if (step.do === "call") {
-      await this.#callAsScripted(step, key.keyId, random);
+      const calling = this.#callAsScripted(step, key.keyId, random);
+      // A write that waits in vain for its durability has taken effect long before it ends.
+      await Promise.race([calling, sleep(this.#fleet.clock, SCRIPTED_LOOK_MS)]);
       // The regions that hear of it are looked at too.
       await Promise.all(this.#fleet.regions().map((name) => this.#observe(random, name, key)));
+      await calling;
       return;
     }
     const untilMs = startMs + (step.for ?? duration - step.at);

@@ -17,8 +17,11 @@ const REGIONS = [
 ];
 /** Small fleets find most bugs soonest. */
 const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
-/** A third region would make up for what the second lost. */
-const REGIONS_OF_STORY: Partial<Record<Episode, number>> = { doublePromotion: 3, retiring: 2 };
+/** These need a third region, or would be mended by one. */
+const REGIONS_OF_STORY: Partial<Record<Episode, number>> = {
+  ...{ doublePromotion: 3, twoOldCopies: 3 },
+  ...{ retiring: 2, forgottenRestore: 2, reusedVersion: 2, overtakenStop: 2 },
+};
 const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
   ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
   ...{ delay: 1, logOutage: 1, upkeep: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
@@ -44,9 +47,10 @@ export function simulatedScenario(seed: number): Scenario {
     instances: stories.includes("hotKey") || random.chance(0.25) ? 2 : 1,
     workload: {
       keys: regions.length + random.between(0, 2),
-      writesPerSecond: random.pick([0.1, 0.2, 0.6]) / pace,
+      // With no writes but a story's, no chance start accounts for a stopped key that works.
+      writesPerSecond: random.pick([0, 0, 0.1, 0.2, 0.6]) / pace,
       usesPerSecond: random.pick([0.1, 0.3]) / pace,
-      samplesPerSecond: 0.4 / pace,
+      samplesPerSecond: 1 / pace,
     },
   };
   const all = Object.keys(EPISODES) as Episode[];

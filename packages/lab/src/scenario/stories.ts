@@ -25,22 +25,25 @@ function script({ random, at, ms, region, key }: Setting) {
   };
 }
 
+/** The old primary makes these writes, unheard, and is then overtaken. */
+function overtaken(setting: Setting, writes: Write[]): Step[] {
+  const { random, region, other } = setting;
+  const { when, span, call, maybe, stop } = script(setting);
+  const oneWay: Step = { ...span(0.1), do: "cut", from: region, to: other, both: false };
+  return [
+    ...maybe(0.7, call(0, "StartKeyUsage")),
+    random.chance(0.6) ? oneWay : { ...span(0.1), do: "isolate", region },
+    ...writes.map((write, index) => call(0.15 + 0.05 * index, write)),
+    { at: when(0.3), do: "promote", from: region, to: other, force: true },
+    ...maybe(0.2, call(0.7, "StartKeyUsage", other)),
+    ...maybe(0.15, call(0.8, stop())),
+    call(0.9, "TagResource"),
+  ];
+}
+
 export const STORIES = {
-  overtakenStop(setting) {
-    const { random, region, other } = setting;
-    const { when, span, call, maybe, stop } = script(setting);
-    const oneWay: Step = { ...span(0.1), do: "cut", from: region, to: other, both: false };
-    return [
-      ...maybe(0.7, call(0, "StartKeyUsage")),
-      random.chance(0.5) ? oneWay : { ...span(0.1), do: "isolate", region },
-      call(0.15, stop()),
-      ...maybe(0.5, call(0.25, "StartKeyUsage")),
-      { at: when(0.3), do: "promote", from: region, to: other, force: true },
-      ...maybe(0.25, call(0.7, "StartKeyUsage", other)),
-      ...maybe(0.2, call(0.8, stop())),
-      call(0.9, "TagResource"),
-    ];
-  },
+  overtakenStop: (setting) => overtaken(setting, [script(setting).stop()]),
+  overtakenStart: (setting) => overtaken(setting, ["StopKeyUsage", "StartKeyUsage"]),
   doublePromotion(setting) {
     const { random, region, other, third = other } = setting;
     const { when, span, call } = script(setting);
@@ -68,7 +71,8 @@ export const STORIES = {
     const process = random.pick([undefined, "replicator", "replicator", "database"] as const);
     return [
       call(0, "DeleteKey"),
-      ...maybe(0.7, { ...ahead, process }),
+      ...maybe(0.8, { ...ahead, process }),
+      call(0.9, "TagResource"),
       ...maybe(0.8, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
     ];
   },
