@@ -13,6 +13,19 @@ const SCHEDULES = {
     ],
     duration: "10s",
   },
+  "a rebuild keeps a write whose overtaking only the new database has heard of": {
+    regions: [A, B],
+    workload: { writesPerSecond: 0 },
+    timeline: [
+      { at: "1s", do: "cut", from: A, to: B, both: true, for: "8s" },
+      { at: "2s", do: "call", region: A, operation: "DeleteKey" },
+      { at: "3s", do: "promote", from: A, to: B, force: true },
+      { at: "7s", do: "pause", region: A, process: "replicator", for: "4s" },
+      { at: "8s", do: "expire-log", region: A },
+      { at: "9100ms", do: "rebuild", region: A },
+    ],
+    duration: "12s",
+  },
   "a copy is sealed anew that went to a wrong identity which the replicator never saw": {
     regions: [A, B],
     workload: { writesPerSecond: 0 },

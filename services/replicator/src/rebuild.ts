@@ -3,6 +3,7 @@ import {
   differencesBetween,
   keyDigestsOf,
   mergeConflicts,
+  overtakenWrites,
   overtakes,
   recordId,
   sleep,
@@ -116,7 +117,9 @@ async function* missingEvents(
     const missing = page.filter((entry) => {
       const twin = twins.get(entry.key.facts.keyId);
       if (!twin || (overtakes(entry, twin) && !twin.refusedDestruction)) return true;
-      return mergeConflicts(twin.conflicts, entry.conflicts) !== twin.conflicts;
+      // The new database may have read a promotion that the old one had yet to hear of.
+      const overtaken = twin.refusedDestruction ? [] : overtakenWrites(twin.key, entry.key);
+      return mergeConflicts(twin.conflicts, [...entry.conflicts, ...overtaken]) !== twin.conflicts;
     });
     yield textsOfKeys(context, missing);
   }

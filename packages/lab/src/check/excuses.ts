@@ -96,9 +96,12 @@ export class Excuses {
     const facts = this.#facts;
     return facts.lossesOf(region).some((loss) => {
       if (!overlaps(loss, sinceMs, look.endMs)) return false;
+      const { cacheBoundMs } = facts.history.settings;
+      // A key service hears that its database was replaced as it hears of any change.
+      if (look.startMs <= loss.endMs + cacheBoundMs) return true;
       const untilMs = facts.agreedAfter(loss.endMs);
       if (this.wasResumed(region, loss.startMs, Math.min(untilMs, look.endMs))) return true;
-      return look.startMs <= untilMs + facts.history.settings.cacheBoundMs && isBlind(loss);
+      return look.startMs <= untilMs + cacheBoundMs && isBlind(loss);
     });
   }
 

@@ -29,6 +29,8 @@ export function* checkOwnWrites(facts: Facts, excuses: Excuses): Generator<Viola
 
 function mayBeForgotten(write: CallRecord, read: CallRecord, facts: Facts, excuses: Excuses) {
   const { region, startMs } = write;
+  // A conflict may be lost with its region before any other has heard of it.
+  if (excuses.forksAround(write).length > 0 && excuses.mayBeLost(write)) return true;
   if (!facts.lostDataBetween(region, startMs, read.endMs)) return false;
   // A region takes no write before it has read its own topic.
   const isBlind = (loss: StepSpan) =>

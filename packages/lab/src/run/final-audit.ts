@@ -97,10 +97,9 @@ async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortS
       const isInAllDoubts = status.regions.every(
         (it) => it.reachable && it.unvouched?.includes(region),
       );
-      const isPastAsking = (name: string) =>
-        lost.includes(name) || (name === region && isInAllDoubts);
+      const isOfLost = unvouched.length > 0 && unvouched.every((name) => lost.includes(name));
       const hasWaited = deadline - at < CONVERGENCE_BOUND_MS - AFTERMATH_MS;
-      if (hasWaited && unvouched.length > 0 && unvouched.every(isPastAsking)) {
+      if (hasWaited && (isOfLost || isInAllDoubts)) {
         await take({ at, do: "resume", region });
       }
     }

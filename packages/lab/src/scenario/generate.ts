@@ -20,7 +20,7 @@ const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
 /** These need a third region, or would be mended by one. */
 const REGIONS_OF_STORY: Partial<Record<Episode, number>> = {
   ...{ doublePromotion: 3, twoOldCopies: 3 },
-  ...{ retiring: 2, forgottenRestore: 2, reusedVersion: 2, overtakenStop: 2 },
+  ...{ retiring: 2, forgottenRestore: 2, reusedVersion: 2, overtakenStop: 2, overtakenStart: 2 },
 };
 const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
   ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
@@ -53,6 +53,8 @@ export function simulatedScenario(seed: number): Scenario {
       samplesPerSecond: 1 / pace,
     },
   };
+  // At other levels a cut-off region's start has no known outcome, and so proves nothing.
+  if (first === "overtakenStart") scenario.durability = "local";
   const all = Object.keys(EPISODES) as Episode[];
   const kinds = all.filter((kind) => random.chance(kind === "failover" ? 0.7 : 0.3));
   kinds.push(random.pick(all));
