@@ -203,7 +203,16 @@ export const STORIES = {
     const miss = random.pick([0, 0.3, 1]);
     return [
       { ...span, do: "hot-key", region },
-      { ...span, do: "flaky-processes", region, fail: 0, crash: 0, miss },
+      // It lasts longer, or the next notification would give the missed ones away.
+      {
+        at,
+        for: Math.min(ms, span.for + 3000),
+        do: "flaky-processes",
+        region,
+        fail: 0,
+        crash: 0,
+        miss,
+      },
     ];
   },
 } satisfies Record<string, (setting: Setting) => Step[]>;
