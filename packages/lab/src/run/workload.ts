@@ -123,11 +123,18 @@ export class Workload {
       await this.tryKey(region, key.keyId);
       await sleep(this.#fleet.clock, random.between(1, 2 * HOT_KEY_PAUSE_MS));
     }
-    // By then a key service that missed the last change must have found out by itself.
+    await this.#stopWhileCached(region, key.keyId);
+  }
+
+  /** A key service that misses this last change must find out by itself, within the cache bound. */
+  async #stopWhileCached(region: string, keyId: string): Promise<void> {
+    const instances = Array.from({ length: this.#scenario.instances }, (_, index) => index + 1);
+    await this.#clients.call(this.#key.setUsage(region, keyId, true));
+    for (const instance of instances) await this.tryKey(region, keyId, instance);
+    await this.#clients.call(this.#key.setUsage(region, keyId, false));
     await sleep(this.#fleet.clock, this.#fleet.settings.cacheBoundMs + 1);
-    for (let instance = 1; instance <= this.#scenario.instances; instance++) {
-      await this.#clients.call(this.#key.use(region, key.keyId), instance);
-    }
+    for (const instance of instances)
+      await this.#clients.call(this.#key.use(region, keyId), instance);
   }
 
   #callAsScripted({ region, operation }: StepOf<"call">, keyId: string, random: SeededRandom) {

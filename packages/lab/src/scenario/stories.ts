@@ -200,7 +200,7 @@ export const STORIES = {
   },
   hotKey({ random, at, ms, region }) {
     const span = { at, for: Math.min(ms, random.between(500, 2500)) };
-    const miss = random.pick([0, 0.3, 1]);
+    const miss = random.pick([0.3, 1, 1]);
     return [
       { ...span, do: "hot-key", region },
       // It lasts longer, or the next notification would give the missed ones away.
