@@ -53,6 +53,6 @@ it.each([
 ])("tries a bundle in which versions compare by: %s", async (code, limitMs, expected) => {
   const mutant = mutants.find(({ before }) => before.includes("if (a.epoch !== b.epoch)"));
   const check = { bound: { length: 1, acknowledgements: false } };
-  const result = await withTrial({ ...mutant, after: code }, (run) => run(check, limitMs));
+  const result = await withTrial([{ ...mutant, after: code }], (run) => run(check, limitMs));
   expect(result).toMatchObject(expected);
 });

@@ -1,5 +1,6 @@
 /** A fleet as a platform team runs it: `init`, then `serve` and `replicate` processes. */
 import { spawn } from "node:child_process";
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -9,10 +10,16 @@ import { createAwsClient } from "@keyfleet/aws-protocol";
 import { parse, stringify } from "yaml";
 import { KEYFLEET, keyfleet, removeFolder, scratchFolder } from "./keyfleet.ts";
 
+const givenPorts = new Set<number>();
+
+/** From below the ephemeral ports, which any connection may take before the process listens. */
 export async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address();
+  const port = randomInt(10_000, 32_000);
+  if (givenPorts.has(port)) return freePort();
+  givenPorts.add(port);
+  const probe = createServer().listen(port, "127.0.0.1");
+  const isFree = await once(probe, "listening").catch(() => false);
+  if (!isFree) return freePort();
   await once(probe.close(), "close");
   return port;
 }
