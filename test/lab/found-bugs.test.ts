@@ -26,6 +26,16 @@ const SCHEDULES = {
     ],
     duration: "12s",
   },
+  "the quarantine is read again when the config was mended while the topic was away": {
+    regions: [A, B],
+    workload: { writesPerSecond: 0 },
+    timeline: [
+      { at: "3900ms", do: "wrong-identity", from: A, to: B, for: "8s" },
+      { at: "3950ms", do: "call", region: A, operation: "StopKeyUsage" },
+      { at: "4200ms", do: "log-outage", region: A, for: "12s" },
+    ],
+    duration: "18s",
+  },
   "a copy is sealed anew that went to a wrong identity which the replicator never saw": {
     regions: [A, B],
     workload: { writesPerSecond: 0 },

@@ -23,6 +23,8 @@ export class QuarantineReview {
       return this.#reviewed.get(topic) !== grounds;
     });
     if (topics.length === 0) return;
+    // The config may go back to what it was before this review is done.
+    for (const topic of topics) this.#reviewed.delete(topic);
     // A batch that was inspected under the old config may still be on its way into the quarantine.
     await sleep(clock, settings.heartbeatMs / 2, signal);
     if (signal.aborted) return;

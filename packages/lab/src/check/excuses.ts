@@ -15,6 +15,8 @@ const HARMLESS_TO_RECOVERY: Step["do"][] = [
 export interface Fork extends Span {
   /** The forced promotion. Without one, a recovery that no peer confirmed. */
   promotion?: StepSpan;
+  /** When the first promotion of that time began. A planned one can overtake the forced one. */
+  firstMoveMs?: number;
 }
 
 export class Excuses {
@@ -43,9 +45,9 @@ export class Excuses {
   /** Whether a write on another line of the key gave the field this value. */
   hasRival(write: CallRecord, field: string, value: Value, untilMs: number): boolean {
     const facts = this.#facts;
-    return this.forksAround(write).some(({ startMs, promotion }) => {
+    return this.forksAround(write).some(({ startMs, promotion, firstMoveMs = startMs }) => {
       // A start beats a stop only if it came after the promotion.
-      const sinceMs = promotion && value === true ? promotion.startMs : startMs;
+      const sinceMs = value === true ? firstMoveMs : startMs;
       return facts.writesTo(write.subject ?? "", field, value).some((rival) => {
         if (promotion && rival.region === write.region) return false;
         return rival.startMs <= untilMs && facts.latestEffect(rival) >= sinceMs;
@@ -163,7 +165,9 @@ export class Excuses {
         ...[from, ...primaries].map((it) => facts.agreedBefore(promotion.startMs, it)),
       );
       const settledAt = facts.agreedAfter(facts.quietAfter(promotion.endMs, to));
-      return { startMs, endMs: lingers ? Infinity : settledAt, promotion };
+      const moves = promotions.filter((move) => overlaps(move, startMs, promotion.endMs));
+      const firstMoveMs = Math.min(promotion.startMs, ...moves.map((move) => move.startMs));
+      return { startMs, endMs: lingers ? Infinity : settledAt, promotion, firstMoveMs };
     });
     const ofRecoveries = [...primaries].flatMap((region) =>
       facts.lossesOf(region).flatMap((loss): Fork[] => {

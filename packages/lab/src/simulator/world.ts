@@ -1,5 +1,10 @@
 /** What the regions of one simulation share. */
-import { DEFAULT_SETTINGS, type FleetSettings, type Signed } from "@keyfleet/domain";
+import {
+  DEFAULT_SETTINGS,
+  type FleetSettings,
+  MAX_CLOCK_ERROR_MS,
+  type Signed,
+} from "@keyfleet/domain";
 import { MemoryLog } from "@keyfleet/log";
 import { identityOf, Keyring, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import type { SeededRandom } from "../random.ts";
@@ -25,7 +30,10 @@ export class World {
 
   constructor(scenario: Scenario, random: SeededRandom) {
     this.random = random;
-    this.trace = new Trace(scenario.timeline.some((step) => step.do === "skew" && step.process));
+    // Two skews may add up, and one that starts or ends between two readings shows too.
+    this.trace = new Trace(
+      scenario.timeline.some((step) => step.do === "skew" && step.by > MAX_CLOCK_ERROR_MS / 2),
+    );
     this.faults = new ActiveFaults(scenario);
     // A small cache is quicker to make, and makes keys leave it.
     this.settings = { ...DEFAULT_SETTINGS, durability: scenario.durability, cacheSize: 64 };
