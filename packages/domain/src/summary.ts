@@ -133,7 +133,8 @@ export function talliesOfKey(entry: KeyEntry, region: string): TallyName[] {
   }
   const due = dueTime(entry, region);
   if (due !== undefined) names.push("due");
-  if (due === DUE_AT_ONCE || key.successor) names.push("unsettled");
+  // A region with no copy can do nothing about a handover between two that are lost.
+  if (due === DUE_AT_ONCE || (key.successor && copy)) names.push("unsettled");
   for (const { resolved } of entry.conflicts) if (!resolved) names.push("conflicts");
   return names;
 }

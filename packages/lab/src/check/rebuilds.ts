@@ -47,13 +47,17 @@ export function* checkRebuilds(
 /** The loss of its database that cost the write, if the topic showed that it had lost it too. */
 function knowableLoss(write: CallRecord, facts: Facts, excuses: Excuses): StepSpan | undefined {
   const { region, startMs } = write;
-  const [loss, ...later] = facts.lossesOf(region).filter(({ endMs }) => endMs >= startMs);
+  const losses = facts.lossesOf(region).filter(({ endMs }) => endMs >= startMs);
+  const loss = losses.find((each) => excuses.harmsToTopic(region, startMs, each).length > 0);
   // The warning goes into the topic, and so outlasts a later loss that is not a snapshot.
   const isUntold = (next: StepSpan) => isSnapshot(next) || next.step.do === "lose-region";
-  if (!loss || [loss, ...later].some(isUntold)) return undefined;
-  if (!excuses.wasPublished(write, loss) || excuses.wasResumed(region, startMs, Infinity))
+  if (!loss || losses.some(isUntold)) return undefined;
+  if (
+    !excuses.wasPublished(write, losses[0] ?? loss) ||
+    excuses.wasResumed(region, startMs, Infinity)
+  )
     return undefined;
-  const harms = excuses.harmsToTopic(region, -Infinity, later.at(-1) ?? loss);
+  const harms = excuses.harmsToTopic(region, -Infinity, losses.at(-1) ?? loss);
   return harms.every(({ step }) => step.do === "expire-log") ? loss : undefined;
 }
 
