@@ -1,3 +1,4 @@
+export * from "./errors.ts";
 export { type MemoryContents, MemoryStore } from "./memory-store.ts";
 export { keyPages, recordPages } from "./pages.ts";
 export type { PostgresOptions } from "./postgres/connection.ts";

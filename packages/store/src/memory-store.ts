@@ -9,6 +9,7 @@ import {
   standingOf,
 } from "@keyfleet/domain";
 import type { ChangeSet } from "./change-set.ts";
+import { StoreUnavailable } from "./errors.ts";
 import { GroupCommit, type Session } from "./group-commit.ts";
 import { matchesKey, matchesRecord, sortKey } from "./memory-queries.ts";
 import { rebuiltState } from "./rebuilt-state.ts";
@@ -30,7 +31,6 @@ import {
   type Store,
   type StoreChange,
   type StoredRecord,
-  StoreUnavailable,
 } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
 import { Watchers } from "./watchers.ts";

@@ -4,7 +4,7 @@ import { aliases, createAlias, deleteAlias, destroyKey, scheduleDeletion } from 
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
 import { createTestDatabase, query } from "../../../test/support/postgres.ts";
 import { A, ACCOUNT, at, B, C, newKey, plainSigner } from "../../domain/src/testing/sample-key.ts";
-import { MemoryStore, PostgresStore, type Store } from "./index.ts";
+import { MemoryStore, PostgresStore, type Store, StoreEmptied } from "./index.ts";
 
 const signer = plainSigner(A);
 const id = (letter: string) => letter.repeat(16);
@@ -217,6 +217,7 @@ describe("migrations", () => {
     const reads = [store.view(), store.outbox(1), store.sync(), store.transact(() => {})];
     for (const { reason } of await Promise.allSettled(reads)) {
       expect(reason.message).toContain("The database of us-east-1 is unavailable.");
+      expect(reason).toBeInstanceOf(StoreEmptied);
     }
     await (await openPostgres(url)).close();
     expect((await store.view()).state.region).toBe(A);

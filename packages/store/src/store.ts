@@ -174,15 +174,6 @@ export interface Rebuild {
   end(): Promise<void>;
 }
 
-/** The cause is for the log; the message is for callers. A write's outcome is unknown. */
-export class StoreUnavailable extends Refusal {
-  constructor(region: string, cause: unknown) {
-    const advice = "The outcome of a write is unknown; a retry is safe.";
-    super("unavailable", `The database of ${region} is unavailable. ${advice}`);
-    this.cause = cause;
-  }
-}
-
 export function rebuildUnderWay(region: string): Refusal {
   return new Refusal("conflict", `A rebuild of ${region} is already under way.`);
 }

@@ -1,6 +1,4 @@
-import { DrizzleQueryError } from "drizzle-orm";
 import pg from "pg";
-import { StoreUnavailable } from "../store.ts";
 
 export const LIVE_SCHEMA = "keyfleet";
 /** Advisory lock ids. They are per database, as regions are. */
@@ -61,20 +59,6 @@ export async function connect(config: pg.ClientConfig): Promise<pg.Client> {
   client.on("error", ignoreConnectionError);
   await client.connect();
   return client;
-}
-
-/** Drizzle's own error quotes the query's parameters, so only its cause is kept. */
-export function driverError(error: unknown): unknown {
-  return error instanceof DrizzleQueryError ? error.cause : error;
-}
-
-export async function guarded<T>(region: string, query: PromiseLike<T>): Promise<T> {
-  try {
-    return await query;
-  } catch (error) {
-    if (error instanceof StoreUnavailable) throw error;
-    throw new StoreUnavailable(region, driverError(error));
-  }
 }
 
 /** A connection for long work, with no time limit. */

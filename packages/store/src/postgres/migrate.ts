@@ -4,7 +4,8 @@ import { drizzle } from "drizzle-orm/node-postgres";
 import { migrate } from "drizzle-orm/node-postgres/migrator";
 import type pg from "pg";
 import { MIGRATIONS_FOLDER } from "../migrations-folder.ts";
-import { connectOrCreateDatabase, driverError, LOCKS, type PostgresOptions } from "./connection.ts";
+import { connectOrCreateDatabase, LOCKS, type PostgresOptions } from "./connection.ts";
+import { safeCause } from "./failures.ts";
 import { regionState } from "./schema.ts";
 
 /** Brings a schema up to date. Any number of processes may do so at once. */
@@ -27,7 +28,7 @@ export async function migrateSchema(options: PostgresOptions, schema: string): P
     const state = JSON.stringify(emptyRegionState(region));
     if (!owner) await database.insert(regionState).values({ region, revision: 0, state });
   } catch (error) {
-    throw driverError(error);
+    throw safeCause(error);
   } finally {
     await client.end();
   }

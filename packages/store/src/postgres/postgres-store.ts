@@ -21,13 +21,8 @@ import {
 import type { Transaction } from "../transaction.ts";
 import { selectAudit } from "./audit-queries.ts";
 import { ChangeFeed } from "./change-feed.ts";
-import {
-  clientConfig,
-  guarded,
-  LIVE_SCHEMA,
-  openPool,
-  type PostgresOptions,
-} from "./connection.ts";
+import { clientConfig, LIVE_SCHEMA, openPool, type PostgresOptions } from "./connection.ts";
+import { guarded } from "./failures.ts";
 import { migrateSchema } from "./migrate.ts";
 import { type Run, readKeys, readRecords } from "./point-reads.ts";
 import { selectKeys, selectRecords } from "./queries.ts";

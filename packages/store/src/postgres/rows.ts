@@ -10,8 +10,9 @@ import {
   standingOf,
   visibleStatus,
 } from "@keyfleet/domain";
+import { StoreEmptied } from "../errors.ts";
 import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
-import { type RegionView, type StoredRecord, StoreUnavailable } from "../store.ts";
+import type { RegionView, StoredRecord } from "../store.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
 
@@ -83,7 +84,7 @@ export function viewFromRow(
   row: ViewRow | undefined,
   region: string,
 ): RegionView & { revision: number } {
-  if (!row) throw new StoreUnavailable(region, new Error("The table region_state is empty."));
+  if (!row) throw new StoreEmptied(region, new Error("The table region_state is empty."));
   const state = JSON.parse(row.state) as RegionState;
   const database = { id: row.id, boot: row.boot, timeline: row.timeline };
   const standing = standingOf(state, database);

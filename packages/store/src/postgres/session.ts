@@ -7,7 +7,8 @@ import type { RowReader } from "../loaded-rows.ts";
 import { isNews } from "../revisions.ts";
 import { MAX_QUARANTINED } from "../store.ts";
 import { CHANNEL, type ChangeFeed, notificationText } from "./change-feed.ts";
-import { guarded, LOCKS } from "./connection.ts";
+import { LOCKS } from "./connection.ts";
+import { guarded } from "./failures.ts";
 import { addressColumns, type Run, readInvocations, readKeys, readRecords } from "./point-reads.ts";
 import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
@@ -42,20 +43,21 @@ export async function beginSession(
   readAhead: (reader: RowReader) => Promise<void>,
 ): Promise<Session> {
   const client = await guarded(region, pool.connect());
-  let broken = false;
+  let failure: unknown;
   let committed = false;
   const run = async (text: string, values?: unknown[], name?: string) => {
     sendTogether(client);
     try {
       return await guarded(region, client.query({ text, values, name }));
     } catch (error) {
-      broken = true;
-      throw error;
+      // The statements behind a failed one only say that the transaction is aborted.
+      failure ??= error;
+      throw failure;
     }
   };
   const end = async () => {
-    if (!broken && !committed) await run("ROLLBACK").catch(() => {});
-    client.release(broken);
+    if (!failure && !committed) await run("ROLLBACK").catch(() => {});
+    client.release(Boolean(failure));
   };
   const reader: RowReader = {
     keys: (ids) => readKeys(run, ids),
@@ -78,7 +80,7 @@ export async function beginSession(
       const revision = view.revision + Number(announced);
       const notification = announced ? notificationText(revision, change) : null;
       await writeRareChanges(run, changes);
-      if (broken) throw new Error("A failed transaction cannot commit.");
+      if (failure) throw failure;
       const values = [...tableValues(state, changes), revision, notification];
       // If the write fails, Postgres takes the COMMIT for a ROLLBACK.
       await Promise.all([run(WRITE, values, "write"), run("COMMIT")]);
