@@ -2,6 +2,32 @@
 groups:
   - name: keyfleet
     rules:
+      # A dead process has no series, so these two remember each region for a day.
+      - alert: KeyfleetNoKeyService
+        expr: >-
+          group by (region) (last_over_time(keyfleet_process_info[1d]))
+          unless on (region) keyfleet_process_info{role="serve"}
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "No key service of {{ $labels.region }} is running. Its clients get no answer."
+      - alert: KeyfleetNoReplicator
+        expr: >-
+          max by (region) (keyfleet_lease_held) == 0
+          or (
+            group by (region) (last_over_time(keyfleet_process_info{role="replicate"}[1d]))
+            unless on (region) keyfleet_process_info{role="replicate"}
+          )
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "No replicator of {{ $labels.region }} is at work. It sends and receives no change, stops included."
+      - alert: KeyfleetNoMetrics
+        expr: absent(keyfleet_process_info)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Prometheus reads no keyfleet process, so the other alerts are blind."
       - alert: KeyfleetDatabaseDown
         expr: keyfleet_database_up == 0
         for: 1m

@@ -90,6 +90,24 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
     expect([...origins]).toEqual([fleet.endpoint]);
   });
 
+  it("shows a broken link's cause, and what it cannot know", async () => {
+    await page.goto(fleet.console);
+    await shows(card("Replicators"), new RegExp(`${A}\\s+dev`));
+    await fleet.json("fault", "cut", A, B);
+    const link = card("Links").getByRole("row", { name: new RegExp(`^${A} ${B}`) });
+    await shows(link, /broken.*unknown\s.*fault cut/s);
+    await fleet.json("fault", "down", C);
+    await shows(card("Replicators"), new RegExp(`${C}\\s+unknown`));
+    await shows(page.getByRole("main"), /Worst lag\s+unknown/i);
+    await open("Failover");
+    for (const title of ["Conflicts", "Quarantine"]) {
+      await shows(card(title), `${C} could not be checked`);
+      expect(await card(title).innerText()).not.toMatch(/No open|Nothing is/);
+    }
+    await fleet.json("fault", "clear");
+    await fleet.json("status", "--wait", "60s");
+  });
+
   it("shows markup in a tag as text, and finds the key by it", async () => {
     const Value = '<img src=x onerror="document.title=1"><b>bold</b>';
     const input = { KeyAttributes: DATA_KEY, Exportable: true, Tags: [{ Key: "<i>k", Value }] };

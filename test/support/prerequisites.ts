@@ -1,4 +1,12 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
 import { describe, it } from "vitest";
+
+/** On the PATH, or where Debian keeps its daemons. */
+export const findProgram = (name: string) =>
+  [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"]
+    .map((folder) => join(folder, name))
+    .find((path) => existsSync(path));
 
 /** `describe` for a suite that needs a tool. Without it: a loud skip, or under CI a failure. */
 export function describeIfPresent(found: unknown, need: string, name: string, body: () => void) {

@@ -2,6 +2,7 @@ export * from "./audit.ts";
 export * from "./clocks.ts";
 export * from "./conflicts.ts";
 export * from "./events.ts";
+export * from "./failures.ts";
 export * from "./inventory.ts";
 export * from "./key.ts";
 export * from "./key-attributes.ts";

@@ -26,6 +26,11 @@ export function formatVersion({ epoch, primary, sequence }: KeyVersion): string 
   return `${epoch}/${primary}/${sequence}`;
 }
 
+export function parseVersion(formatted: string): KeyVersion {
+  const [epoch, primary = "", sequence] = formatted.split("/");
+  return { epoch: Number(epoch), primary, sequence: Number(sequence) };
+}
+
 /**
  * Sequences keep up with the clock, so that a region which has forgotten its latest writes still
  * does not use their numbers again.

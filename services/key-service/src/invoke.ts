@@ -11,9 +11,8 @@ import {
   ServiceUnavailableException,
   ValidationException,
 } from "@keyfleet/aws-protocol";
-import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
+import { causeOf, describeBug, Refusal, type RefusalCode } from "@keyfleet/domain";
 import { CryptoInputError } from "@keyfleet/payment-crypto";
-import { SealingError } from "@keyfleet/sealing";
 import { authorizeCall } from "./access/authorize-call.ts";
 import { callEvent, isManagement, type Outcome } from "./audit/call-event.ts";
 import type { Call, CallRequest } from "./call.ts";
@@ -89,16 +88,10 @@ function audit(call: Call, outcome: Outcome): void {
 function exceptionFor(error: unknown, { region, operation, source }: Call): AwsException {
   if (error instanceof AwsException) return error;
   if (error instanceof CryptoInputError) return new ValidationException(error.message);
-  if (error instanceof Refusal) return new EXCEPTIONS[error.code](error.message);
-  // A stranger's message could quote the request, so only its kind and place are logged.
-  const cause = error instanceof SealingError ? messageOf(error) : describeWithoutMessage(error);
-  const requestId = source?.requestId;
-  region.logger.error("Internal error", { region: region.name, operation, requestId, cause });
+  if (error instanceof Refusal) {
+    return Object.assign(new EXCEPTIONS[error.code](error.message), { cause: causeOf(error) });
+  }
+  const fields = { region: region.name, operation, requestId: source?.requestId };
+  region.logger.error("Internal error", { ...fields, ...describeBug(error) });
   return new InternalServerException();
-}
-
-function describeWithoutMessage(error: unknown): string {
-  if (!(error instanceof Error)) return typeof error;
-  const frames = (error.stack ?? "").split("\n").filter((line) => line.startsWith("    at "));
-  return [error.name, ...frames.slice(0, 4).map((frame) => frame.trim())].join(" ");
 }

@@ -49,9 +49,10 @@ export class Follower {
       return await log.read(this.#topic, { cursor, limit: BATCH_SIZE, waitMs, signal });
     } catch (cause) {
       if (signal.aborted) throw cause;
+      const error = messageOf(cause);
       await store.transact((transaction) => {
-        if (transaction.state.links[this.#topic]?.error) return;
-        transaction.state = withLink(transaction.state, this.#topic, { error: messageOf(cause) });
+        if (transaction.state.links[this.#topic]?.error === error) return;
+        transaction.state = withLink(transaction.state, this.#topic, { error });
       });
       throw cause;
     }

@@ -98,7 +98,7 @@ export class Relay {
     try {
       await appendTexts(this.#context, texts);
     } catch (error) {
-      if (!relayError) await this.#report(messageOf(error));
+      if (relayError !== messageOf(error)) await this.#report(messageOf(error));
       throw error;
     }
     if (relayError) await this.#report(undefined);

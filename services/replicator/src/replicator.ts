@@ -18,6 +18,9 @@ export class Replicator {
   readonly #running: Promise<void>;
   readonly #clockWatch: ClockWatch;
   #shift: Shift | undefined;
+  #wasActive: boolean | undefined;
+  /** Hears whether it holds the lease, at first and at each change. */
+  onTurn: ((active: boolean) => void) | undefined;
 
   /** Starts at once. One that comes back under its old `name` need not wait for its old lease. */
   constructor(context: ReplicatorContext, name = context.random.bytes(8).toString("hex")) {
@@ -54,6 +57,8 @@ export class Replicator {
   async #holdLease(signal: AbortSignal): Promise<void> {
     const { store, clock, settings } = this.#context;
     const held = await store.transact((transaction) => this.#claim(transaction));
+    if (held !== this.#wasActive) this.onTurn?.(held);
+    this.#wasActive = held;
     if (held) this.#shift ??= new Shift(this.#context);
     else await this.#endShift();
     // This also keeps the store listening for the key services' writes.

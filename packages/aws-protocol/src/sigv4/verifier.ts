@@ -26,6 +26,15 @@ const AUTHORIZATION =
   /^AWS4-HMAC-SHA256 +Credential=([^/\s,]{1,128})\/((\d{8})\/([a-z0-9-]{1,64})\/([^/\s,]{1,64})\/aws4_request) *, *SignedHeaders=([^\s,A-Z]{1,1024}) *, *Signature=[0-9a-f]{64}$/;
 const SCOPE_REGION = /\/\d{8}\/([a-z0-9-]{1,64})\//;
 
+/** The secret is wrong, or something that was signed has changed on the way. */
+export class SignatureMismatch extends InvalidSignatureException {
+  constructor() {
+    super(
+      "The request signature we calculated does not match the signature you provided. Check your AWS Secret Access Key and signing method.",
+    );
+  }
+}
+
 export interface VerifiedSignature {
   readonly accessKeyId: string;
   readonly region: string;
@@ -86,11 +95,7 @@ export class SignatureVerifier {
     const requestHash = hashCanonicalRequest(request, claim.names, claim.signedHeaders);
     this.#expected.write(key.sign(amzDate, requestHash), "latin1");
     this.#given.write(authorization.slice(-SIGNATURE_LENGTH), "latin1");
-    if (!timingSafeEqual(this.#given, this.#expected)) {
-      throw new InvalidSignatureException(
-        "The request signature we calculated does not match the signature you provided. Check your AWS Secret Access Key and signing method.",
-      );
-    }
+    if (!timingSafeEqual(this.#given, this.#expected)) throw new SignatureMismatch();
     // Only a good signature adds an entry, so a stranger cannot push others' keys out.
     if (key !== cached?.key) this.#keys.set(claimText, { claim, secret, key });
     return claim.signer;

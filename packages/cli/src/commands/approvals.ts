@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { UsageError } from "../errors.ts";
 import { commandName, printResult, safe } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+import { printSurvey } from "./survey.ts";
 
 export function approvalsCommand(program: Command): void {
   const approvals = program.command("approvals").description("decide as one of an approval team");
@@ -12,19 +13,13 @@ export function approvalsCommand(program: Command): void {
     .action(async (flags: FleetFlags & { region?: string; all?: boolean }) => {
       const named = flags.region ? [flags.region] : [];
       const fleet = await fleetOf(flags, ...named);
-      const found: ApprovalView[] = [];
-      for (const region of flags.region ? named : fleet.regions) {
-        found.push(...(await (await fleet.regionOperator(region)).approvals({})));
-      }
-      const shown = found.filter(({ status }) => flags.all || status === "PENDING");
-      printResult(flags, shown, () =>
-        shown.length === 0
-          ? ["Nothing waits for approval."]
-          : [
-              ...shown.flatMap(describe),
-              `Decide with "${commandName()} approvals approve|reject ARN".`,
-            ],
+      const found = await fleet.survey(flags.region, async (operator) =>
+        (await operator.approvals({})).filter(({ status }) => flags.all || status === "PENDING"),
       );
+      printSurvey(flags, found, "Nothing waits for approval", (shown) => [
+        ...shown.flatMap(describe),
+        `Decide with "${commandName()} approvals approve|reject ARN".`,
+      ]);
     });
 
   for (const verb of ["approve", "reject"]) {

@@ -4,6 +4,7 @@ import { duration, wholeNumber } from "../arguments.ts";
 import { UsageError } from "../errors.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+import { printSurvey } from "./survey.ts";
 
 const MOST_PROBLEMS = 100;
 const PAGE_SIZE = 1000;
@@ -37,7 +38,11 @@ export function auditCommand(program: Command): void {
     .option("--after <number>", "the records that follow this one, for export", sequence)
     .option("--limit <number>", "how many at most", wholeNumber(1, 100_000), 50)
     .action(list);
-  fleetCommand(audit, "verify", "look for an altered or missing record; exit 1 if there is one")
+  fleetCommand(
+    audit,
+    "verify",
+    "look for an altered or missing record; exit 1 unless all is intact",
+  )
     .option("--region <region>", "one region's trail (default: all)")
     .option("--expect <end>", "NUMBER:HASH of an earlier verify, which must still be there", link)
     .action(verify);
@@ -52,25 +57,22 @@ export function auditCommand(program: Command): void {
     });
 }
 
-async function operatorsOf(flags: FleetFlags & { region?: string }) {
-  const fleet = await fleetOf(flags, ...(flags.region ? [flags.region] : []));
-  const regions = flags.region ? [flags.region] : fleet.regions;
-  return Promise.all(
-    regions.map(async (name) => [name, await fleet.regionOperator(name)] as const),
-  );
+function fleetFor(flags: FleetFlags & { region?: string }) {
+  return fleetOf(flags, ...(flags.region ? [flags.region] : []));
 }
 
 async function list(flags: ListFlags): Promise<void> {
   if (flags.after !== undefined && !flags.region) throw new UsageError("--after needs --region.");
-  const found: Listed[] = [];
-  for (const [region, operator] of await operatorsOf(flags)) {
-    for (const entry of await search(operator, flags)) found.push({ region, ...entry });
-  }
+  const fleet = await fleetFor(flags);
+  const { items: found, unreachable } = await fleet.survey(flags.region, async (operator, region) =>
+    (await search(operator, flags)).map((entry) => ({ region, ...entry })),
+  );
   const timeOf = ({ event }: Listed) => String(event.eventTime);
   found.sort(
     (a, b) => (flags.region ? 0 : timeOf(a).localeCompare(timeOf(b))) || a.sequence - b.sequence,
   );
-  printResult(flags, found.slice(-flags.limit), describeEntries);
+  const items = found.slice(-flags.limit);
+  printSurvey(flags, { items, unreachable }, "No record matches", describeEntries);
 }
 
 async function search(operator: RegionOperator, flags: ListFlags): Promise<TrailEntry[]> {
@@ -89,7 +91,6 @@ async function search(operator: RegionOperator, flags: ListFlags): Promise<Trail
 }
 
 function describeEntries(entries: Listed[]): string[] {
-  if (entries.length === 0) return ["No record matches."];
   const rows = entries.map(({ region, sequence, event }) => {
     const who = event.userIdentity as { userName?: string; type?: string } | undefined;
     const key = /:key\/(\w+)/.exec(JSON.stringify(event))?.[1] ?? "";
@@ -106,19 +107,23 @@ function describeEntries(entries: Listed[]): string[] {
 
 async function verify(flags: FleetFlags & { region?: string; expect?: Link }): Promise<void> {
   if (flags.expect && !flags.region) throw new UsageError("--expect needs --region.");
-  const regions = await Promise.all(
-    (await operatorsOf(flags)).map(async ([region, operator]) => {
-      return { region, ...(await verifyRegion(operator, flags.expect)) };
-    }),
+  const fleet = await fleetFor(flags);
+  const { items: regions, unreachable } = await fleet.survey(
+    flags.region,
+    async (operator, region) => [{ region, ...(await verifyRegion(operator, flags.expect)) }],
   );
-  const intact = regions.every(({ problems }) => problems.length === 0);
-  printResult(flags, { intact, regions }, () =>
-    regions.flatMap(({ region, records, end, problems }) => [
+  const intact = unreachable.length === 0 && regions.every(({ problems }) => problems.length === 0);
+  printResult(flags, { intact, regions, unreachable }, () => [
+    ...regions.flatMap(({ region, records, end, problems }) => [
       `${region}: ${problems.length > 0 ? paint("red", "broken") : paint("green", "intact")}, ` +
         `${count(records, "record")}, ending at ${safe(end)}`,
       ...problems.map((problem) => `  ${safe(problem)}`),
     ]),
-  );
+    ...unreachable.flatMap(({ region, error }) => [
+      `${region}: ${paint("yellow", "not checked")}, as it does not answer`,
+      ...error.split("\n").map((line) => `  ${safe(line)}`),
+    ]),
+  ]);
   if (!intact) process.exitCode = 1;
 }
 

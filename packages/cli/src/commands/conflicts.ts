@@ -2,6 +2,7 @@ import type { ConflictView } from "@keyfleet/key-service/operator";
 import type { Command } from "commander";
 import { commandName, count, printResult, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+import { printSurvey, surveyOrList } from "./survey.ts";
 
 export function conflictsCommand(program: Command): void {
   fleetCommand(program, "conflicts", "list the writes that a forced promotion overtook")
@@ -10,7 +11,10 @@ export function conflictsCommand(program: Command): void {
     .action(async (flags: FleetFlags & { all?: boolean; resolve?: string }) => {
       const { operator } = await fleetOf(flags);
       if (flags.resolve === undefined) {
-        return printResult(flags, await operator.conflicts({ all: flags.all }), describeConflicts);
+        const choice = { all: flags.all };
+        const list = () => operator.conflicts(choice);
+        const found = await surveyOrList(operator, operator.conflictSurvey(choice), list);
+        return printSurvey(flags, found, "No conflicts", describeConflicts);
       }
       printResult(flags, await operator.resolveConflict({ id: flags.resolve }), ({ resolved }) => [
         `Marked ${count(resolved, "conflict")} as dealt with.`,
@@ -19,7 +23,6 @@ export function conflictsCommand(program: Command): void {
 }
 
 function describeConflicts(conflicts: ConflictView[]): string[] {
-  if (conflicts.length === 0) return ["No conflicts."];
   const rows = conflicts.map(({ id, operation, acknowledgedBy, acknowledgedAt, resolved, now }) => {
     const state =
       now.status !== "CREATE_COMPLETE" ? now.status : now.enabled ? "enabled" : "stopped";

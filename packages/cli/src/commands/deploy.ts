@@ -67,7 +67,11 @@ function processCommand(program: Command, name: string, description: string): Co
     .description(description)
     .addOption(required("--config <file>", "the fleet config", "KEYFLEET_CONFIG"))
     .addOption(required("--region <region>", "the region to run", "KEYFLEET_REGION"))
-    .option("--monitor <address>", "HOST:PORT for /metrics, /healthz and /readyz");
+    .addOption(
+      new Option("--monitor <address>", "HOST:PORT for /metrics, /healthz and /readyz").env(
+        "KEYFLEET_MONITOR",
+      ),
+    );
 }
 
 function nextSteps({ compose, dir, regions }: InitOptions, config: string): string[] {

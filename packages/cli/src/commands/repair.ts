@@ -3,6 +3,7 @@
 import type { Command } from "commander";
 import { count, printResult, report, safe, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
+import { printSurvey, reportUnreachable, surveyOrList } from "./survey.ts";
 
 export function rebuildCommand(program: Command): void {
   fleetCommand(program, "rebuild <region>", "build a region's database anew from the log").action(
@@ -58,12 +59,16 @@ export function quarantineCommand(program: Command): void {
     .action(async (flags: FleetFlags & { clear?: boolean }) => {
       const { operator } = await fleetOf(flags);
       if (flags.clear) {
-        return printResult(flags, await operator.clearQuarantine({}), ({ cleared }) => [
+        const result = await operator.clearQuarantine({});
+        printResult(flags, result, ({ cleared }) => [
           `Cleared the quarantine of ${cleared.join(", ")}.`,
         ]);
+        // A key service of the first release names only those that it cleared.
+        return reportUnreachable(result.unreachable ?? []);
       }
-      printResult(flags, await operator.quarantine({}), (records) => {
-        if (records.length === 0) return ["Nothing is in quarantine."];
+      const list = () => operator.quarantine({});
+      const found = await surveyOrList(operator, operator.quarantineSurvey({}), list);
+      printSurvey(flags, found, "Nothing is in quarantine", (records) => {
         const rows = records.map(({ at, region, topic, offset, bytes, reason }) => {
           return [new Date(at).toISOString(), region, topic, offset, bytes, reason];
         });

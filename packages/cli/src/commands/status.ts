@@ -47,23 +47,29 @@ function describeStatus(status: FleetStatus): string[] {
           region.replicas,
           region.unpublished,
           region.quarantined,
+          region.activeReplicator ?? (region.unattended ? "none" : "unknown"),
         ]
       : [region.region, "unreachable"],
   );
-  const links = status.links.map(({ from, to, state, lagMs, backlog }) => {
-    return [from, to, state, lagMs === null ? "unknown" : formatDuration(lagMs), backlog];
+  const links = status.links.map(({ from, to, state, lagMs, backlog, backlogKnown }) => {
+    const lag = lagMs === null ? "unknown" : formatDuration(lagMs);
+    return [from, to, state, lag, (backlogKnown ?? state === "live") ? backlog : "unknown"];
   });
   const totals = [
     count(status.keys, "key"),
     count(status.conflicts, "open conflict"),
     count(status.quarantined, "quarantined record"),
   ];
+  const isPartial = status.regions.some(({ reachable }) => !reachable);
   const verdict = status.converged ? paint("green", "Converged") : paint("yellow", "Not converged");
   return [
-    ...table(["REGION", "STATE", "PRIMARIES", "REPLICAS", "UNPUBLISHED", "QUARANTINED"], regions),
+    ...table(
+      ["REGION", "STATE", "PRIMARIES", "REPLICAS", "UNPUBLISHED", "QUARANTINED", "REPLICATOR"],
+      regions,
+    ),
     ...(links.length > 0 ? ["", ...table(["FROM", "TO", "LINK", "LAG", "BACKLOG"], links)] : []),
     "",
-    `${verdict}: ${totals.join(", ")}.`,
+    `${verdict}: ${totals.join(", ")}${isPartial ? ", in the regions that answer" : ""}.`,
     ...status.problems.map((problem) => `  ${safe(problem)}`),
     ...(status.warnings ?? []).map((warning) => `${paint("yellow", "Warning")}: ${safe(warning)}`),
   ];

@@ -25,7 +25,10 @@ export async function reachDeployed(config: ConfigFile): Promise<Reach> {
         causes.push(messageOf(error));
       }
     }
-    throw new Refusal("unavailable", `No key service answers.\n${causes.join("\n")}`);
+    throw new Refusal(
+      "unavailable",
+      `No key service${region ? ` of ${region}` : ""} answers.\n${causes.join("\n")}`,
+    );
   }
 
   return {

@@ -44,6 +44,15 @@ const endpoints = z
   .array(z.string().refine(isOrigin, "must be http://HOST:PORT or https://HOST:PORT"))
   .min(1, "needs at least one");
 
+const addressRange = z
+  .string()
+  .refine(isAddressRange, "must be an IP address or a range such as 10.0.0.0/8, and not all (/0)");
+
+function isAddressRange(given: string): boolean {
+  const kinds = [z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()];
+  return kinds.some((kind) => kind.safeParse(given).success) && !given.endsWith("/0");
+}
+
 function isOrigin(given: string): boolean {
   return /^https?:\/\/[^/@?#]+\/?$/.test(given) && URL.canParse(given);
 }
@@ -167,6 +176,7 @@ export const configSchema = z.strictObject({
       auditDataPlane: z.boolean().optional(),
       maxCalls: z.int().min(1).max(4096).optional(),
       replicationFactor: z.int().min(1).max(10).optional(),
+      trustedProxies: z.array(addressRange).max(256, "takes at most 256").optional(),
       console: z.boolean().default(true),
     })
     .prefault({}),

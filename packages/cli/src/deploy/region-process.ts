@@ -11,6 +11,7 @@ import { Cleanup } from "../cleanup.ts";
 import { ConfigFile } from "../config/config-file.ts";
 import { loadClusters, loadKeyring, loadPostgres } from "../config/region-secrets.ts";
 import { CommandError } from "../errors.ts";
+import { FloodGuard } from "../flood-guard.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { jsonLogger, systemClock, systemRandom } from "../system.ts";
 import { listenOn } from "./listen.ts";
@@ -32,6 +33,8 @@ export interface Role {
   /** For the log's line that says that the process has started. */
   fields?: Record<string, string>;
   audit?: Region["audit"];
+  /** Its name, if it is one. */
+  replicator?: string;
 }
 
 export interface RegionProcess {
@@ -50,14 +53,18 @@ export async function runRegionProcess<Checked>(
   // Left alone, V8 lets the heap grow to four times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=50");
   const signal = stopSignal(["SIGINT", "SIGTERM"]);
-  const logger = jsonLogger((line) => process.stdout.write(line));
+  const output = jsonLogger((line) => process.stdout.write(line));
+  const logger = new FloodGuard(output, systemClock);
   const cleanup = new Cleanup();
+  cleanup.add(() => logger.close());
   try {
     const config = await ConfigFile.read(flags.config);
     const checked = await check(config);
     const { context, prepare } = await openContext(config, flags.region, logger, cleanup);
     let role: Role | undefined;
-    const metrics = new Metrics(() => [{ ...context, audit: role?.audit }]);
+    const metrics = new Metrics(() => [
+      { ...context, audit: role?.audit, replicator: role?.replicator },
+    ]);
     role = await start({ config, context, metrics, cleanup }, checked);
     const { requireReady, fields, prepare: prepareRole } = role;
 
@@ -67,7 +74,8 @@ export async function runRegionProcess<Checked>(
     const reload = async (next: ConfigFile) => {
       for (const apply of [await prepare(next), await prepareRole?.(next)]) apply?.();
     };
-    cleanup.add(watchConfig(config, { reload, logger, onVerdict: (ok) => metrics.noteConfig(ok) }));
+    const onVerdict = (valid: boolean) => metrics.noteConfig(valid);
+    cleanup.add(watchConfig(config, { region: flags.region, reload, logger, onVerdict }));
 
     logger.info("Started", { region: flags.region, ...fields, monitor: monitorUrl });
     if (!signal.aborted) await once(signal, "abort");

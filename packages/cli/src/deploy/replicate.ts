@@ -1,3 +1,4 @@
+import { hostname } from "node:os";
 import { Replicator } from "@keyfleet/replicator";
 import { type ProcessFlags, runRegionProcess } from "./region-process.ts";
 
@@ -6,9 +7,20 @@ export function runReplicate(flags: ProcessFlags): Promise<void> {
     flags,
     async () => {},
     async ({ context, cleanup }) => {
-      const replicator = new Replicator(context);
+      const { random, logger, store } = context;
+      // Containers can have the same host name and process id.
+      const name = `${hostname()}/${process.pid}/${random.bytes(3).toString("hex")}`;
+      const replicator = new Replicator(context, name);
+      replicator.onTurn = (active) => {
+        const fields = { region: store.region, replicator: name };
+        logger.info(active ? "This replicator is active" : "This replicator stands by", fields);
+      };
       cleanup.add(() => replicator.stop());
-      return { requireReady: () => replicator.requireReady() };
+      return {
+        fields: { replicator: name },
+        replicator: name,
+        requireReady: () => replicator.requireReady(),
+      };
     },
   );
 }

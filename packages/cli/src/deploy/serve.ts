@@ -1,18 +1,15 @@
 /** `keyfleet serve`: one key service of one region. */
 import type { Server as TlsServer } from "node:tls";
-import { controlPlaneRequests } from "@keyfleet/aws-protocol";
 import { consoleFiles } from "@keyfleet/console";
-import { type Logger, Refusal, sleep } from "@keyfleet/domain";
+import { Refusal, sleep } from "@keyfleet/domain";
 import {
   createServer,
   drain,
   type FleetAccess,
-  type Metrics,
   openRegion,
   type Region,
   regionOperator,
   remoteRegionOperator,
-  type ServerOptions,
 } from "@keyfleet/key-service";
 import { rebuildRegion } from "@keyfleet/replicator";
 import { loadAccess } from "../config/access.ts";
@@ -47,7 +44,8 @@ export function runServe(flags: ServeFlags): Promise<void> {
 }
 
 async function load(config: ConfigFile, flags: ServeFlags) {
-  const listen = flags.listen ?? config.region(flags.region)[0].listen ?? DEFAULT_LISTEN;
+  const [{ endpoints, listen: usual = DEFAULT_LISTEN }] = config.region(flags.region);
+  const listen = flags.listen ?? usual;
   const tls = await loadServerTls(config, flags.region);
   if (!isLoopback(listen) && !tls && !flags.allowPlainHttp) {
     throw new UsageError(
@@ -57,7 +55,7 @@ async function load(config: ConfigFile, flags: ServeFlags) {
   }
   const { endpointCa } = config.value;
   const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
-  return { config, listen, tls, ca, access: await loadAccess(config) };
+  return { config, endpoints, listen, tls, ca, access: await loadAccess(config) };
 }
 
 async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Promise<Role> {
@@ -81,7 +79,10 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
     clock: context.clock,
     findAccessKey: (id) => current.access.accessKey(id),
     maxCalls: config.value.settings.maxCalls,
-    onAnswer: reporter(metrics, context.logger),
+    logger: context.logger,
+    endpoints: () => current.endpoints,
+    trustedProxies: config.value.settings.trustedProxies,
+    onAnswer: (answered) => metrics.noteCall(answered),
     monitoring: { requireReady },
     files: config.value.settings.console ? consoleFiles() : undefined,
     tls: first.tls,
@@ -125,17 +126,5 @@ function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAcc
         name,
       );
     },
-  };
-}
-
-/** The data plane's answers are too many to log; its metrics count them. */
-function reporter(metrics: Metrics, logger: Logger): ServerOptions["onAnswer"] {
-  return (answered, requestId, caller) => {
-    metrics.noteCall(answered);
-    const { region, operation = "", errorCode: error, seconds } = answered;
-    if (error === "ThrottlingException" || !(error || operation in controlPlaneRequests)) return;
-    const [account, principal] = [caller?.accountId, caller?.name];
-    const ms = Math.round(seconds * 10_000) / 10;
-    logger.info("Call", { region, operation, requestId, account, principal, error, ms });
   };
 }

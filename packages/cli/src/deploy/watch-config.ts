@@ -1,5 +1,6 @@
 /** Reads the config again on SIGHUP, and when it or a file that it names changes. */
 import { statSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { type Logger, messageOf } from "@keyfleet/domain";
 import { ConfigFile } from "../config/config-file.ts";
 
@@ -9,6 +10,7 @@ const POLL_MS = 1000;
 const RETRY_MS = 15_000;
 
 interface Watcher {
+  region: string;
   /** Puts all of the config to use, or throws and none of it. */
   reload(config: ConfigFile): Promise<void>;
   onVerdict(valid: boolean): void;
@@ -16,8 +18,9 @@ interface Watcher {
 }
 
 /** Gives the function that ends the watch. */
-export function watchConfig(first: ConfigFile, { reload, onVerdict, logger }: Watcher): () => void {
-  const fixed = partsNeedingRestart(first);
+export function watchConfig(first: ConfigFile, watcher: Watcher): () => void {
+  const { region, reload, onVerdict, logger } = watcher;
+  const inUse = partsReadOnce(first, region);
   const stamps = new Map<string, string>();
   const changed = (files: Iterable<string>) =>
     [...files].filter((file) => {
@@ -28,6 +31,7 @@ export function watchConfig(first: ConfigFile, { reload, onVerdict, logger }: Wa
   changed(first.files);
   let turn = Promise.resolve();
   let retryAt = Infinity;
+  let refusedFor: string | undefined;
 
   async function readAgain(): Promise<void> {
     let config: ConfigFile | undefined;
@@ -35,12 +39,16 @@ export function watchConfig(first: ConfigFile, { reload, onVerdict, logger }: Wa
       config = await ConfigFile.read(first.path);
       await reload(config);
       logger.info("Reloaded the config");
-      if (partsNeedingRestart(config) !== fixed) {
-        logger.warn("Changes to name, settings, kafka, postgres and listen need a restart");
-      }
+      const parts = changedParts(inUse, partsReadOnce(config, region)).join(", ");
+      if (parts) logger.warn("Some changes need a restart", { region, parts });
       retryAt = Infinity;
+      refusedFor = undefined;
     } catch (error) {
-      logger.error("The config is refused; the old one stays in use", { cause: messageOf(error) });
+      const cause = messageOf(error);
+      if (cause !== refusedFor) {
+        logger.error("The config is refused; the old one stays in use", { cause });
+      }
+      refusedFor = cause;
       retryAt = Date.now() + RETRY_MS;
     }
     onVerdict(retryAt === Infinity);
@@ -50,11 +58,17 @@ export function watchConfig(first: ConfigFile, { reload, onVerdict, logger }: Wa
     retryAt = Infinity;
     turn = turn.then(readAgain);
   };
+  // A mere retry does not repeat its refusal in the log.
+  const onChange = () => {
+    refusedFor = undefined;
+    schedule();
+  };
 
   const timer = setInterval(() => {
-    if (changed(stamps.keys()) || Date.now() > retryAt) schedule();
+    if (changed(stamps.keys())) onChange();
+    else if (Date.now() > retryAt) schedule();
   }, POLL_MS);
-  process.on("SIGHUP", schedule);
+  process.on("SIGHUP", onChange);
   return () => clearInterval(timer);
 }
 
@@ -67,7 +81,18 @@ function stampOf(file: string): string {
   }
 }
 
-function partsNeedingRestart({ value }: ConfigFile): string {
-  const regions = value.regions.map(({ postgres, kafka, listen }) => [postgres, kafka, listen]);
-  return JSON.stringify([value.name, value.settings, value.kafka, regions]);
+/** By name. Of other regions, a process keeps only its connections to their clusters. */
+function partsReadOnce({ value }: ConfigFile, own: string): Map<string, unknown> {
+  const { postgres, listen } = value.regions.find(({ name }) => name === own) ?? {};
+  const parts = new Map<string, unknown>(
+    Object.entries({ name: value.name, settings: value.settings, postgres, listen }),
+  );
+  for (const { name, kafka = value.kafka } of value.regions) parts.set(`kafka of ${name}`, kafka);
+  return parts;
+}
+
+/** A part that is new is put to use as it is, and so joins those in use. */
+function changedParts(inUse: Map<string, unknown>, wanted: Map<string, unknown>): string[] {
+  for (const [name, part] of wanted) if (!inUse.has(name)) inUse.set(name, part);
+  return [...wanted.keys()].filter((name) => !isDeepStrictEqual(inUse.get(name), wanted.get(name)));
 }

@@ -19,6 +19,7 @@ import { identityOf } from "@keyfleet/sealing";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import { Cleanup } from "../cleanup.ts";
 import { CommandError } from "../errors.ts";
+import { FloodGuard } from "../flood-guard.ts";
 import { type KeysSource, readKeys } from "../keys-file.ts";
 import { writePrivateFile } from "../private-file.ts";
 import { systemClock } from "../system.ts";
@@ -82,7 +83,9 @@ export async function startDevFleet(options: DevFleetOptions): Promise<DevFleet>
 }
 
 async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFleet> {
-  const { port = DEFAULT_PORT, logger = SILENT, signal } = options;
+  const { port = DEFAULT_PORT, signal } = options;
+  const logger = new FloodGuard(options.logger ?? SILENT, systemClock);
+  cleanup.add(() => logger.close());
   const settings = { ...DEFAULT_SETTINGS, ...options.settings };
   const folder = await openDataFolder(options.dataDir);
   cleanup.add(folder.release);
@@ -121,10 +124,10 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const player = new ScenarioPlayer({ ...controls, operator: fleetOperator(access), onStep });
   cleanup.add(() => player.stop());
   const extraMethods = {
-    ...devMethods({ ...controls, player }),
+    ...devMethods({ ...controls, player, logger }),
     ...sampleKeyMethods(DEV_ACCOUNT, (name) => answeringRegion(regions, faults, name)),
   };
-  const serverOptions = { port, state, regions, clock, faults, errors, extraMethods };
+  const serverOptions = { port, state, regions, clock, logger, faults, errors, extraMethods };
   const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
   const runningFile = join(folder.path, RUNNING_FILE);
   writePrivateFile(runningFile, JSON.stringify(running));

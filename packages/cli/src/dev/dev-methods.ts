@@ -1,6 +1,6 @@
 /** The operator methods that only `keyfleet dev` has: faults, scenarios and the movable clock. */
 
-import { messageOf, Refusal, regionName } from "@keyfleet/domain";
+import { type Logger, messageOf, Refusal, regionName } from "@keyfleet/domain";
 import { type Bound, type FleetAccess, method } from "@keyfleet/key-service/operator";
 import {
   type ErrorFaults,
@@ -36,11 +36,12 @@ export interface DevControls {
   errors: ErrorFaults;
   clock: MovableClock;
   player: ScenarioPlayer;
+  logger: Logger;
   /** Resolves once the regions have acted on the deadlines that passed. */
   advanceClock(ms: number): Promise<void>;
 }
 
-export function devMethods({ faults, errors, clock, player, advanceClock }: DevControls) {
+export function devMethods({ faults, errors, clock, player, logger, advanceClock }: DevControls) {
   const listFaults = async () => ({
     faults: faults.list(),
     errors: errors.list(),
@@ -81,7 +82,9 @@ export function devMethods({ faults, errors, clock, player, advanceClock }: DevC
     playScenario: method("admin", scenarioChoice, async (fleet: FleetAccess, choice) => {
       const scenario = await readChosen(choice);
       for (const region of scenario.regions) requireRegion(fleet.regions(), region);
-      player.play(scenario).catch(() => {});
+      player.play(scenario).catch((error) => {
+        logger.warn("The scenario stopped", { cause: messageOf(error) });
+      });
       return listFaults();
     }),
     clock: method("read", nothing, readClock),

@@ -10,6 +10,8 @@ import type { LocalPostgres } from "@keyfleet/store/local-postgres";
 import type { Cleanup } from "../cleanup.ts";
 import { systemRandom } from "../system.ts";
 
+/** The folder's lock rules out a twin, so one name lets a restart take the lease at once. */
+export const DEV_REPLICATOR = "dev";
 const WITNESS_BEATS = 3;
 const DEADLINE_POLL_MS = 50;
 
@@ -62,8 +64,7 @@ export async function openDevRegion(
 
   let replicator: Replicator | undefined;
   const startReplicator = () => {
-    // The folder's lock rules out a twin, so one name lets a restart take the lease at once.
-    replicator ??= new Replicator(context, "dev");
+    replicator ??= new Replicator(context, DEV_REPLICATOR);
   };
   const stopReplicator = async () => {
     const stopping = replicator;

@@ -4,7 +4,7 @@ import { hash, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
 import { type AddressInfo, createServer as createProbe } from "node:net";
 import { consoleFiles } from "@keyfleet/console";
-import { type Clock, Refusal } from "@keyfleet/domain";
+import { type Clock, type Logger, Refusal } from "@keyfleet/domain";
 import {
   createServer,
   drain,
@@ -22,6 +22,7 @@ import { CommandError } from "../errors.ts";
 import type { SavedState } from "./data-folder.ts";
 import { DEV_ACCOUNT, DEV_HOST } from "./defaults.ts";
 import { requireRegion } from "./dev-methods.ts";
+import { DEV_REPLICATOR } from "./dev-region.ts";
 
 const DRAIN_LIMIT_MS = 2_000;
 
@@ -30,6 +31,7 @@ export interface DevServerOptions {
   state: SavedState;
   regions: ReadonlyMap<string, Region>;
   clock: Clock;
+  logger: Logger;
   faults: LinkFaults;
   errors: ErrorFaults;
   extraMethods: Methods<FleetAccess>;
@@ -37,13 +39,15 @@ export interface DevServerOptions {
 
 /** Resolves to the endpoint. */
 export async function startDevServer(options: DevServerOptions, cleanup: Cleanup): Promise<string> {
-  const { port, state, regions, clock, faults, errors, extraMethods } = options;
+  const { port, state, regions, clock, logger, faults, errors, extraMethods } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
     caller: { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS },
   };
   const fleet = fleetAccessOf(regions, faults);
-  const metrics = new Metrics(() => regions.values());
+  const metrics = new Metrics(() =>
+    [...regions.values()].map((region) => ({ ...region, replicator: DEV_REPLICATOR })),
+  );
   const requireReady = () =>
     Promise.all([...regions.values()].map(({ cache }) => cache.requireReady()));
   const server = createServer({
@@ -52,6 +56,8 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
     files: consoleFiles(),
     regions,
     clock,
+    // A terminal is no place for a line about every call.
+    logger: { info() {}, warn: logger.warn, error: logger.error },
     findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),
     around: (call, proceed) =>
       faults.isDown(call.region.name) ? Promise.reject(new HangUp()) : errors.around(call, proceed),

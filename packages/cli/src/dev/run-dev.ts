@@ -71,10 +71,11 @@ export async function runDev(flags: DevFlags): Promise<void> {
 function terminalLogger(): Logger {
   const at =
     (prefix: string) =>
-    (message: string, fields: LogFields = {}) => {
+    (message: string, { stack, ...fields }: LogFields = {}) => {
       const given = Object.entries(fields).filter(([, value]) => value !== undefined);
       const details = given.map(([name, value]) => `${name}: ${value}`).join(", ");
       report(`${prefix}${message}${details && ` (${details})`}`);
+      if (stack) report(String(stack));
     };
   return { info: at(""), warn: at("warning: "), error: at("error: ") };
 }

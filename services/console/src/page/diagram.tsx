@@ -54,7 +54,9 @@ export function Diagram({ fleet }: { fleet: Fleet }) {
             <title>{`${from} to ${to}: ${words}`}</title>
             <path d={path} marker-end={`url(#arrow-${tone})`} />
             {regions.length <= MOST_LABELLED_REGIONS && (
-              <text {...label}>{link?.backlog ? `${lag} +${number(link.backlog)}` : lag}</text>
+              <text {...label}>
+                {link?.backlogKnown && link.backlog ? `${lag} +${number(link.backlog)}` : lag}
+              </text>
             )}
           </g>
         );

@@ -1,5 +1,5 @@
 /** Before a failover, during one, and after: readiness, promotion, conflicts and quarantine. */
-import type { ConflictView } from "@keyfleet/key-service";
+import type { ConflictView, UnreachableRegion } from "@keyfleet/key-service";
 import { useState } from "preact/hooks";
 import { api } from "./api.ts";
 import type { Fleet } from "./fleet.ts";
@@ -30,6 +30,16 @@ function More({ total, shown, command }: { total: number; shown: number; command
     <>
       <p class="dim">{`And ${number(total - shown)} more:`}</p>
       <Command text={command} />
+    </>
+  );
+}
+
+function Unchecked({ regions = [] }: { regions: UnreachableRegion[] | undefined }) {
+  return (
+    <>
+      {regions.map(({ region, error }) => (
+        <p key={region} class="notice bad">{`${region} could not be checked: ${error}`}</p>
+      ))}
     </>
   );
 }
@@ -73,8 +83,8 @@ function Readiness({ fleet }: Props) {
 
 function Conflicts({ fleet }: Props) {
   const action = useAction();
-  const polled = usePoll(() => api.conflicts({}), 3000, [fleet.status.conflicts]);
-  const conflicts = polled.value ?? [];
+  const polled = usePoll(() => api.conflictSurvey({}), 3000, [fleet.status.conflicts]);
+  const { items: conflicts = [], unreachable } = polled.value ?? {};
   const mayResolve = fleet.may("resolveConflict");
   const resolve = ({ id }: ConflictView) =>
     action.run(() => api.resolveConflict({ id }).then(() => "Marked as dealt with."));
@@ -88,7 +98,8 @@ function Conflicts({ fleet }: Props) {
   return (
     <Card title="Conflicts">
       <Pending polled={polled} />
-      {polled.value?.length === 0 && (
+      <Unchecked regions={unreachable} />
+      {unreachable?.length === 0 && conflicts.length === 0 && (
         <Empty>No open conflicts. Writes that a forced promotion overtakes show here.</Empty>
       )}
       {conflicts.length > 0 && (
@@ -132,9 +143,15 @@ function Conflicts({ fleet }: Props) {
 
 function Quarantine({ fleet }: Props) {
   const action = useAction();
-  const polled = usePoll(() => api.quarantine({}), 30_000, [fleet.status.quarantined]);
-  const records = polled.value ?? [];
-  const clear = () => action.run(() => api.clearQuarantine({}).then(() => "The list is empty."));
+  const polled = usePoll(() => api.quarantineSurvey({}), 30_000, [
+    fleet.status.quarantined,
+    fleet.silent,
+  ]);
+  const { items: records = [], unreachable } = polled.value ?? {};
+  const clear = () =>
+    action.run(() =>
+      api.clearQuarantine({}).then(({ cleared }) => `Cleared in ${cleared.join(", ")}.`),
+    );
   const button = records.length > 0 && fleet.may("clearQuarantine") && (
     <button type="button" title="keyfleet quarantine --clear" onClick={clear}>
       Clear the list
@@ -143,7 +160,8 @@ function Quarantine({ fleet }: Props) {
   return (
     <Card title="Quarantine" aside={button}>
       <Pending polled={polled} />
-      {polled.value?.length === 0 && (
+      <Unchecked regions={unreachable} />
+      {unreachable?.length === 0 && records.length === 0 && (
         <Empty>Nothing is in quarantine. Forged, altered and undecodable records show here.</Empty>
       )}
       {records.length > 0 && (

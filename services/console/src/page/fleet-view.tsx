@@ -1,5 +1,5 @@
 import { Diagram } from "./diagram.tsx";
-import { type Fleet, linksOf } from "./fleet.ts";
+import { type Fleet, linksOf, replicatorOf } from "./fleet.ts";
 import { LagPlot } from "./lag-plot.tsx";
 import { Badge, Card, Empty, Table } from "./parts.tsx";
 import { duration, number } from "./words.ts";
@@ -7,12 +7,13 @@ import { duration, number } from "./words.ts";
 export function FleetView({ fleet }: { fleet: Fleet }) {
   const { keys, conflicts, quarantined, problems } = fleet.status;
   const links = linksOf(fleet);
-  const worstLagMs = Math.max(0, ...links.map(({ link }) => link?.lagMs ?? 0));
+  const lags = links.flatMap(({ link }) => link?.lagMs ?? []);
+  const worstLagMs = lags.length < links.length ? null : Math.max(0, ...lags);
   const answering = fleet.regions.length - fleet.silent.length;
   const figures = [
     ["Regions answering", `${answering} of ${fleet.regions.length}`, fleet.silent.length > 0],
     ["Keys", number(keys), false],
-    ["Worst lag", duration(worstLagMs), worstLagMs >= 1000],
+    ["Worst lag", duration(worstLagMs), worstLagMs === null || worstLagMs >= 1000],
     ["Open conflicts", number(conflicts), conflicts > 0],
     ["In quarantine", number(quarantined), quarantined > 0],
   ] as const;
@@ -49,13 +50,23 @@ export function FleetView({ fleet }: { fleet: Fleet }) {
                   <Badge tone={tone}>{words}</Badge>
                 </td>
                 <td>{duration(link?.lagMs)}</td>
-                <td>{link && number(link.backlog)}</td>
+                <td>{link?.backlogKnown ? number(link.backlog) : "unknown"}</td>
                 <td class="prose">{link?.error}</td>
               </tr>
             ))}
           </Table>
         </Card>
       )}
+      <Card title="Replicators">
+        <Table label="Replicators" columns={["Region", "Active replicator"]}>
+          {fleet.status.regions.map((region) => (
+            <tr key={region.region}>
+              <td>{region.region}</td>
+              <td class="mono">{replicatorOf(region)}</td>
+            </tr>
+          ))}
+        </Table>
+      </Card>
       {problems.length > 0 && (
         <Card title="Why the fleet has not converged">
           <ul>

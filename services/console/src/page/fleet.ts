@@ -29,8 +29,14 @@ export function healthOf(region: FleetStatus["regions"][number]): Reading {
   if (standing !== "ready") return { tone: "warn", words: "Catching up" };
   if (region.unvouched?.length) return { tone: "bad", words: "In doubt" };
   if (region.clockProblem) return { tone: "bad", words: "Wrong clock" };
+  if (region.unattended) return { tone: "bad", words: "No replicator" };
   if (allLinks(({ state }) => state !== "live")) return { tone: "warn", words: "Hears no peer" };
   return { tone: "good", words: "Healthy" };
+}
+
+export function replicatorOf(region: FleetStatus["regions"][number]): string {
+  if (!region.reachable) return "unknown";
+  return region.activeReplicator ?? (region.unattended ? "none" : "unknown");
 }
 
 /** Without a status, the receiver does not answer. */

@@ -1,5 +1,5 @@
 /** Audit records of calls that commit nothing themselves: reads, refusals, operator calls. */
-import { type AuditEvent, serviceEvent } from "@keyfleet/domain";
+import { type AuditEvent, FailureStreak, serviceEvent } from "@keyfleet/domain";
 import { TokenBucket } from "../access/token-bucket.ts";
 import type { RegionOptions } from "../region.ts";
 
@@ -13,6 +13,7 @@ const FLOOD_RECORDS_PER_SECOND = 20;
 export class AuditQueue {
   readonly #options: RegionOptions;
   readonly #flood = new TokenBucket();
+  readonly #failures: FailureStreak;
   #waiting: AuditEvent[] = [];
   #unreported = 0;
   #flushing: Promise<void> = Promise.resolve();
@@ -23,6 +24,11 @@ export class AuditQueue {
 
   constructor(options: RegionOptions) {
     this.#options = options;
+    this.#failures = new FailureStreak(options.logger, {
+      failed: "Audit records cannot be written; they wait",
+      recovered: "Audit records are written again",
+      fields: { region: options.store.region },
+    });
   }
 
   add(event: AuditEvent): void {
@@ -44,7 +50,10 @@ export class AuditQueue {
   /** Resolves once everything added so far is committed. */
   flush(): Promise<void> {
     const flushing = this.#flushing.then(() => this.#write());
-    this.#flushing = flushing.catch(() => this.#flushAfter(RETRY_DELAY_MS));
+    this.#flushing = flushing.catch((error) => {
+      this.#failures.add(error);
+      this.#flushAfter(RETRY_DELAY_MS);
+    });
     return flushing;
   }
 
@@ -81,6 +90,7 @@ export class AuditQueue {
       const batch = this.#waiting.slice(0, Math.min(left, MAX_BATCH));
       await store.transact((transaction) => transaction.audit(batch, keyring));
       this.#waiting.splice(0, batch.length);
+      this.#failures.end();
     }
   }
 }

@@ -129,7 +129,8 @@ export async function pruneTrail({ store, keyring }: Region, { through }: { thro
 }
 
 async function currentHead({ audit, store, keyring }: Region) {
-  await audit.flush();
+  // A database that takes no writes can still be read. The queue logs why its records wait.
+  await audit.flush().catch(() => {});
   const head = (await store.view()).state.audit;
   if (head) return { ...head, sealHolds: headHolds(head, keyring) };
   const strays = await store.auditRecords({ after: 0, through: Number.MAX_SAFE_INTEGER, limit: 1 });

@@ -12,10 +12,11 @@ import {
   RequestEntityTooLargeException,
   routeRequest,
   SerializationException,
+  type SignableRequest,
   SignatureVerifier,
   UnrecognizedClientException,
 } from "@keyfleet/aws-protocol";
-import type { Clock } from "@keyfleet/domain";
+import { type Clock, describeBug, type LogFields, type Logger } from "@keyfleet/domain";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
 import { strangerEvent } from "../audit/call-event.ts";
 import type { Caller, CallRequest } from "../call.ts";
@@ -23,7 +24,9 @@ import { auditRefusal, invoke } from "../invoke.ts";
 import type { Answered } from "../monitoring/metrics.ts";
 import type { Region } from "../region.ts";
 import { Admission } from "./admission.ts";
+import { type LoggedCall, logCall } from "./call-log.ts";
 import { endOfReads } from "./end-of-reads.ts";
+import { explainSignatureFailure } from "./signature-failures.ts";
 import { sourceOf } from "./source.ts";
 
 export interface AccessKey {
@@ -40,17 +43,20 @@ export interface AwsApiOptions {
   /** The region in a request's signature picks one of these. */
   regions: ReadonlyMap<string, Region>;
   clock: Clock;
+  logger: Logger;
+  /** Where clients call, to tell whether a proxy has rewritten Host. */
+  endpoints?: () => readonly string[];
   /** Asked at every request, so that a changed key takes effect at once. */
   findAccessKey(accessKeyId: string): AccessKey | undefined;
   /** Wraps every authenticated call. */
   around?: (call: CallRequest, proceed: Proceed) => Promise<object>;
   /** More calls than this at once are throttled. */
   maxCalls?: number | undefined;
-  onAnswer?: (answered: Answered, requestId: string, caller: Caller | undefined) => void;
+  onAnswer?: (answered: Answered) => void;
 }
 
 export function awsRoute(options: AwsApiOptions) {
-  const { regions, clock, findAccessKey, around, onAnswer } = options;
+  const { regions, clock, logger, findAccessKey, around, onAnswer } = options;
   const admission = new Admission(options.maxCalls);
   const verifier = new SignatureVerifier({
     findSecret: (accessKeyId) => findAccessKey(accessKeyId)?.secretAccessKey,
@@ -74,6 +80,23 @@ export function awsRoute(options: AwsApiOptions) {
     return { region, caller, operation, body: {}, invocationId, source };
   }
 
+  function signatureHolds(request: SignableRequest): boolean {
+    try {
+      return Boolean(verifier.verify(request, clock.now()));
+    } catch {
+      return false;
+    }
+  }
+
+  function explain(request: FastifyRequest, error: AwsException) {
+    const { exception, fields } = explainSignatureFailure(request, error, {
+      isKnown: (accessKeyId) => findAccessKey(accessKeyId) !== undefined,
+      holds: signatureHolds,
+      endpoints: options.endpoints?.() ?? [],
+    });
+    return { exception, signatureFailure: { source: sourceOf(request).address, ...fields } };
+  }
+
   /** A stranger goes into the trail of the region that it names, or else of the first. */
   function auditStranger(request: FastifyRequest, operation: Operation, error: AwsException) {
     const named = request.headers.authorization?.split("/")[2] ?? "";
@@ -87,7 +110,7 @@ export function awsRoute(options: AwsApiOptions) {
       call.body = Object.assign(parseBody(bytes), pathMembers);
       admission.begin();
     } catch (error) {
-      auditRefusal(call, asException(error as Error));
+      auditRefusal(call, asException(error));
       throw error;
     }
     try {
@@ -102,7 +125,8 @@ export function awsRoute(options: AwsApiOptions) {
     await endOfReads();
     let operation: Operation | undefined;
     let call: CallRequest | undefined;
-    let errorCode: string | undefined;
+    let exception: AwsException | undefined;
+    let signatureFailure: LogFields | undefined;
     try {
       const route = routeRequest(request);
       operation = route.operation;
@@ -111,31 +135,37 @@ export function awsRoute(options: AwsApiOptions) {
       sendAnswer(reply, route.plane, JSON.stringify(output));
     } catch (error) {
       if (error instanceof HangUp) return void reply.hijack().raw.destroy();
-      const exception = asException(error as Error);
-      errorCode = exception.code;
-      if (operation && !call) auditStranger(request, operation, exception);
+      exception = loggingBugs(logger, error, request);
+      if (operation && !call) {
+        if (exception === error) ({ exception, signatureFailure } = explain(request, exception));
+        auditStranger(request, operation, exception);
+      }
       refuseAwsRequest(exception, request, reply);
     }
     const seconds = (performance.now() - startedAt) / 1000;
-    onAnswer?.(
-      { region: call?.region.name, operation, errorCode, seconds },
-      request.id,
-      call?.caller,
-    );
+    report({ requestId: request.id, operation, call, exception, signatureFailure, seconds });
   }
 
   function onRequest(request: FastifyRequest, reply: FastifyReply, done: () => void): void {
     const refusal = admission.admit(request, reply);
-    if (!refusal) {
-      done();
-      return;
-    }
-    refuseAwsRequest(refusal, request, reply);
-    const answered = { region: undefined, operation: undefined, errorCode: refusal.code };
-    onAnswer?.({ ...answered, seconds: 0 }, request.id, undefined);
+    if (refusal) onError(refusal, request, reply);
+    else done();
   }
 
-  return { onRequest, handler };
+  /** Also answers what Fastify refuses before any handler runs. */
+  function onError(error: Error, request: FastifyRequest, reply: FastifyReply): void {
+    const exception = loggingBugs(logger, error, request);
+    refuseAwsRequest(exception, request, reply);
+    report({ requestId: request.id, exception, seconds: 0 });
+  }
+
+  function report(logged: LoggedCall): void {
+    const { call, operation, exception, seconds } = logged;
+    onAnswer?.({ region: call?.region.name, operation, errorCode: exception?.code, seconds });
+    logCall(logger, logged);
+  }
+
+  return { onRequest, handler, onError };
 }
 
 /** As one write, and with the content type as it is: Fastify would add a charset to text. */
@@ -148,17 +178,28 @@ function sendAnswer(reply: FastifyReply, plane: Plane, text: string): void {
   reply.hijack().raw.writeHead(200, headers).end(text);
 }
 
-/** Also answers what Fastify refuses before any handler runs. */
-export function refuseAwsRequest(error: Error, request: FastifyRequest, reply: FastifyReply): void {
+export function refuseAwsRequest(
+  error: AwsException,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): void {
   const plane: Plane = request.url === "/" ? "control" : "data";
-  const { status, headers, body } = errorResponse(plane, asException(error));
+  const { status, headers, body } = errorResponse(plane, error);
   reply.code(status).headers({ ...headers, "x-amzn-requestid": request.id ?? randomUUID() });
   reply.send(Buffer.from(body));
 }
 
-function asException(error: Error): AwsException {
+function loggingBugs(logger: Logger, error: unknown, { id }: FastifyRequest): AwsException {
+  const exception = asException(error);
+  if (exception !== error && exception instanceof InternalServerException) {
+    logger.error("Internal error", { requestId: id, ...describeBug(error) });
+  }
+  return exception;
+}
+
+function asException(error: unknown): AwsException {
   if (error instanceof AwsException) return error;
-  const { statusCode = 500, code } = error as FastifyError;
+  const { statusCode = 500, code } = (error ?? {}) as FastifyError;
   if (statusCode === 413) return new RequestEntityTooLargeException(MAX_BODY_BYTES);
   if (statusCode < 500) return new SerializationException(`The request is malformed (${code}).`);
   return new InternalServerException();

@@ -1,11 +1,18 @@
 import { AwsException, parseBody } from "@keyfleet/aws-protocol";
-import { messageOf, Refusal } from "@keyfleet/domain";
+import { causeOf, describeBug, type Logger, Refusal } from "@keyfleet/domain";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { type OperatorCall, operatorEvent } from "../audit/operator-event.ts";
+import { explained } from "../operator/fleet-access.ts";
 import { type FleetAccess, fleetMethods } from "../operator/fleet-methods.ts";
-import { type Access, type MethodAccess, type Methods, parseInput } from "../operator/method.ts";
+import {
+  type Access,
+  bindEach,
+  type MethodAccess,
+  type Methods,
+  parseInput,
+} from "../operator/method.ts";
 import { regionMethods } from "../operator/region-methods.ts";
-import { OPERATOR_PATH, REFUSAL_STATUS } from "../operator/wire.ts";
+import { InternalFailure, OPERATOR_PATH, REFUSAL_STATUS } from "../operator/wire.ts";
 import type { Region } from "../region.ts";
 import { sourceOf } from "./source.ts";
 
@@ -42,6 +49,7 @@ export function addOperatorRoutes(
   server: FastifyInstance,
   options: OperatorApiOptions,
   served: ReadonlyMap<string, Region>,
+  logger: Logger,
 ): void {
   const allFleetMethods: Methods<FleetAccess> = { ...fleetMethods, ...options.extraMethods };
 
@@ -72,7 +80,28 @@ export function addOperatorRoutes(
     };
     return region
       ? run<Region>(regionMethods, () => options.region(region))
-      : run(allFleetMethods, () => options.fleet(token));
+      : run(allFleetMethods, () => loggingBugsOf(options.fleet(token), call));
+  }
+
+  /** A fleet-wide method goes on without a region that fails, which must not hide a bug there. */
+  function loggingBugsOf(fleet: FleetAccess, call: OperatorCall): FleetAccess {
+    const operator = (region: string) => {
+      const methods = fleet.operator(region);
+      return bindEach(regionMethods, (name, input) =>
+        methods[name](input as never).catch((error) => {
+          throw loggingBug(error, call, region);
+        }),
+      );
+    };
+    return { regions: () => fleet.regions(), operator };
+  }
+
+  /** Gives what the caller may see of the error. */
+  function loggingBug(error: unknown, call: OperatorCall, region: string | undefined): unknown {
+    if (classify(error).status !== 500 || error instanceof InternalFailure) return error;
+    logger.error("Internal error", { region, ...fieldsOf(call), ...describeBug(error) });
+    const request = `request ${call.source.requestId}`;
+    return new InternalFailure(`Internal error. The key service's log has it under ${request}.`);
   }
 
   /** In the trail of the region that the call is about, if that one is served here. */
@@ -93,19 +122,32 @@ export function addOperatorRoutes(
     const call: OperatorCall = { operator: undefined, method: "unknown", readOnly: true, source };
     try {
       call.output = await answer(request, call);
-    } catch (error) {
+    } catch (thrown) {
+      const region = served.get(request.params.region ?? "")?.name;
+      const error = loggingBug(thrown, call, region);
       const { status, code } = classify(error);
       reply.code(status);
-      call.error = { code, message: messageOf(error) };
+      call.error = { code, message: explained(error) };
+      const fields = { region, ...fieldsOf(call), error: code, cause: causeOf(error) };
+      if (status === 503) logger.warn("Operator call failed", fields);
+      else if (code === "denied") logger.warn("Operator call denied", fields);
+      // The message of a malformed call could quote anything.
+      else if (status !== 500)
+        logger.info("Operator call refused", { ...fields, cause: undefined });
     }
     await audit(request, call);
     reply.headers({ "content-type": "application/json", "cache-control": "no-store" });
+    reply.header("x-amzn-requestid", request.id);
     reply.send(JSON.stringify(call.error ? { error: call.error } : (call.output ?? {})));
   }
 
   const limits = { bodyLimit: MAX_OPERATOR_BODY_BYTES };
   server.post(`${OPERATOR_PATH}/:method`, limits, handle);
   server.post(`${OPERATOR_PATH}/regions/:region/:method`, limits, handle);
+}
+
+function fieldsOf({ method, operator, source }: OperatorCall) {
+  return { method, operator, requestId: source.requestId, source: source.address };
 }
 
 function permits(operator: Operator, { access }: { access: MethodAccess }): boolean {
@@ -116,12 +158,13 @@ function permits(operator: Operator, { access }: { access: MethodAccess }): bool
 function requireSameOrigin({ headers }: Request): void {
   const { origin, host } = headers;
   if (origin === undefined || (URL.canParse(origin) && new URL(origin).host === host)) return;
-  throw new Denial(403, "The operator API takes no calls from other origins.");
+  const advice = "A proxy must pass Host on unchanged, with its port.";
+  throw new Denial(403, `The operator API takes no calls from other origins. ${advice}`);
 }
 
 function classify(error: unknown): { status: number; code: string } {
   if (error instanceof Denial) return { status: error.status, code: "denied" };
   if (error instanceof Refusal) return { status: REFUSAL_STATUS[error.code], code: error.code };
   if (error instanceof AwsException) return { status: 400, code: "invalid" };
-  return { status: 503, code: "unavailable" };
+  return { status: 500, code: "internal" };
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { Socket } from "node:net";
 import type { TlsOptions } from "node:tls";
 import { MAX_BODY_BYTES, UnknownOperationException } from "@keyfleet/aws-protocol";
 import Fastify, { type FastifyInstance } from "fastify";
@@ -21,20 +22,33 @@ export interface ServerOptions extends AwsApiOptions {
   /** By path. */
   files?: ReadonlyMap<string, StaticFile> | undefined;
   tls?: TlsOptions | undefined;
+  /** Addresses and CIDR ranges whose X-Forwarded-For is believed. */
+  trustedProxies?: string[] | undefined;
 }
 
 /** Both AWS planes and the operator API on one port. The caller listens and closes. */
 export function createServer(options: ServerOptions): FastifyInstance {
+  const { logger, trustedProxies = [] } = options;
+  const { onError, ...aws } = awsRoute(options);
   const server = Fastify({
+    trustProxy: trustedProxies.length > 0 && trustedProxies,
     https: options.tls ?? null,
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: REQUEST_TIMEOUT_MS,
     genReqId: () => randomUUID(),
-    frameworkErrors: refuseAwsRequest,
+    frameworkErrors: onError,
     // While it drains, the server answers what reaches it instead of refusing with a 503.
     return503OnClosing: false,
   }) as unknown as FastifyInstance;
   server.server.maxConnections = MAX_CONNECTIONS;
+  server.server.on("drop", () => {
+    logger.warn("Connection refused", { cause: `${MAX_CONNECTIONS} connections are open` });
+  });
+  server.server.on("tlsClientError", ({ code }: NodeJS.ErrnoException, socket: Socket) => {
+    // A load balancer's check connects and hangs up, which is no failure.
+    if (!code?.startsWith("ERR_SSL_")) return;
+    logger.warn("TLS handshake failed", { source: socket.remoteAddress, cause: code });
+  });
 
   // A signature covers the body's exact bytes, so nothing may parse them first.
   server.removeAllContentTypeParsers();
@@ -42,15 +56,15 @@ export function createServer(options: ServerOptions): FastifyInstance {
     done(null, body),
   );
 
-  server.route({ method: "POST", url: "/*", ...awsRoute(options) });
-  server.setErrorHandler(refuseAwsRequest);
+  server.route({ method: "POST", url: "/*", ...aws });
+  server.setErrorHandler(onError);
   // Any other method is refused before its body is read.
   server.addHook("onRequest", (request, reply, done) => {
     if (!request.is404) done();
     else
       refuseAwsRequest(new UnknownOperationException("Every operation is a POST."), request, reply);
   });
-  addOperatorRoutes(server, options.operator, options.regions);
+  addOperatorRoutes(server, options.operator, options.regions, logger);
   if (options.monitoring) addMonitoringRoutes(server, options.monitoring);
   for (const [path, { headers, body }] of options.files ?? []) {
     server.get(path, (_request, reply) => reply.headers(headers).send(body));

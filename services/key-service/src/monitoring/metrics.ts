@@ -1,8 +1,11 @@
 /** What Prometheus reads. Labels hold regions, operations and error codes, and nothing of a caller. */
+import { FailureStreak, type Logger } from "@keyfleet/domain";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import { type RegionStatus, regionStatus, type StatusSource } from "../operator/region-status.ts";
 
 const LATENCY_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
+/** Prometheus gives up after 10 s, and a frozen database must not pass for a dead process. */
+const STATUS_LIMIT_MS = 5_000;
 
 type Reading = [value: number, peer?: string];
 type Reader = (status: RegionStatus) => Reading[];
@@ -16,6 +19,7 @@ const GAUGES: Record<string, [help: string, read: Reader]> = {
   recovery_warnings: ["What a recovery could not get back", (s) => [[s.missing?.length ?? 0]]],
   topic_whole: ["0 while the topic lacks what a rebuild needs", (s) => [[Number(!s.refilling)]]],
   clock_right: ["0 while the clock is far from Postgres's", (s) => [[Number(!s.clockProblem)]]],
+  lease_held: ["0 while no replicator is at work", (s) => [[Number(!s.unattended)]]],
   primary_keys: ["Keys with this primary", (s) => [[s.primaries]]],
   replica_keys: ["Replicas held", (s) => [[s.replicas]]],
   unpublished_events: ["Writes that the log lacks", (s) => [[s.unpublished]]],
@@ -36,8 +40,8 @@ const GAUGES: Record<string, [help: string, read: Reader]> = {
       ),
   ],
   link_backlog_records: [
-    "Unread records of the peer",
-    (s) => s.links.map(({ from, backlog }) => [backlog, from]),
+    "Unread records of the peer; absent while that is unknown",
+    (s) => s.links.filter((link) => link.backlogKnown).map(({ from, backlog }) => [backlog, from]),
   ],
 };
 
@@ -48,15 +52,33 @@ export interface Answered {
   seconds: number;
 }
 
+/** A region as one process has it: a key service has `audit`, and a replicator its name. */
+interface Watched extends StatusSource {
+  logger: Logger;
+  audit?: { dropped: number } | undefined;
+  replicator?: string | undefined;
+}
+
+function statusInTime(region: StatusSource): Promise<RegionStatus> {
+  return new Promise((resolve, reject) => {
+    const giveUp = () => reject(new Error(`no answer within ${STATUS_LIMIT_MS} ms`));
+    const cancel = region.clock.schedule(STATUS_LIMIT_MS, giveUp);
+    regionStatus(region).then(resolve, reject).finally(cancel);
+  });
+}
+
 export class Metrics {
   readonly #registry = new Registry();
-  readonly #regions: () => Iterable<StatusSource & { audit?: { dropped: number } }>;
+  readonly #regions: () => Iterable<Watched>;
   readonly #calls = new Counter(this.#about("calls_total", "AWS calls", "operation", "outcome"));
   readonly #latency = new Histogram({
     ...this.#about("call_duration_seconds", "Time to answer an AWS call", "operation"),
     buckets: LATENCY_BUCKETS,
   });
   readonly #databaseUp = new Gauge(this.#about("database_up", "1 if Postgres answers"));
+  readonly #roles = new Gauge(this.#about("process_info", "1 for what this process is", "role"));
+  readonly #active = new Gauge(this.#about("replicator_active", "1 if this one holds the lease"));
+  readonly #failures = new Map<string, FailureStreak>();
   readonly #dropped = new Counter(
     this.#about("audit_dropped_total", "Calls not in the audit trail"),
   );
@@ -70,7 +92,7 @@ export class Metrics {
   });
   #watchesProcess = false;
 
-  constructor(regions: () => Iterable<StatusSource & { audit?: { dropped: number } }>) {
+  constructor(regions: () => Iterable<Watched>) {
     this.#regions = regions;
     this.noteConfig(true);
   }
@@ -93,14 +115,19 @@ export class Metrics {
     if (!this.#watchesProcess) collectDefaultMetrics({ register: this.#registry });
     this.#watchesProcess = true;
     const regions = [...this.#regions()];
-    const statuses = await Promise.all(regions.map((each) => regionStatus(each).catch(() => {})));
+    const statuses = await Promise.all(regions.map((each) => this.#statusOf(each)));
     for (const { gauge } of this.#gauges) gauge.reset();
     this.#dropped.reset();
-    for (const [index, { store, audit }] of regions.entries()) {
+    for (const [index, { store, audit, replicator }] of regions.entries()) {
       const { region } = store;
       const status = statuses[index];
       this.#databaseUp.set({ region }, Number(Boolean(status)));
       if (audit) this.#dropped.inc({ region }, audit.dropped);
+      if (audit) this.#roles.set({ region, role: "serve" }, 1);
+      if (replicator) {
+        this.#roles.set({ region, role: "replicate" }, 1);
+        this.#active.set({ region }, Number(status?.activeReplicator === replicator));
+      }
       for (const { gauge, read } of this.#gauges) {
         for (const [value, peer] of status ? read(status) : []) {
           gauge.set(peer ? { region, peer } : { region }, value);
@@ -108,6 +135,21 @@ export class Metrics {
       }
     }
     return this.#registry.metrics();
+  }
+
+  async #statusOf(watched: Watched): Promise<RegionStatus | undefined> {
+    const { region } = watched.store;
+    const failures =
+      this.#failures.get(region) ??
+      new FailureStreak(watched.logger, {
+        failed: "The metrics cannot read the database",
+        recovered: "The metrics read the database again",
+        fields: { region },
+      });
+    this.#failures.set(region, failures);
+    const status = await statusInTime(watched).catch((error) => void failures.add(error));
+    if (status) failures.end();
+    return status;
   }
 
   #about(name: string, help: string, ...labels: string[]) {

@@ -5,7 +5,7 @@ import { text } from "node:stream/consumers";
 import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
 import { bindEach } from "./method.ts";
 import { type RegionOperator, regionMethods } from "./region-methods.ts";
-import { OPERATOR_PATH, REFUSAL_STATUS } from "./wire.ts";
+import { InternalFailure, OPERATOR_PATH, REFUSAL_STATUS } from "./wire.ts";
 
 const REGION_READ_TIMEOUT_MS = 5_000;
 const TIMEOUT_MS = 120_000;
@@ -69,10 +69,13 @@ export async function callOperator<Output = unknown>(
     status = response.statusCode;
     answer = JSON.parse(await text(response));
   } catch (error) {
-    throw new Unreachable(endpoint, signal?.aborted ? `none within ${timeoutMs} ms` : error);
+    if (signal?.aborted) throw new Unreachable(endpoint, `none within ${timeoutMs} ms`);
+    const stranger = `something else answered with status ${status}, such as a proxy`;
+    throw new Unreachable(endpoint, error instanceof SyntaxError ? stranger : error);
   }
   if (status === 200) return answer as Output;
   const { code = "", message = `${endpoint} answered with status ${status}.` } = answer.error ?? {};
+  if (code === "internal") throw new InternalFailure(message);
   throw new Refusal(
     Object.hasOwn(REFUSAL_STATUS, code) ? (code as RefusalCode) : "invalid",
     message,

@@ -11,7 +11,7 @@ import {
   type WriteType,
 } from "@keyfleet/domain";
 import type { Region } from "../region.ts";
-import { allItems, askAny, type FleetAccess, type Page } from "./fleet-access.ts";
+import { allItems, askAny, type FleetAccess, type Page, type Survey } from "./fleet-access.ts";
 import { pageOfKeys } from "./key-views.ts";
 import { keyIdIn } from "./promote.ts";
 
@@ -58,27 +58,30 @@ export async function regionConflicts(
 export async function fleetConflicts(
   fleet: FleetAccess,
   { all }: { all?: boolean | undefined },
-): Promise<ConflictView[]> {
-  const lists = await askAny(fleet, (operator) =>
+): Promise<Survey<ConflictView>> {
+  const { answers, unreachable } = await askAny(fleet, (operator) =>
     allItems((after) => operator.conflicts({ after })),
   );
   const byId = new Map<string, ConflictView>();
-  for (const view of lists.flat()) {
+  for (const view of [...answers.values()].flat()) {
     const known = byId.get(view.id) ?? view;
     const newest = compareVersions(view.now.version, known.now.version) > 0 ? view : known;
     byId.set(view.id, { ...newest, resolved: view.resolved || known.resolved });
   }
-  return [...byId.values()]
+  const items = [...byId.values()]
     .filter(({ resolved }) => all || !resolved)
     .sort((a, b) => Date.parse(a.acknowledgedAt) - Date.parse(b.acknowledgedAt));
+  return { items, unreachable };
 }
 
 /** `id` is a conflict's id, or a key's id or ARN for all of its conflicts. */
 export async function resolveInFleet(fleet: FleetAccess, { id }: { id: string }) {
   const [key, version] = id.split("@");
   const keyId = keyIdIn(key) ?? "";
-  const answers = await askAny(fleet, (operator) => operator.resolveConflicts({ keyId, version }));
-  const resolved = Math.max(...answers.map((answer) => answer.resolved));
+  const { answers } = await askAny(fleet, (operator) =>
+    operator.resolveConflicts({ keyId, version }),
+  );
+  const resolved = Math.max(...[...answers.values()].map((answer) => answer.resolved));
   if (resolved === 0) throw new Refusal("not-found", "No reachable region knows that conflict.");
   return { resolved };
 }

@@ -1,5 +1,6 @@
-import { messageOf, Refusal } from "@keyfleet/domain";
+import { causeOf, messageOf, Refusal } from "@keyfleet/domain";
 import type { RegionOperator } from "./region-methods.ts";
+import { InternalFailure } from "./wire.ts";
 
 /** How the fleet-wide methods reach each region. */
 export interface FleetAccess {
@@ -14,38 +15,58 @@ export interface UnreachableRegion {
   error: string;
 }
 
-export function operatorOf(fleet: FleetAccess, region: string): RegionOperator {
+export function requireRegion(fleet: FleetAccess, region: string): void {
   const regions = fleet.regions();
-  if (regions.includes(region)) return fleet.operator(region);
+  if (regions.includes(region)) return;
   throw new Refusal("invalid", `${region} is not a region of this fleet: ${regions.join(", ")}.`);
 }
 
-export async function askAll<Answer>(
-  fleet: FleetAccess,
-  ask: (operator: RegionOperator, region: string) => Promise<Answer>,
-): Promise<{ answers: Map<string, Answer>; unreachable: UnreachableRegion[] }> {
+export function operatorOf(fleet: FleetAccess, region: string): RegionOperator {
+  requireRegion(fleet, region);
+  return fleet.operator(region);
+}
+
+/** An operator also gets the cause that AWS clients are spared. */
+export function explained(error: unknown): string {
+  const hasCause = error instanceof Refusal && error.cause !== undefined;
+  return hasCause ? `${error.message} Cause: ${causeOf(error)}` : messageOf(error);
+}
+
+type Ask<Answer> = (operator: RegionOperator, region: string) => Promise<Answer>;
+
+export async function askAll<Answer>(fleet: FleetAccess, ask: Ask<Answer>) {
   const regions = fleet.regions();
   const results = await Promise.allSettled(
     regions.map(async (region) => ask(fleet.operator(region), region)),
   );
   const answers = new Map<string, Answer>();
   const unreachable: UnreachableRegion[] = [];
+  const errors: unknown[] = [];
   for (const [index, result] of results.entries()) {
     const region = regions[index] ?? "";
-    if (result.status === "fulfilled") answers.set(region, result.value);
-    else unreachable.push({ region, reachable: false, error: messageOf(result.reason) });
+    if (result.status === "fulfilled") {
+      answers.set(region, result.value);
+    } else {
+      unreachable.push({ region, reachable: false, error: explained(result.reason) });
+      errors.push(result.reason);
+    }
   }
-  return { answers, unreachable };
+  return { answers, unreachable, errors };
 }
 
 /** As `askAll`, where no answer at all must not pass for an empty one. */
-export async function askAny<Answer>(
-  fleet: FleetAccess,
-  ask: (operator: RegionOperator, region: string) => Promise<Answer>,
-): Promise<Answer[]> {
-  const { answers, unreachable } = await askAll(fleet, ask);
-  if (answers.size > 0) return [...answers.values()];
-  throw new Refusal("unavailable", `No region answers: ${unreachable[0]?.error}`);
+export async function askAny<Answer>(fleet: FleetAccess, ask: Ask<Answer>) {
+  const { answers, unreachable, errors } = await askAll(fleet, ask);
+  if (answers.size > 0) return { answers, unreachable };
+  const bug = errors.find((error) => error instanceof InternalFailure);
+  const cause = unreachable[0] ? `: ${unreachable[0].error}` : ".";
+  throw bug ?? new Refusal("unavailable", `No region answers${cause}`);
+}
+
+/** What the regions that answer have, and which regions do not answer. */
+export interface Survey<Item> {
+  items: Item[];
+  unreachable: UnreachableRegion[];
 }
 
 export interface Page<Item> {

@@ -14,28 +14,38 @@ export type { FleetAccess };
 
 const nothing = z.object({});
 const oneRegion = z.object({ region: regionName });
+const conflictChoice = z.object({ all: z.boolean().optional() });
+
+async function fleetQuarantine(fleet: FleetAccess) {
+  const { answers, unreachable } = await askAny(fleet, async (operator, region) => {
+    return (await operator.quarantine({})).map((record) => ({ region, ...record }));
+  });
+  return { items: [...answers.values()].flat().sort((a, b) => b.at - a.at), unreachable };
+}
 
 export const fleetMethods = {
   status: method("read", nothing, fleetStatus),
   keyTable: method("read", keyTableRequest, keyTable),
   keyPage: method("read", keyPageRequest, keyPage),
   readiness: method("read", z.object({ lose: regionName }), readiness),
-  conflicts: method("read", z.object({ all: z.boolean().optional() }), fleetConflicts),
+  conflictSurvey: method("read", conflictChoice, fleetConflicts),
+  quarantineSurvey: method("read", nothing, fleetQuarantine),
+  /** These two are bare lists, which cannot say that a region did not answer. */
+  conflicts: method("read", conflictChoice, async (fleet: FleetAccess, choice) => {
+    return (await fleetConflicts(fleet, choice)).items;
+  }),
   quarantine: method("read", nothing, async (fleet: FleetAccess) => {
-    const lists = await askAny(fleet, async (operator, region) => {
-      return (await operator.quarantine({})).map((record) => ({ region, ...record }));
-    });
-    return lists.flat().sort((a, b) => b.at - a.at);
+    return (await fleetQuarantine(fleet)).items;
   }),
 
   /** One step; `promoteAll` runs them all. */
   promote: method("admin", promotionRequest, promoteStep),
   resolveConflict: method("admin", z.object({ id: z.string().max(300) }), resolveInFleet),
   clearQuarantine: method("admin", nothing, async (fleet: FleetAccess) => {
-    const cleared = await askAny(fleet, (operator, region) =>
-      operator.clearQuarantine({}).then(() => region),
+    const { answers, unreachable } = await askAny(fleet, (operator) =>
+      operator.clearQuarantine({}),
     );
-    return { cleared };
+    return { cleared: [...answers.keys()], unreachable };
   }),
   rebuild: method("admin", oneRegion, (fleet: FleetAccess, { region }) =>
     operatorOf(fleet, region).rebuild({}),

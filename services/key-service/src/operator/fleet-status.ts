@@ -29,14 +29,16 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   const links = reached.flatMap((status) =>
     status.links.map((link) => {
       const heldMs = answers.get(link.from)?.unpublishedForMs ?? 0;
-      return { ...link, lagMs: link.lagMs === null ? null : Math.max(link.lagMs, heldMs) };
+      const lagMs = link.lagMs === null ? null : Math.max(link.lagMs, heldMs);
+      return { backlogKnown: link.state === "live", ...link, lagMs };
     }),
   );
   const problems = [
     ...unreachable.map(({ region, error }) => `${region} does not answer: ${error}`),
     ...reached.flatMap((status) => problemsIn(status, names)),
-    ...links.flatMap(({ from, to, state }) => {
-      return state === "live" ? [] : `The link from ${from} to ${to} is ${state}.`;
+    ...links.flatMap(({ from, to, state, error }) => {
+      if (state === "live") return [];
+      return `The link from ${from} to ${to} is ${state}${error ? `: ${error}` : "."}`;
     }),
     ...differences(reached),
     ...clockDifferences(reached),

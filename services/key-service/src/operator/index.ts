@@ -5,7 +5,13 @@ export type { TrailEntry, TrailVerdict } from "../audit/trail.ts";
 export * from "./client.ts";
 export type { ConflictView } from "./conflicts.ts";
 export type { AliasView } from "./exposure.ts";
-export { allItems, type FleetAccess, type Page, type UnreachableRegion } from "./fleet-access.ts";
+export {
+  allItems,
+  type FleetAccess,
+  type Page,
+  type Survey,
+  type UnreachableRegion,
+} from "./fleet-access.ts";
 export { type FleetOperator, fleetOperator } from "./fleet-methods.ts";
 export type { FleetStatus } from "./fleet-status.ts";
 export type { KeyPage, TimelineEvent } from "./key-page.ts";

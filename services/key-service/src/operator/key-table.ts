@@ -1,7 +1,7 @@
 /** A page of the fleet's keys. Every region is asked, as one that is cut off has keys of its own. */
-import { Refusal, regionName } from "@keyfleet/domain";
+import { regionName } from "@keyfleet/domain";
 import { z } from "zod";
-import { askAll, type FleetAccess } from "./fleet-access.ts";
+import { askAny, type FleetAccess } from "./fleet-access.ts";
 import { accountsOf, type KeyRow, newestOf, rowOf } from "./key-row.ts";
 import { keySearch } from "./key-search.ts";
 import type { RegionOperator } from "./region-methods.ts";
@@ -51,8 +51,5 @@ export async function askAllBut<Answer>(
     regions: () => fleet.regions().filter((region) => !skip.includes(region)),
     operator: (region) => fleet.operator(region),
   };
-  const { answers, unreachable } = await askAll(rest, ask);
-  if (answers.size > 0) return answers;
-  const cause = unreachable[0] ? `: ${unreachable[0].error}` : ".";
-  throw new Refusal("unavailable", `No region answers${cause}`);
+  return (await askAny(rest, ask)).answers;
 }

@@ -1,10 +1,13 @@
 /** What would break if a region were lost now, each finding with the command that mends it. */
-import { arnIn, messageOf } from "@keyfleet/domain";
+import { arnIn, compareVersions, parseVersion, type ReplicaStatus } from "@keyfleet/domain";
 import type { AliasView } from "./exposure.ts";
-import { allItems, askAll, type FleetAccess, operatorOf } from "./fleet-access.ts";
+import { allItems, askAll, explained, type FleetAccess, requireRegion } from "./fleet-access.ts";
 import type { KeyView } from "./key-views.ts";
 
 const MAX_FINDINGS_PER_KIND = 1000;
+const SECOND_HAND =
+  "Its keys are judged by what the other regions have. Its aliases, and writes that did not reach them, are unknown.";
+const IN_STEP: ReplicaStatus = { status: "SYNCHRONIZED" };
 const AWS = "aws payment-cryptography";
 
 export interface Finding {
@@ -29,7 +32,7 @@ export async function readiness(
   fleet: FleetAccess,
   { lose }: { lose: string },
 ): Promise<Readiness> {
-  const lost = operatorOf(fleet, lose);
+  requireRegion(fleet, lose);
   const result: Readiness = { ready: true, lose, counts: {}, findings: [] };
   const add = (finding: Finding) => {
     const count = (result.counts[finding.kind] ?? 0) + 1;
@@ -40,23 +43,73 @@ export async function readiness(
   const { answers, unreachable } = await askAll(fleet, (operator) =>
     allItems((after) => operator.aliases({ after })),
   );
-  for (const { region, error } of unreachable) add(unreachableFinding(region, error));
+  for (const { region, error } of unreachable) {
+    const finding = unreachableFinding(region, error);
+    if (region === lose && answers.size > 0) finding.problem += ` (${SECOND_HAND})`;
+    add(finding);
+  }
   const ownAliases = answers.get(lose);
-  if (!ownAliases) return result;
   const survivors = fleet.regions().filter((region) => region !== lose);
+  if (!ownAliases) {
+    await askSurvivors(fleet, lose, [...answers.keys()], add);
+    return result;
+  }
   try {
     for (let after: string | undefined, more = true; more; more = after !== undefined) {
-      const page = await lost.exposedKeys({ after });
+      const page = await fleet.operator(lose).exposedKeys({ after });
       for (const key of page.items) keyFindings(key, survivors).forEach(add);
       after = page.next;
     }
   } catch (error) {
-    add(unreachableFinding(lose, messageOf(error)));
+    add(unreachableFinding(lose, explained(error)));
   }
   for (const [region, theirs] of answers) {
     if (region !== lose) aliasFindings(ownAliases, region, theirs).forEach(add);
   }
   return result;
+}
+
+/** Every region stores every key's event, so those that answer know the keys of one that is down. */
+async function askSurvivors(
+  fleet: FleetAccess,
+  lose: string,
+  answering: string[],
+  add: (finding: Finding) => void,
+): Promise<void> {
+  const survivors = fleet.regions().filter((region) => region !== lose);
+  const asked = { regions: () => answering, operator: (name: string) => fleet.operator(name) };
+  for (let after: string | undefined, more = true; more; more = after !== undefined) {
+    const { answers, unreachable } = await askAll(asked, (operator) => operator.keys({ after }));
+    for (const { region, error } of unreachable) add(unreachableFinding(region, error));
+    asked.regions = () => [...answers.keys()];
+    // The pages end at different keys, and only up to the first end are they all whole.
+    after = [...answers.values()].flatMap(({ next }) => next ?? []).sort()[0];
+    const byKey = new Map<string, Map<string, KeyView>>();
+    for (const [region, { items }] of answers) {
+      for (const view of items.filter(({ keyId }) => after === undefined || keyId <= after)) {
+        byKey.set(view.keyId, (byKey.get(view.keyId) ?? new Map()).set(region, view));
+      }
+    }
+    for (const views of byKey.values()) {
+      const key = [...views.values()].reduce((a, b) => (isNewer(b, a) ? b : a));
+      if (key.primary !== lose || key.status !== "CREATE_COMPLETE") continue;
+      const replication: KeyView["replication"] = {};
+      for (const region of key.replicas) {
+        // One that does not answer is a finding already.
+        replication[region] = answers.has(region) ? standingOf(views.get(region), key) : IN_STEP;
+      }
+      keyFindings({ ...key, replication }, survivors).forEach(add);
+    }
+  }
+}
+
+function standingOf(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
+  if (copy?.failure) return { status: "FAILED", reason: copy.failure };
+  return copy?.held && copy.version === newest.version ? IN_STEP : { status: "IN_PROGRESS" };
+}
+
+function isNewer(a: KeyView, b: KeyView): boolean {
+  return compareVersions(parseVersion(a.version), parseVersion(b.version)) > 0;
 }
 
 function unreachableFinding(region: string, error: string): Finding {

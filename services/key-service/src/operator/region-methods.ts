@@ -1,6 +1,14 @@
 /** What an operator can ask of one region. */
 
-import { keyId, Refusal, regionName, sequenceFloorAt, withAnnouncement } from "@keyfleet/domain";
+import {
+  isBug,
+  keyId,
+  messageOf,
+  Refusal,
+  regionName,
+  sequenceFloorAt,
+  withAnnouncement,
+} from "@keyfleet/domain";
 import { z } from "zod";
 import { decideApproval, listApprovals } from "../approval/decisions.ts";
 import { pruneTrail, searchTrail, trailCheck, trailSearch, verifyTrail } from "../audit/trail.ts";
@@ -59,7 +67,11 @@ export const regionMethods = {
   clearQuarantine: method("admin", nothing, ({ store }: Region) => store.clearQuarantine()),
   rebuild: method("admin", nothing, async ({ rebuild }: Region) => {
     if (!rebuild) throw new Refusal("invalid", "This key service has no access to the log.");
-    return rebuild();
+    // The log's failures, and a missing root key, come as plain errors.
+    return rebuild().catch((error) => {
+      if (error instanceof Refusal || isBug(error)) throw error;
+      throw new Refusal("unavailable", messageOf(error));
+    });
   }),
   announce: method("admin", nothing, ({ store }: Region) =>
     store.transact((transaction) => {

@@ -21,6 +21,8 @@ export interface LinkStatus {
   lagMs: number | null;
   /** Records in the sender's topic that the receiver has yet to read. */
   backlog: number;
+  /** Else `backlog` is only what it was when the topic was last read. Not in the first release. */
+  backlogKnown?: boolean;
   /** The sender's last heartbeat showed keys that the receiver has otherwise. Repair follows. */
   differs: boolean;
   error?: string | undefined;
@@ -58,6 +60,8 @@ export interface RegionStatus {
   missing?: string[];
   /** No replicator holds its lease. */
   unattended?: boolean;
+  /** The name of the one that does; the others stand by. */
+  activeReplicator?: string | undefined;
   /** Its topic lacks records that a rebuild would need. */
   refilling?: boolean;
   /** By identity of this region: how many secrets only it can open. */
@@ -80,7 +84,8 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
   const wrongClock = clockProblem(clock, now);
   const unpublished = await store.unpublishedWrites();
   const quarantined = await store.quarantined();
-  const { tallies } = state;
+  const { tallies, lease } = state;
+  const activeReplicator = lease && lease.until >= now ? lease.holder : undefined;
   const { digests, contentDigests } = keyDigestsOf(state);
   return {
     region: region.store.region,
@@ -101,7 +106,8 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     recounting: !contentDigests && state.lease?.keepsContentDigests === true,
     unvouched: state.unvouched ?? [],
     missing: state.missing ?? [],
-    unattended: (state.lease?.until ?? 0) < now,
+    unattended: activeReplicator === undefined,
+    activeReplicator,
     refilling: lacksRecords && state.lease?.keepsContentDigests === true,
     sealedTo: talliesUnder(tallies, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
@@ -126,6 +132,7 @@ function linkStatus(
     state: link?.error ? "broken" : silent ? "silent" : "live",
     lagMs: overdueMs === undefined ? null : Math.round(Math.max(link?.lagMs ?? 0, overdueMs)),
     backlog: link?.backlog ?? 0,
+    backlogKnown: !silent,
     differs: Object.keys(link?.differences ?? {}).length > 0,
     error: link?.error,
   };

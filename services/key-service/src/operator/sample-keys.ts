@@ -7,6 +7,7 @@ import { FULL_ACCESS } from "../call.ts";
 import { invoke } from "../invoke.ts";
 import type { Region } from "../region.ts";
 import { type Bound, method } from "./method.ts";
+import { InternalFailure } from "./wire.ts";
 
 const SAMPLE_KEY = {
   KeyAttributes: {
@@ -27,6 +28,7 @@ export function sampleKeyMethods(accountId: string, regionOf: (name: string) => 
   const call = (name: string, operation: Operation, body: Record<string, unknown>) => {
     const caller = { accountId, name: "console", policies: FULL_ACCESS };
     return invoke({ region: regionOf(name), caller, operation, body }).catch((error) => {
+      if (error.status === 500) throw new InternalFailure(messageOf(error));
       throw new Refusal(error.status >= 500 ? "unavailable" : "invalid", messageOf(error));
     });
   };

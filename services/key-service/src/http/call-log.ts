@@ -1,0 +1,35 @@
+/** The one line that an AWS call leaves in the log. */
+import { type AwsException, InternalServerException, type Operation } from "@keyfleet/aws-protocol";
+import { causeOf, type LogFields, type Logger } from "@keyfleet/domain";
+import { isManagement } from "../audit/call-event.ts";
+import type { CallRequest } from "../call.ts";
+
+export interface LoggedCall {
+  requestId: string;
+  operation?: Operation | undefined;
+  /** Once it is authenticated. */
+  call?: CallRequest | undefined;
+  exception?: AwsException | undefined;
+  signatureFailure?: LogFields | undefined;
+  seconds: number;
+}
+
+export function logCall(logger: Logger, logged: LoggedCall): void {
+  const { requestId, operation, call, exception, signatureFailure, seconds } = logged;
+  // The data plane's answers are too many to log; its metrics count them.
+  if (!exception && !(operation && isManagement(operation))) return;
+  // A bug is in the log already, from where its stack was caught.
+  if (exception instanceof InternalServerException) return;
+  const fields = {
+    ...{ region: call?.region.name, operation, requestId },
+    ...{ account: call?.caller.accountId, principal: call?.caller.name, error: exception?.code },
+    ms: Math.round(seconds * 10_000) / 10,
+  };
+  if (signatureFailure) {
+    logger.warn("Signature refused", { ...fields, ...signatureFailure });
+  } else if (exception?.status === 503 || exception?.status === 429) {
+    logger.warn("Call failed", { ...fields, cause: causeOf(exception) });
+  } else {
+    logger.info("Call", fields);
+  }
+}
