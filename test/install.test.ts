@@ -1,7 +1,15 @@
 /** The ways to get keyfleet: a fresh clone, a packed tarball, a git URL. */
 
-import { chmodSync, cpSync, existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { version } from "../package.json";
 import { ROOT } from "../scripts/sources.mjs";
@@ -83,6 +91,22 @@ describe("a packed tarball, installed without install scripts", () => {
     installed = await install("packed", "--ignore-scripts", `../keyfleet-${version}.tgz`);
     await runStory(installed);
     expect(statSync(folder).mode & 0o777).toBe(0o700);
+  });
+
+  it("holds every file that its docs link to", async () => {
+    const listing = await npm(clone, "pack", "--dry-run", "--json", "--ignore-scripts");
+    const packed = JSON.parse(listing)[0].files.map(({ path }) => path);
+    const linked = packed
+      .filter((path) => path.endsWith(".md"))
+      .flatMap((page) =>
+        [...readFileSync(join(clone, page), "utf8").matchAll(/\]\((?!http)([^)#]+)/g)].map(
+          ([, file]) => join(dirname(page), file),
+        ),
+      );
+    expect(linked).toEqual(
+      expect.arrayContaining(["infra/alerts.yml", "examples/failover.test.ts"]),
+    );
+    expect(linked.filter((path) => !packed.includes(path))).toEqual([]);
   });
 
   it("has a typed library entry", async () => {
