@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { identityOf, Keyring } from "@keyfleet/sealing";
-import { expect, it } from "vitest";
+import { expect, it, vi } from "vitest";
 import { systemRandom } from "../../packages/cli/src/system.ts";
 import { describeWithKafka, readAllRecords } from "../support/kafka.ts";
 import { query } from "../support/postgres.ts";
@@ -129,6 +129,7 @@ describeWithKafka("records that must not take effect", (kafka) => {
         .identities.push(identityOf(B, rootKey));
       return contents;
     };
+    const warn = vi.spyOn(fleet.partsOf(B).logger, "warn");
     fleet.partsOf(A).keyring.reload(withNewIdentity(A));
     const keyId = await fleet.createKey(A, [B]);
     const replica = async () => (await fleet.onKey(A, "GetKey", keyId)).ReplicationStatus[B];
@@ -137,6 +138,10 @@ describeWithKafka("records that must not take effect", (kafka) => {
       expect(await replica()).toEqual({ Status: "FAILED", StatusMessage }),
     );
     expect((await fleet.operator.status({})).converged).toBe(false);
+    const logged = warn.mock.calls.filter(([message]) => message === "A replica cannot be opened");
+    expect(logged.map(([, fields]) => fields)).toEqual([
+      { region: B, keyId, reason: StatusMessage },
+    ]);
 
     const contents = withNewIdentity(B);
     fleet.partsOf(B).keyring.reload({ ...contents, rootKeys: [...contents.rootKeys, rootKey] });

@@ -80,7 +80,7 @@ export class EventApplication {
   }
 
   async #applyKey(signed: Signed<KeyEvent>, verified: boolean): Promise<string | undefined> {
-    const { keyring } = this.#context;
+    const { keyring, logger } = this.#context;
     const { region, now } = this.#occasion;
     const { keyId } = signed.event.key.facts;
     const previous = await this.#transaction.key(keyId);
@@ -91,6 +91,9 @@ export class EventApplication {
     if (problem) return problem;
     const entry = applyKeyEvent(previous, signed, keyring, now);
     this.#transaction.putKey(entry);
+    if (entry.failure && entry.failure !== previous?.failure) {
+      logger.warn("A replica cannot be opened", { region, keyId, reason: entry.failure });
+    }
     if (!this.#source.live) return undefined;
     this.#audit.push(...appliedEvents(previous, entry, this.#occasion));
     const { version } = entry.key;

@@ -81,7 +81,11 @@ export async function runRegionProcess<Checked>(
     if (!signal.aborted) await once(signal, "abort");
     logger.info("Stopping", { region: flags.region });
   } finally {
-    setTimeout(() => process.exit(1), STOP_LIMIT_MS).unref();
+    setTimeout(() => {
+      const cause = `Work was still under way after ${STOP_LIMIT_MS} ms`;
+      logger.warn("Ending without a clean stop", { region: flags.region, cause });
+      process.exit(1);
+    }, STOP_LIMIT_MS).unref();
     await cleanup.run();
   }
 }
