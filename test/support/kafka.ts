@@ -14,11 +14,15 @@ import {
   type LocalKafkaOptions,
   startLocalKafka,
 } from "@keyfleet/log";
-import { afterAll, beforeAll, inject } from "vitest";
+import { type Admin, ConfigResourceTypes, Kafka, logLevel, type Producer } from "kafkajs";
+import { afterAll, beforeAll, expect, inject, vi } from "vitest";
+import { BrokerTrio } from "../../packages/lab/src/chaos/broker-trio.ts";
 import { describeIfPresent } from "./prerequisites.ts";
 
 /** The first start fetches Kafka. */
 const START_LIMIT_MS = 300_000;
+/** The source of a setting that a topic has of its own. */
+const TOPIC_CONFIG = 1;
 export const TEST_RETENTION_MS = 7 * 86_400_000;
 
 export interface TestKafka {
@@ -62,6 +66,66 @@ export function describeWithOwnKafka(
     });
     body(kafka);
   });
+}
+
+/** A suite with a cluster of three brokers of its own. It needs Java. */
+export function describeWithThreeBrokers(
+  name: string,
+  body: (kafka: TestKafka & { trio: BrokerTrio }) => void,
+): void {
+  describeIfPresent(findJava(), "Java 17", name, () => {
+    const kafka = createTestKafka();
+    beforeAll(async () => {
+      kafka.dataDir = mkdtempSync(join(tmpdir(), "keyfleet-test-kafka-"));
+      kafka.trio = new BrokerTrio(kafka.dataDir, console.warn);
+      await kafka.trio.start();
+      kafka.brokers.push(...kafka.trio.addresses);
+    }, START_LIMIT_MS);
+    afterAll(async () => {
+      await kafka.trio?.stop();
+      rmSync(kafka.dataDir, { recursive: true, force: true });
+    });
+    body(kafka);
+  });
+}
+
+/** The stock client, as an operator or another team would use it. */
+export function outsider(brokers: string[]) {
+  async function use(role: "admin" | "producer", task, options?: object) {
+    const kafka = new Kafka({
+      ...{ brokers, logLevel: logLevel.NOTHING, connectionTimeout: 20_000 },
+      retry: { initialRetryTime: 100, maxRetryTime: 1000, retries: 30 },
+    });
+    const client = kafka[role](options);
+    await client.connect();
+    return task(client).finally(() => client.disconnect());
+  }
+  const admin = (task: (admin: Admin) => Promise<unknown>) => use("admin", task);
+  const entries = (settings) => Object.entries(settings).map(([name, value]) => ({ name, value }));
+  return {
+    admin,
+    producer: (task: (producer: Producer) => Promise<unknown>, options?: object) =>
+      use("producer", task, options),
+    createTopic(topic: string, settings = {}, numPartitions = 1) {
+      const topics = [{ topic, numPartitions, configEntries: entries(settings) }];
+      return admin((it) => it.createTopics({ topics, waitForLeaders: false }));
+    },
+    /** Resolves once a broker shows the change. The topic's other settings stay. */
+    changeTopic: (name: string, changes: Record<string, string>) =>
+      admin(async (it) => {
+        const resource = { type: ConfigResourceTypes.TOPIC, name };
+        const own = async () => {
+          const { resources } = await it.describeConfigs({ resources: [resource] });
+          const set = resources[0].configEntries.filter(
+            (each) => each.configSource === TOPIC_CONFIG,
+          );
+          return Object.fromEntries(set.map((each) => [each.configName, each.configValue]));
+        };
+        const configEntries = entries({ ...(await own()), ...changes });
+        await it.alterConfigs({ resources: [{ ...resource, configEntries }] });
+        await vi.waitFor(async () => expect(await own()).toMatchObject(changes), 30_000);
+      }),
+  };
 }
 
 /** Every record that a region's topic holds, on any kind of log. */

@@ -1,4 +1,4 @@
-export { canOwnBrokers } from "./chaos/brokers.ts";
+export { type BrokerLayout, canOwnBrokers } from "./chaos/brokers.ts";
 export { runChaos } from "./chaos/chaos.ts";
 export { checkHistory } from "./check/check-history.ts";
 export type { History } from "./check/history.ts";
@@ -13,7 +13,8 @@ export { addRun, emptyReport, type Report } from "./report/report.ts";
 export { percent } from "./run/expectations.ts";
 export type { AwsCall, EndFault, FleetUnderTest } from "./run/fleet-under-test.ts";
 export type * from "./run/result.ts";
-export { chaosScenario, hitsBroker, simulatedScenario } from "./scenario/generate.ts";
+export { chaosScenario, simulatedScenario } from "./scenario/generate.ts";
 export * from "./scenario/index.ts";
+export { hitsBroker, needsThreeBrokers } from "./scenario/steps.ts";
 export { simulateSeeds } from "./simulator/many-seeds.ts";
 export { simulate } from "./simulator/simulate.ts";

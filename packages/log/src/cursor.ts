@@ -10,6 +10,8 @@ const MAX_BATCH_BYTES = 512_000;
 export interface MarkedRecord extends LogRecord {
   /** Differs between any two records that ever had the same offset. */
   mark: string;
+  /** Kafka's own note that a transaction has ended. The cursor passes it, and no reader gets it. */
+  isControl?: boolean;
 }
 
 /** A topic holds the offsets from `start` up to, but not including, `end`. */
@@ -63,7 +65,13 @@ export function toBatch(
   const last = records.at(-1);
   const unmoved = from.gap ? `${from.offset}:` : cursor;
   return {
-    records: records.map(({ offset, value }) => ({ offset, value })),
+    records: records
+      .filter(({ isControl }) => !isControl)
+      .map(({ offset, value, unreadable }) => ({
+        offset,
+        value,
+        ...(unreadable && { unreadable }),
+      })),
     cursor: last ? `${last.offset + 1}:${last.mark}` : unmoved,
     gap: from.gap,
     start: from.start,

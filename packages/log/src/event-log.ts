@@ -29,7 +29,7 @@ export interface ReadRequest {
 
 export interface LogBatch {
   records: LogRecord[];
-  /** Opaque. Equals the request's cursor when nothing was read and nothing was lost. */
+  /** Opaque. Equals the request's cursor when nothing was read, passed or lost. */
   cursor: string | undefined;
   /**
    * The topic does not continue from the cursor: records expired unread, or it was truncated,
@@ -46,6 +46,8 @@ export interface LogRecord {
   /** Never the record's identity: a topic that was truncated or replaced uses it again. */
   offset: number;
   value: Buffer;
+  /** Why the log cannot give what was written at this offset, and maybe at some before it. */
+  unreadable?: string;
 }
 
 /** Kafka's default limit on a batch is 1 MiB; this leaves room for its framing. */

@@ -10,6 +10,7 @@ export {
   startLocalKafka,
 } from "./local-kafka/local-kafka.ts";
 export { KAFKA_VERSION } from "./local-kafka/pinned-jars.ts";
+export { claimPorts } from "./local-kafka/ports.ts";
 export { findKafkaSource, type ProvidedKafka, provideKafka } from "./local-kafka/provide-kafka.ts";
 export { MemoryLog, type MemoryLogOptions } from "./memory-log.ts";
 export type { LogClock } from "./waiting-readers.ts";

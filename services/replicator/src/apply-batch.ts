@@ -86,7 +86,7 @@ class BatchApplication {
   }
 
   #noteWhereItBegins(): void {
-    const { from, batch, live } = this.#delivery;
+    const { from, batch } = this.#delivery;
     const link = this.#link;
     const start = batch.start ?? link.start ?? 0;
     const continues = from !== undefined && !batch.gap;
@@ -103,9 +103,13 @@ class BatchApplication {
       const whole = continues || (fromTheFirst && batch.records.length > 0);
       this.#update({ replay: { from: continues ? -1 : start, whole } });
     }
-    if (!batch.gap) return;
+    if (batch.gap) this.#refill();
+  }
+
+  /** The own topic has lost records, so a rebuild could not rely on it. */
+  #refill(): void {
     this.#update({ wholeFrom: -1 });
-    if (live) queueAnnouncement(this.#transaction, {});
+    if (this.#delivery.live) queueAnnouncement(this.#transaction, {});
   }
 
   /** The peer's last heartbeat says nothing of what came after it. */
@@ -146,7 +150,7 @@ class BatchApplication {
     if (replay) this.#update({ replay: replayedUpTo(replay, event, tallies) });
   }
 
-  #quarantine({ offset, value }: LogRecord, reason: string): void {
+  #quarantine({ offset, value, unreadable }: LogRecord, reason: string): void {
     const { topic, from } = this.#delivery;
     const { state, now } = this.#transaction;
     const sha256 = hash("sha256", value, "hex");
@@ -157,6 +161,7 @@ class BatchApplication {
     const begin = known && known.first <= offset ? known : { cursor: from, first: offset };
     this.#link.refused = { ...begin, last: Math.max(known?.last ?? 0, offset) };
     if (!this.#isOwn) this.#noteMissed();
+    else if (unreadable) this.#refill();
   }
 
   #update(changes: Partial<RegionState>): void {

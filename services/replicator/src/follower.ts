@@ -32,7 +32,7 @@ export class Follower {
     if (signal.aborted) return;
     const drained = keyring.retired.includes(topic) && batch.remaining === 0;
     // Even an empty batch is news after a failure or a start: the topic can be read.
-    if (batch.records.length > 0 || batch.gap || drained !== known?.drained) {
+    if (batch.cursor !== from || batch.gap || drained !== known?.drained) {
       const cursor = await applyBatch(this.#context, { topic, from, batch, live: true });
       if (cursor !== batch.cursor || signal.aborted) return;
     }

@@ -10,7 +10,8 @@ export type Inspected = { record: LogRecord } & (
 
 export function inspectBatch(batch: LogBatch, topic: string, keyring: Keyring): Inspected[] {
   const decoded = batch.records.map((record) => {
-    return { record, result: decodeEvent(record.value.toString()) };
+    const { unreadable: problem, value } = record;
+    return { record, result: problem ? { problem } : decodeEvent(value.toString()) };
   });
   const isHeartbeat = ({ result }: (typeof decoded)[number]) =>
     "event" in result && result.event.type === "Heartbeat";

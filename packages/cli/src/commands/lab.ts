@@ -19,8 +19,11 @@ export function chaosCommand(program: Command): void {
   labCommand(program, "chaos", "kill, freeze and cut real processes, Postgres and Kafka under load")
     .option("--duration <time>", "of the faults (default: the scenario's, else 60s)", duration)
     .addOption(
-      new Option("--brokers <layout>", "one Kafka broker, or one in each region")
-        .choices(["shared", "per-region"])
+      new Option(
+        "--brokers <layout>",
+        "one Kafka broker, one in each region, or a cluster of three",
+      )
+        .choices(["shared", "per-region", "three"])
         .default("shared"),
     )
     .action(async (scenario: string | undefined, flags: ChaosFlags) =>

@@ -1,10 +1,12 @@
 import { formatDuration } from "@keyfleet/domain/duration";
 import {
   addRun,
+  type BrokerLayout,
   canOwnBrokers,
   chaosScenario,
   emptyReport,
   hitsBroker,
+  needsThreeBrokers,
   problemsOf,
   runChaos,
   type Sample,
@@ -29,7 +31,7 @@ const NEEDS_JAVA = "needs a broker of the run's own: Java 17, and KAFKA_BROKERS 
 
 export interface ChaosFlags extends LabFlags {
   duration?: number;
-  brokers: "shared" | "per-region";
+  brokers: BrokerLayout;
 }
 
 export async function runChaosCommand(file: string | undefined, flags: ChaosFlags): Promise<void> {
@@ -43,7 +45,7 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
   const { result } = await runChaos(scenario, {
     ...{ seed, signal, clock: systemClock, onProgress: report, onStep: reportStep },
     keyfleet: [process.execPath, process.argv[1] ?? ""],
-    brokerPerRegion: flags.brokers === "per-region",
+    brokers: flags.brokers,
     onSample(sample) {
       load.sample();
       tell(sample);
@@ -74,16 +76,22 @@ async function scenarioFor(file: string | undefined, seed: number, flags: ChaosF
     throw new UsageError("--duration must be from 1s to 1h.");
   }
   const ownsBrokers = canOwnBrokers();
-  if (flags.brokers === "per-region" && !ownsBrokers) {
-    throw new CommandError(`--brokers per-region ${NEEDS_JAVA}`);
+  if (flags.brokers !== "shared" && !ownsBrokers) {
+    throw new CommandError(`--brokers ${flags.brokers} ${NEEDS_JAVA}`);
   }
-  if (file === undefined) return chaosScenario(seed, duration ?? DEFAULT_DURATION_MS, ownsBrokers);
+  const hasThree = flags.brokers === "three";
+  if (file === undefined) {
+    return chaosScenario(seed, duration ?? DEFAULT_DURATION_MS, ownsBrokers, hasThree);
+  }
 
   const read = await readScenario(file, "chaos");
   const scenario: Scenario = { ...read, duration: duration ?? read.duration };
   const [problem] = problemsOf(scenario, "chaos");
   if (problem) {
     throw new UsageError(`With this --duration, ${problem.path.join(".")} ${problem.message}.`);
+  }
+  if (!hasThree && scenario.timeline.some(needsThreeBrokers)) {
+    throw new UsageError(`To cut off or move a leader, ${file} needs --brokers three.`);
   }
   if (!ownsBrokers && scenario.timeline.some(hitsBroker)) {
     throw new CommandError(`To crash or pause a broker, ${file} ${NEEDS_JAVA}`);

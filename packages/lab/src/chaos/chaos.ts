@@ -5,7 +5,7 @@ import { SeededRandom } from "../random.ts";
 import { ActiveFaults } from "../run/active-faults.ts";
 import { type Run, runScenario, type Watcher } from "../run/run-scenario.ts";
 import type { Scenario } from "../scenario/scenario.ts";
-import { planClusters } from "./brokers.ts";
+import { type BrokerLayout, planClusters } from "./brokers.ts";
 import { initConfig } from "./fleet-config.ts";
 import { RealFleet } from "./real-fleet.ts";
 import { Workspace } from "./workspace.ts";
@@ -15,7 +15,7 @@ export interface ChaosOptions extends Watcher {
   /** The program, and first arguments, that stand for `keyfleet`. */
   keyfleet: string[];
   clock: Clock;
-  brokerPerRegion: boolean;
+  brokers: BrokerLayout;
   onProgress(message: string): void;
   /** Each line that the processes log, but those about single calls. */
   onLine(line: string): void;
@@ -29,12 +29,12 @@ export async function runChaos(scenario: Scenario, options: ChaosOptions): Promi
   let fleet: RealFleet | undefined;
   try {
     const config = await initConfig(keyfleet, join(folder, "fleet"), scenario);
-    const layout = { folder, perRegion: options.brokerPerRegion };
+    const layout = { folder, layout: options.brokers };
     fleet = new RealFleet(scenario, await planClusters(scenario.regions, layout, onProgress), {
-      ...{ keyfleet, config, workspace, clock, onLine },
+      ...{ keyfleet, config, workspace, clock, onLine, onProgress },
       ...{ faults: new ActiveFaults(scenario), random: random.fork("cuts") },
     });
-    await fleet.start(onProgress, signal);
+    await fleet.start(signal);
     return await runScenario(scenario, fleet, { runner: "chaos", seed, random }, options);
   } finally {
     await fleet?.close();

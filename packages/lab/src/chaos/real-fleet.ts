@@ -12,8 +12,9 @@ import {
   LAB_ACCOUNT,
 } from "../run/fleet-under-test.ts";
 import type { Scenario } from "../scenario/scenario.ts";
-import { type FaultStep, isLasting } from "../scenario/steps.ts";
+import { type FaultStep, hitsBroker, isLasting } from "../scenario/steps.ts";
 import type { Cluster } from "./brokers.ts";
+import { hitLeader } from "./leader-faults.ts";
 import { Keeper } from "./machine.ts";
 import { RealRegion, type Site } from "./real-region.ts";
 
@@ -46,11 +47,12 @@ export class RealFleet implements FleetUnderTest {
     }
   }
 
-  async start(onProgress: (message: string) => void, signal?: AbortSignal): Promise<void> {
+  async start(signal?: AbortSignal): Promise<void> {
+    const { onProgress } = this.#site;
     const regions = [...this.#regions.values()];
     onProgress(`Starting Kafka and ${regions.length} Postgres servers`);
     const servers = [...this.#brokers.values(), ...regions.map((it) => it.databaseKeeper)];
-    await Promise.all(servers.map((keeper) => keeper.follow()));
+    await Promise.all([...servers.map((keeper) => keeper.follow()), this.#trio?.start()]);
     signal?.throwIfAborted();
     onProgress("Starting the key services and replicators");
     for (const region of regions) {
@@ -65,7 +67,8 @@ export class RealFleet implements FleetUnderTest {
     for (const client of this.#clients.values()) client.close();
     await Promise.all([...this.#regions.values()].map((region) => region.close()));
     await Promise.allSettled([...this.#brokers.values()].map((keeper) => keeper.follow()));
-    if (this.#brokers.size === 0) await this.#deleteTopics([...this.#regions.keys()]);
+    if (this.#brokers.size === 0 && !this.#trio)
+      await this.#deleteTopics([...this.#regions.keys()]);
     await Promise.allSettled(this.#clusters.map(({ stop }) => stop()));
   }
 
@@ -101,7 +104,11 @@ export class RealFleet implements FleetUnderTest {
   }
 
   async inject(step: FaultStep): Promise<EndFault | undefined> {
-    const { faults } = this.#site;
+    const { faults, onProgress } = this.#site;
+    const trio = this.#trio;
+    if (trio && hitsBroker(step)) {
+      return this.#withLog((log) => hitLeader(step, { trio, log, onProgress }));
+    }
     if (isLasting(step) || step.do === "lose-region") faults.add(step);
     await this.#follow(step);
     if (!isLasting(step)) return undefined;
@@ -109,6 +116,10 @@ export class RealFleet implements FleetUnderTest {
       faults.remove(step);
       return this.#follow(step);
     };
+  }
+
+  get #trio() {
+    return this.#clusters[0]?.trio;
   }
 
   async #follow(step: FaultStep): Promise<void> {
@@ -139,13 +150,17 @@ export class RealFleet implements FleetUnderTest {
 
   /** A topic that cannot be deleted now is out of every region's reach all the same. */
   async #deleteTopics(regions: string[]): Promise<void> {
+    await this.#withLog((log) => Promise.allSettled(regions.map((it) => log.deleteTopic(it))));
+  }
+
+  /** Straight to the brokers, past the regions' links. */
+  async #withLog<Result>(task: (log: KafkaLog) => Promise<Result>): Promise<Result> {
     const clusterOf = (region: string) => ({
       brokers:
         this.#clusters.find((cluster) => cluster.regions.includes(region))?.addresses() ?? [],
     });
     const { topicPrefix } = this.#site.config;
     const log = new KafkaLog({ clusterOf, topicPrefix, retentionMs: this.settings.retentionMs });
-    await Promise.allSettled(regions.map((region) => log.deleteTopic(region)));
-    await log.close();
+    return task(log).finally(() => log.close());
   }
 }

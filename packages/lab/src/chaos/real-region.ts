@@ -15,6 +15,7 @@ export interface Site extends Pick<ServiceOptions, "workspace" | "onIncident" | 
   config: FleetConfig;
   faults: ActiveFaults;
   random: SeededRandom;
+  onProgress(message: string): void;
   /** True once the run is over, when everything is to be dead. */
   isClosing(): boolean;
 }

@@ -3,7 +3,7 @@
 import { execFile } from "node:child_process";
 import { rm } from "node:fs/promises";
 import { promisify } from "node:util";
-import { type LocalKafka, startLocalKafka } from "@keyfleet/log";
+import { type LocalKafka, type LocalKafkaOptions, startLocalKafka } from "@keyfleet/log";
 import { PostgresStore } from "@keyfleet/store";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import pg from "pg";
@@ -86,14 +86,12 @@ async function replaceFolder(target: string, source: string): Promise<void> {
 }
 
 export class Broker implements Machine {
-  readonly #dataDir: string;
-  readonly #onProgress: (message: string) => void;
+  readonly #options: LocalKafkaOptions;
   #kafka: LocalKafka | undefined;
   #running = false;
 
-  constructor(dataDir: string, onProgress: (message: string) => void) {
-    this.#dataDir = dataDir;
-    this.#onProgress = onProgress;
+  constructor(options: LocalKafkaOptions) {
+    this.#options = options;
   }
 
   get port(): number | undefined {
@@ -103,7 +101,7 @@ export class Broker implements Machine {
   async start(): Promise<void> {
     if (this.#running) return;
     if (this.#kafka) await this.#kafka.restart();
-    this.#kafka ??= await startLocalKafka({ dataDir: this.#dataDir, onProgress: this.#onProgress });
+    this.#kafka ??= await startLocalKafka(this.#options);
     this.#running = true;
   }
 

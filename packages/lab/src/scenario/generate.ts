@@ -5,7 +5,7 @@ import { EPISODES } from "./episodes.ts";
 import { problemsOf } from "./problems.ts";
 import type { Runner } from "./runners.ts";
 import type { Scenario } from "./scenario.ts";
-import type { Step } from "./steps.ts";
+import { hitsBroker, lengthOf, type Step } from "./steps.ts";
 import { STORIES } from "./stories.ts";
 
 const TROUBLES = { ...EPISODES, ...STORIES };
@@ -72,7 +72,12 @@ export function simulatedScenario(seed: number): Scenario {
 }
 
 /** Real processes take seconds to start, so troubles come one after another, and overlap a little. */
-export function chaosScenario(seed: number, duration: number, ownsBroker: boolean): Scenario {
+export function chaosScenario(
+  seed: number,
+  duration: number,
+  ownsBroker: boolean,
+  hasThreeBrokers = false,
+): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
   const scenario: Scenario = {
     ...fleetOf(seed, REGIONS.slice(0, 3), duration, random),
@@ -88,12 +93,29 @@ export function chaosScenario(seed: number, duration: number, ownsBroker: boolea
     const ms = Math.min(random.between(2000, 9000), duration - at);
     steps.push(...stepsOf(random.weighted(CHAOS_EPISODES), at, ms, scenario, random));
   }
-  const possible = steps.filter((step) => ownsBroker || !hitsBroker(step));
+  const possible = steps.filter((step) => (ownsBroker && !hasThreeBrokers) || !hitsBroker(step));
+  if (hasThreeBrokers) possible.push(...leaderTroubles(scenario, random.fork("leaders")));
   return withTimeline(scenario, possible, "chaos");
 }
 
-export function hitsBroker(step: Step): boolean {
-  return "process" in step && step.process === "broker";
+/** Each kind in turn, one at a time. Most outlast the 9 s after which Kafka elects another leader. */
+function leaderTroubles({ regions, duration }: Scenario, random: SeededRandom): Step[] {
+  const steps: Step[] = [];
+  let turn = random.between(0, 3);
+  for (let at = Math.min(5000, duration >> 2); at < duration - 500; turn++) {
+    const region = random.pick(regions);
+    const lasting = { at, region, for: Math.min(random.between(6000, 20_000), duration - at) };
+    const kinds: Step[] = [
+      { ...lasting, do: "crash", process: "broker" },
+      { ...lasting, do: "cut-leader" },
+      { at, region, do: "move-leader" },
+      { ...lasting, do: "pause", process: "broker" },
+    ];
+    const step = kinds[turn % kinds.length] as Step;
+    steps.push(step);
+    at += (lengthOf(step) ?? 0) + random.between(10_000, 25_000);
+  }
+  return steps;
 }
 
 function fleetOf(seed: number, regions: string[], duration: number, random: SeededRandom) {

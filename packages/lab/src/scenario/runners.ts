@@ -15,6 +15,8 @@ export const RUNNERS_OF_STEP: Record<Step["do"], readonly Runner[]> = {
   "database-outage": OWN_FLEET,
   crash: OWN_FLEET,
   pause: OWN_FLEET,
+  "cut-leader": ["chaos"],
+  "move-leader": ["chaos"],
   errors: ["dev"],
   "flaky-log": ["simulate"],
   "flaky-processes": ["simulate"],

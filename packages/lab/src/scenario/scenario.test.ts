@@ -11,6 +11,7 @@ const RUNS = { seed: 4, numRuns: 100 };
 it.each([
   ["simulate", simulatedScenario],
   ["chaos", (seed) => chaosScenario(seed, 120_000, seed % 2 === 0)],
+  ["chaos", (seed) => chaosScenario(seed, 120_000, true, true)],
 ])(
   "generates scenarios that %s accepts, and that read back from their text",
   (runner, generate) => {

@@ -63,6 +63,10 @@ const faultSteps = [
   /** Killed without warning, and started again when the step ends. */
   lasting("crash", { region, process, instance }),
   lasting("pause", { region, process, instance }),
+  /** The broker that leads the region's topic loses the controller, and nothing else. */
+  lasting("cut-leader", { region }),
+  /** Another broker takes over the region's topic, and the former leader follows it. */
+  once("move-leader", { region }),
   lasting("errors", {
     region: region.optional(),
     operation: faultOperation.optional(),
@@ -147,6 +151,14 @@ export function isOperatorStep(given: Step): given is OperatorStep {
 
 export function isClientStep(given: Step): given is StepOf<"call" | "hot-key"> {
   return given.do === "call" || given.do === "hot-key";
+}
+
+export function needsThreeBrokers(given: Step): given is StepOf<"cut-leader" | "move-leader"> {
+  return given.do === "cut-leader" || given.do === "move-leader";
+}
+
+export function hitsBroker(given: Step): given is FaultStep & { region: string } {
+  return needsThreeBrokers(given) || ("process" in given && given.process === "broker");
 }
 
 /** Whether the step is a state that ends, rather than a single act. */

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { CompressionTypes, ConfigResourceTypes, Kafka, logLevel } from "kafkajs";
+import { CompressionTypes, ConfigResourceTypes } from "kafkajs";
 import { expect, it, onTestFinished, vi } from "vitest";
 import {
   describeWithKafka,
+  outsider,
   readAllRecords,
   TEST_RETENTION_MS,
 } from "../../../../test/support/kafka.ts";
@@ -14,22 +15,7 @@ import { planTopic, reviewTopic, UnsuitableTopicError } from "./topic-settings.t
 describeWithKafka("KafkaLog", (kafka) => {
   const topicOf = (region) => `${kafka.topicPrefix}.${region}`;
 
-  /** The stock client, as an operator or a stranger would use it. */
-  async function asOutsider(role, task) {
-    const client = new Kafka({
-      brokers: kafka.brokers,
-      logLevel: logLevel.NOTHING,
-      connectionTimeout: 20_000,
-    })[role]();
-    await client.connect();
-    return task(client).finally(() => client.disconnect());
-  }
-
-  function createTopic(region, numPartitions, settings) {
-    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
-    const topics = [{ topic: topicOf(region), numPartitions, configEntries }];
-    return asOutsider("admin", (admin) => admin.createTopics({ topics, waitForLeaders: false }));
-  }
+  const others = outsider(kafka.brokers);
 
   logContract(() => {
     const log = kafka.openLog();
@@ -38,7 +24,7 @@ describeWithKafka("KafkaLog", (kafka) => {
       log,
       reopen: () => log.close().then(() => kafka.openLog()),
       expireAll: (region) =>
-        asOutsider("admin", async (admin) => {
+        others.admin(async (admin) => {
           await admin.fetchTopicOffsets(topicOf(region));
           await admin.deleteTopicRecords({ topic: topicOf(region), partitions: everything });
         }),
@@ -50,7 +36,7 @@ describeWithKafka("KafkaLog", (kafka) => {
     const logs = [1, 2, 3].map(() => kafka.openLog({ onWarning }));
     await Promise.all(logs.map((log) => log.append("made", buffers("a"))));
     const resource = { type: ConfigResourceTypes.TOPIC, name: topicOf("made") };
-    const { resources } = await asOutsider("admin", (admin) =>
+    const { resources } = await others.admin((admin) =>
       admin.describeConfigs({ resources: [resource] }),
     );
     const entries = resources[0].configEntries.map((each) => [each.configName, each.configValue]);
@@ -70,12 +56,12 @@ describeWithKafka("KafkaLog", (kafka) => {
     ["compacted", 1, { "cleanup.policy": "compact,delete" }, "cleanup.policy is compact,delete"],
     ["split", 3, {}, "it has 3 partitions"],
     ["brief", 1, { "retention.ms": "60000" }, "retention.ms is 60000, and must be 604800000"],
-    ["packed", 1, { "compression.type": "zstd" }, "compression.type is zstd"],
+    ["unwritable", 1, { "min.insync.replicas": "2" }, "min.insync.replicas is 2, and must be"],
     ["narrow", 1, { "max.message.bytes": "100000" }, "max.message.bytes is 100000"],
   ])(
     "writes nothing to a %s topic until it is replaced",
     async (region, count, settings, cause) => {
-      await createTopic(region, count, settings);
+      await others.createTopic(topicOf(region), settings, count);
       const log = kafka.openLog();
       await expect(log.prepare(region)).rejects.toThrow(UnsuitableTopicError);
       await expect(log.append(region, buffers("a"))).rejects.toThrow(cause);
@@ -87,12 +73,47 @@ describeWithKafka("KafkaLog", (kafka) => {
   );
 
   it("warns once of a topic that keeps records for longer", async () => {
-    await createTopic("lasting", 1, { "retention.ms": "-1" });
+    await others.createTopic(topicOf("lasting"), { "retention.ms": "-1" });
     const onWarning = vi.fn();
     const log = kafka.openLog({ onWarning });
     await log.prepare("lasting");
     await log.prepare("lasting");
     expect(onWarning.mock.calls).toEqual([[expect.stringContaining("retention.ms is -1")]]);
+  });
+
+  it.each([
+    ["compacted", { "cleanup.policy": "compact" }, "cleanup.policy is compact"],
+    ["brief", { "retention.ms": "3600000" }, "retention.ms is 3600000"],
+    ["narrow", { "max.message.bytes": "20000" }, "max.message.bytes is 20000"],
+    ["split", {}, "it has 3 partitions"],
+  ])("goes on with a topic in use that is made %s, and warns", async (name, changes, cause) => {
+    const region = `later-${name}`;
+    const topic = topicOf(region);
+    const onWarning = vi.fn();
+    const [running, restarted] = [kafka.openLog(), kafka.openLog({ onWarning })];
+    await running.append(region, buffers("a"));
+    await others.changeTopic(topic, changes);
+    const topicPartitions = [{ topic, count: 3 }];
+    if (name === "split") await others.admin((it) => it.createPartitions({ topicPartitions }));
+    const backlog = Array.from({ length: 100 }, (_, index) => Buffer.alloc(1000, index));
+    await running.append(region, backlog);
+    await restarted.append(region, backlog);
+    expect(await readAllRecords(running, region)).toEqual([
+      ...buffers("a"),
+      ...backlog,
+      ...backlog,
+    ]);
+    expect(onWarning.mock.calls).toEqual([[expect.stringContaining(cause)]]);
+  });
+
+  it("names the limit that a single record is over", async () => {
+    const log = kafka.openLog();
+    await log.append("tight", buffers("a"));
+    await others.changeTopic(topicOf("tight"), { "max.message.bytes": "2000" });
+    await vi.waitFor(
+      () => expect(log.append("tight", [Buffer.alloc(3000)])).rejects.toThrow("max.message.bytes"),
+      30_000,
+    );
   });
 
   it("says why the broker would not create a topic", async () => {
@@ -112,7 +133,7 @@ describeWithKafka("KafkaLog", (kafka) => {
     const log = kafka.openLog();
     await log.append("shared", buffers("before"));
     const messages = [{ key: "k", value: null }, { value: "packed" }];
-    await asOutsider("producer", (producer) =>
+    await others.producer((producer) =>
       producer.send({ topic: topicOf("shared"), messages, compression: CompressionTypes.GZIP }),
     );
     await log.append("shared", buffers("after"));
@@ -158,11 +179,12 @@ it("asks for two copies of each record where there are three brokers, and warns 
   const { replicationFactor, settings } = planTopic(policy, 5);
   expect([replicationFactor, settings["min.insync.replicas"]]).toEqual([3, "2"]);
   const layout = { partitionCount: 1, replicaCount: 3, brokerCount: 5 };
-  expect(reviewTopic(policy, layout, settings)).toEqual({ faults: [], warnings: [] });
-  expect(reviewTopic(policy, layout, { "min.insync.replicas": "1" }).warnings).toEqual([
+  const review = (change) => reviewTopic(policy, { ...layout, settings, ...change });
+  expect(review({})).toEqual({ faults: [], warnings: [] });
+  expect(review({ settings: { "min.insync.replicas": "1" } }).warnings).toEqual([
     expect.stringContaining("min.insync.replicas is 1"),
   ]);
-  expect(reviewTopic(policy, { ...layout, replicaCount: 1 }, settings).warnings).toEqual([
+  expect(review({ replicaCount: 1, settings: {} }).warnings).toEqual([
     "its replication factor is 1, not 3",
   ]);
 });

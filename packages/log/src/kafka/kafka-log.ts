@@ -1,4 +1,3 @@
-import { setMaxListeners } from "node:events";
 import { emptyBatch, hasNews } from "../cursor.ts";
 import {
   checkRecordSizes,
@@ -8,18 +7,16 @@ import {
   type ReadRequest,
 } from "../event-log.ts";
 import { Turns } from "../turns.ts";
+import type { TopicLayout } from "./brokers.ts";
 import { type KafkaCluster, parseAddress } from "./cluster.ts";
 import { readTopic } from "./read-topic.ts";
-import { TopicClient } from "./topic-client.ts";
-import {
-  planTopic,
-  reviewTopic,
-  type TopicPolicy,
-  UnsuitableTopicError,
-} from "./topic-settings.ts";
+import { settled } from "./refusal.ts";
+import { TopicReader } from "./topic-reader.ts";
+import { type TopicPolicy, UnsuitableTopicError } from "./topic-settings.ts";
+import { TopicWriter } from "./topic-writer.ts";
 
 export interface KafkaLogOptions extends TopicPolicy {
-  /** The cluster that holds a region's topic. */
+  /** The cluster that holds a region's topic. It is asked for again at each connection. */
   clusterOf(region: string): KafkaCluster;
   /** A region's topic is `<topicPrefix>.<region>`. */
   topicPrefix: string;
@@ -27,22 +24,24 @@ export interface KafkaLogOptions extends TopicPolicy {
   timeoutMs?: number;
   /** Told once about each setting of an existing topic that weakens a guarantee. */
   onWarning?(message: string): void;
+  /** Told when readers go over to a topic's new leader. */
+  onNotice?(message: string): void;
 }
 
 interface Topic {
   name: string;
-  cluster: KafkaCluster;
-  writer: TopicClient;
+  cluster(): KafkaCluster;
+  writer: TopicWriter;
   writes: Turns;
   /** A connection serves one request at a time, so each waiting reader needs its own. */
-  idleReaders: TopicClient[];
+  idleReaders: TopicReader[];
+  /** The address that was last read from. */
+  leader?: string;
 }
 
 const DEFAULT_TIMEOUT_MS = 5_000;
 /** A long wait is cut into polls, since a silent broker looks like a quiet topic until one ends. */
 const LONGEST_POLL_MS = 2_000;
-const BATCH_BYTES = 256_000;
-const RECORD_OVERHEAD_BYTES = 20;
 
 /** One single-partition topic per region. It connects on first use, and again after a failure. */
 export class KafkaLog implements EventLog {
@@ -64,21 +63,13 @@ export class KafkaLog implements EventLog {
     const { writer, writes } = topic;
     // The time spent waiting for a turn counts, so that a queue cannot stretch the bound.
     await this.#bounded(topic, this.#timeoutMs, undefined, (signal, renew) =>
-      writes.take(async () => {
-        for (const batch of splitIntoBatches(records)) {
-          await writer.settled(signal, async () => {
-            if (!writer.isAtLeader) await this.#prepare(topic, signal);
-            await writer.produce(batch, signal);
-          });
-          renew();
-        }
-      }),
+      writes.take(() => writer.append(records, signal, renew)),
     );
   }
 
   async read(region: string, request: ReadRequest): Promise<LogBatch> {
     const topic = this.#topic(region);
-    const reader = topic.idleReaders.pop() ?? new TopicClient(topic.cluster, topic.name);
+    const reader = topic.idleReaders.pop() ?? this.#newReader(topic);
     const isOver = () => this.#closed || request.signal?.aborted;
     const waitEnd = performance.now() + request.waitMs;
     const waitLeftMs = () =>
@@ -90,11 +81,15 @@ export class KafkaLog implements EventLog {
           waitLeftMs() + this.#timeoutMs,
           request.signal,
           (signal) =>
-            reader.settled(signal, () =>
-              readTopic(reader, { ...request, waitMs: waitLeftMs() }, signal),
+            settled(signal, () =>
+              readTopic(reader, { ...request, waitMs: waitLeftMs() }, signal).catch((error) => {
+                reader.doubtLeader();
+                throw error;
+              }),
             ),
         );
-        if (hasNews(batch) || waitLeftMs() === 0) return batch;
+        if (batch.records.length > 0) reader.trustLeader();
+        if (hasNews(batch) || batch.cursor !== request.cursor || waitLeftMs() === 0) return batch;
       }
     } catch (error) {
       if (!isOver()) throw error;
@@ -107,14 +102,22 @@ export class KafkaLog implements EventLog {
 
   /** Creates the region's topic if it is missing, and rejects if it is unsuitable. */
   async prepare(region: string): Promise<void> {
-    const topic = this.#topic(region);
-    await this.#asWriter(topic, (signal) => this.#prepare(topic, signal));
+    await this.#asWriter(region, (writer, signal) => writer.prepare(signal));
   }
 
   /** For drills and tests. The next append creates the topic again. */
   async deleteTopic(region: string): Promise<void> {
-    const topic = this.#topic(region);
-    await this.#asWriter(topic, (signal) => topic.writer.delete(signal));
+    await this.#asWriter(region, ({ admin }, signal) => admin.delete(signal));
+  }
+
+  /** For drills and tests. Undefined: there is no such topic. */
+  async layoutOf(region: string): Promise<TopicLayout | undefined> {
+    return this.#asWriter(region, ({ admin }, signal) => admin.find(signal));
+  }
+
+  /** For drills and tests, on a cluster that soon elects each partition's preferred leader. */
+  async moveLeader(region: string): Promise<void> {
+    await this.#asWriter(region, ({ admin }, signal) => admin.moveLeader(signal));
   }
 
   async close(): Promise<void> {
@@ -125,21 +128,27 @@ export class KafkaLog implements EventLog {
     }
   }
 
-  async #prepare({ name, writer }: Topic, signal: AbortSignal): Promise<void> {
-    const layout =
-      (await writer.findLeader(signal)) ??
-      (await writer.create((brokerCount) => planTopic(this.#options, brokerCount), signal));
-    const { faults, warnings } = reviewTopic(this.#options, layout, await writer.settings(signal));
-    if (faults.length > 0) throw new UnsuitableTopicError(name, faults);
-    for (const warning of warnings.map((text) => `Kafka topic ${name}: ${text}`)) {
-      if (!this.#warned.has(warning)) this.#options.onWarning?.(warning);
-      this.#warned.add(warning);
-    }
+  #newReader(topic: Topic): TopicReader {
+    return new TopicReader(topic.cluster, topic.name, (leader) => {
+      const former = topic.leader ?? leader;
+      topic.leader = leader;
+      if (leader === former) return;
+      this.#options.onNotice?.(`Kafka topic ${topic.name}: its leader is ${leader}, not ${former}`);
+    });
   }
 
-  #asWriter(topic: Topic, task: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  #warn(warning: string): void {
+    if (!this.#warned.has(warning)) this.#options.onWarning?.(warning);
+    this.#warned.add(warning);
+  }
+
+  #asWriter<Result>(
+    region: string,
+    task: (writer: TopicWriter, signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
+    const topic = this.#topic(region);
     return this.#bounded(topic, this.#timeoutMs, undefined, (signal) =>
-      topic.writes.take(() => topic.writer.settled(signal, () => task(signal))),
+      topic.writes.take(() => settled(signal, () => task(topic.writer, signal))),
     );
   }
 
@@ -151,7 +160,6 @@ export class KafkaLog implements EventLog {
     task: (signal: AbortSignal, renew: () => void) => Promise<Result>,
   ): Promise<Result> {
     const call = new AbortController();
-    setMaxListeners(topic.cluster.brokers.length + 1, call.signal);
     const timer = setTimeout(() => call.abort(new Error(`no answer in ${limitMs} ms`)), limitMs);
     const onInterrupt = () => call.abort();
     interrupt?.addEventListener("abort", onInterrupt);
@@ -173,10 +181,12 @@ export class KafkaLog implements EventLog {
     const known = this.#topics.get(region);
     if (known) return known;
     const name = kafkaTopicName(this.#options.topicPrefix, region);
-    const cluster = this.#options.clusterOf(region);
-    if (cluster.brokers.length === 0) throw new Error(`No Kafka broker is given for ${region}`);
-    for (const address of cluster.brokers) parseAddress(address);
-    const writer = new TopicClient(cluster, name);
+    const cluster = () => this.#options.clusterOf(region);
+    const { brokers } = cluster();
+    if (brokers.length === 0) throw new Error(`No Kafka broker is given for ${region}`);
+    for (const address of brokers) parseAddress(address);
+    const onWarning = (warning: string) => this.#warn(warning);
+    const writer = new TopicWriter(cluster, name, { ...this.#options, onWarning });
     const topic = { name, cluster, writer, writes: new Turns(), idleReaders: [] };
     this.#topics.set(region, topic);
     return topic;
@@ -191,19 +201,4 @@ export function kafkaTopicName(topicPrefix: string, region: string): string {
     );
   }
   return name;
-}
-
-function* splitIntoBatches(records: readonly Buffer[]): Generator<Buffer[]> {
-  let batch: Buffer[] = [];
-  let bytes = 0;
-  for (const record of records) {
-    if (batch.length > 0 && bytes + record.length > BATCH_BYTES) {
-      yield batch;
-      batch = [];
-      bytes = 0;
-    }
-    batch.push(record);
-    bytes += record.length + RECORD_OVERHEAD_BYTES;
-  }
-  if (batch.length > 0) yield batch;
 }

@@ -1,85 +1,48 @@
 /**
- * The one importer of kafkajs, loaded on first use. Only its wire protocol and SASL are used: its
- * producer and consumer retry, reorder and reset offsets out of the caller's sight (docs/kafka.md).
- * These modules are private to kafkajs, which is why its version is pinned exactly.
+ * The one importer of kafkajs, loaded on first use. Its public producer and admin do what they can.
+ * The rest goes over a `Wire`, made of modules that are private to kafkajs, which is why its version
+ * is pinned exactly. docs/kafka.md says what is left to which, and why.
  */
 import { createRequire } from "node:module";
 import type { Socket } from "node:net";
-import type { KafkaSasl } from "./cluster.ts";
+import type * as kafkajs from "kafkajs";
+import { formatAddress, type KafkaSasl, parseAddress } from "./cluster.ts";
+import { type Decoder, decodeFetch, decodeMetadata, type Responses } from "./responses.ts";
 
 const load = createRequire(import.meta.url);
 
-/** The version of each request that is sent. Brokers speak all of them from Kafka 2.3 on. */
-export const API_VERSIONS = {
-  ApiVersions: 2,
-  Metadata: 6,
-  Produce: 7,
-  Fetch: 11,
-  ListOffsets: 3,
-  CreateTopics: 3,
-  DeleteTopics: 1,
-  DescribeConfigs: 2,
-} as const;
+/** The version of each request that a wire sends. Brokers speak all of them from Kafka 2.3 on. */
+const API_VERSIONS = { ApiVersions: 2, Metadata: 7, Fetch: 11, ListOffsets: 3, CreateTopics: 3 };
+const OWN_DECODERS: Partial<Record<Api, (decoder: Decoder) => object>> = {
+  Metadata: decodeMetadata,
+  Fetch: decodeFetch,
+};
+/** Version 7 of Metadata, which kafkajs lacks, differs from 6 only in its response. */
+const ENCODED_AS = { ...API_VERSIONS, Metadata: 6 };
+const CLIENT_ID = "keyfleet";
+const TIMES = {
+  // A broker takes one login a second, so the default of 10 s would fail on shorter sessions.
+  reauthenticationThreshold: 1_000,
+  // kafkajs times nothing out: a call is ended by destroying its socket.
+  connectionTimeout: 86_400_000,
+  requestTimeout: 86_400_000,
+  enforceRequestTimeout: false,
+};
 
 export type Api = keyof typeof API_VERSIONS;
-
-export interface Outcome {
-  errorCode: number;
-  errorMessage?: string | null;
-}
-
-export interface FetchedMessage {
-  offset: string;
-  timestamp: string;
-  value: Buffer | null;
-}
-
-interface FetchedPartition extends Outcome {
-  highWatermark: string;
-  /** kafkajs's name for the log start offset. */
-  lastStartOffset: string;
-  messages: FetchedMessage[];
-}
-
-interface VersionRange {
-  apiKey: number;
-  minVersion: number;
-  maxVersion: number;
-}
-
-/** The parts of each response that are read. */
-export interface Responses {
-  ApiVersions: Outcome & { apiVersions: VersionRange[] };
-  Metadata: {
-    brokers: { nodeId: number; host: string; port: number }[];
-    controllerId: number;
-    topicMetadata: {
-      topicErrorCode: number;
-      partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[];
-    }[];
-  };
-  Produce: { topics: { partitions: Outcome[] }[] };
-  Fetch: { responses: { partitions: FetchedPartition[] }[] };
-  ListOffsets: { responses: { partitions: (Outcome & { offset: string })[] }[] };
-  CreateTopics: { topicErrors: Outcome[] };
-  DeleteTopics: { topicErrors: Outcome[] };
-  DescribeConfigs: {
-    resources: (Outcome & { configEntries: { configName: string; configValue: string }[] })[];
-  };
-}
+type VersionRange = Responses["ApiVersions"]["apiVersions"][number];
 
 interface Exchange {
   request: object;
-  response: object;
+  response: { decode(bytes: Buffer): unknown };
 }
 
 interface Connection {
-  requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
   connect(): Promise<unknown>;
   setVersions(versions: Record<number, VersionRange>): void;
   setSupportAuthenticationProtocol(supported: boolean): void;
   authenticate(): Promise<void>;
-  send(exchange: Exchange): Promise<unknown>;
+  send(exchange: { request: object; response: object }): Promise<unknown>;
 }
 
 export interface Wire {
@@ -89,11 +52,32 @@ export interface Wire {
   send<Name extends Api>(api: Name, request: object): Promise<Responses[Name]>;
 }
 
-export interface WireOptions {
-  host: string;
-  port: number;
+export interface ClientOptions {
+  /** Of the first broker to ask. */
+  address: string;
   sasl: KafkaSasl | undefined;
-  connect(onConnect: () => void): Socket;
+  connect(address: string, onConnect: () => void): Socket;
+}
+
+/** The public client. It retries nothing, since only its caller knows when to give up. */
+export function createClient({ address, sasl, connect }: ClientOptions): kafkajs.Kafka {
+  const { Kafka, logLevel }: typeof kafkajs = load("kafkajs");
+  stopIdleLoop();
+  const seed = parseAddress(address);
+  return new Kafka({
+    // kafkajs would split an IPv6 address at its first colon.
+    brokers: [`${seed.host.replaceAll(":", "+")}:${seed.port}`],
+    socketFactory: ({ host, port, onConnect }) =>
+      connect(formatAddress({ host: host.replaceAll("+", ":"), port }), onConnect),
+    // A copy, since kafkajs writes to it.
+    sasl: sasl && ({ ...sasl } as kafkajs.SASLOptions),
+    clientId: CLIENT_ID,
+    logLevel: logLevel.NOTHING,
+    // So that KAFKAJS_LOG_LEVEL cannot make it print.
+    logCreator: () => ignore,
+    retry: { retries: 0 },
+    ...TIMES,
+  });
 }
 
 const ignore = () => {};
@@ -104,35 +88,36 @@ const SILENT = {
   warn: ignore,
   error: ignore,
 };
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** A wire has no timeouts of its own: its owner ends a call by destroying the socket. */
-export function createWire({ host, port, sasl, connect }: WireOptions): Wire {
+export function createWire({ address, sasl, connect }: ClientOptions): Wire {
   const KafkaConnection: new (options: object) => Connection = load(
     "kafkajs/src/network/connection.js",
   );
+  const KafkaDecoder: new (bytes: Buffer) => Decoder = load("kafkajs/src/protocol/decoder.js");
   const protocols: Record<
     Api,
     { protocol(options: { version: number }): (request: object) => Exchange }
   > = load("kafkajs/src/protocol/requests/index.js").requests;
+  stopIdleLoop();
   const connection = new KafkaConnection({
-    host,
-    port,
-    // A copy, since kafkajs writes to it.
+    ...parseAddress(address),
+    socketFactory: ({ onConnect }: { onConnect(): void }) => connect(address, onConnect),
     sasl: sasl && { ...sasl },
-    clientId: "keyfleet",
+    clientId: CLIENT_ID,
     logger: SILENT,
-    socketFactory: ({ onConnect }: { onConnect(): void }) => connect(onConnect),
-    connectionTimeout: LONGEST_TIMER_MS,
-    requestTimeout: LONGEST_TIMER_MS,
-    enforceRequestTimeout: false,
+    ...TIMES,
   });
-  stopIdleLoop(connection);
 
   async function send<Name extends Api>(api: Name, fields: object): Promise<Responses[Name]> {
-    const { request, response } = protocols[api].protocol({ version: API_VERSIONS[api] })(fields);
-    const unjudged = { ...response, parse: (decoded: unknown) => decoded };
-    return (await connection.send({ request, response: unjudged })) as Responses[Name];
+    const { request, response } = protocols[api].protocol({ version: ENCODED_AS[api] })(fields);
+    const own = OWN_DECODERS[api];
+    return (await connection.send({
+      request: { ...request, apiVersion: API_VERSIONS[api] },
+      response: {
+        decode: own ? (bytes: Buffer) => own(new KafkaDecoder(bytes)) : response.decode,
+        parse: (decoded: unknown) => decoded,
+      },
+    })) as Responses[Name];
   }
 
   async function open(): Promise<void> {
@@ -148,15 +133,26 @@ export function createWire({ host, port, sasl, connect }: WireOptions): Wire {
   return { open, send };
 }
 
+interface RequestQueue {
+  clientId: string;
+  pending: unknown[];
+  scheduleCheckPendingRequests(this: RequestQueue): void;
+}
+
+let isIdleLoopStopped = false;
+
 /**
- * After its first response, the request queue re-arms a timer that is already due, for ever
- * (https://github.com/tulios/kafkajs/issues/1556). Only our own queues are mended, so another
- * user of kafkajs in the process sees no change.
+ * After its first response, a request queue re-arms a timer that is already due, for ever
+ * (https://github.com/tulios/kafkajs/issues/1556). Another user of kafkajs in the process, with
+ * another client id, sees no change.
  */
-function stopIdleLoop({ requestQueue }: Connection): void {
-  const schedule = requestQueue.scheduleCheckPendingRequests.bind(requestQueue);
-  requestQueue.scheduleCheckPendingRequests = () => {
-    if (requestQueue.pending.length > 0) schedule();
+function stopIdleLoop(): void {
+  if (isIdleLoopStopped) return;
+  isIdleLoopStopped = true;
+  const queues: RequestQueue = load("kafkajs/src/network/requestQueue/index.js").prototype;
+  const schedule = queues.scheduleCheckPendingRequests;
+  queues.scheduleCheckPendingRequests = function () {
+    if (this.clientId !== CLIENT_ID || this.pending.length > 0) schedule.call(this);
   };
 }
 

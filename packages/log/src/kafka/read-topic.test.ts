@@ -13,7 +13,7 @@ function leader({ stored, highWatermark, visible }) {
       .map((offset) => ({ offset, mark: `m${offset}`, value: Buffer.alloc(0) })),
   });
   return {
-    isAtLeader: true,
+    findLeader: async () => true,
     fetch,
     peek: async (from) => (from > stored ? undefined : fetch(from)),
   };

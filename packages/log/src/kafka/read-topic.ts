@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { emptyBatch, parseCursor, resume, toBatch } from "../cursor.ts";
 import type { LogBatch, ReadRequest } from "../event-log.ts";
-import type { TopicClient } from "./topic-client.ts";
+import type { TopicReader } from "./topic-reader.ts";
 
 const LOOK_AGAIN_MS = 100;
 
@@ -10,11 +10,11 @@ const LOOK_AGAIN_MS = 100;
  * it; only if nothing follows does it wait at the broker. May answer empty before `waitMs`.
  */
 export async function readTopic(
-  client: TopicClient,
+  client: TopicReader,
   { cursor, limit, waitMs }: ReadRequest,
   signal: AbortSignal,
 ): Promise<LogBatch> {
-  if (!client.isAtLeader && !(await client.findLeader(signal))) {
+  if (!(await client.findLeader(signal))) {
     const from = resume(cursor, { start: 0 }, undefined);
     if (!from.gap) await sleep(Math.min(waitMs, LOOK_AGAIN_MS));
     return toBatch(cursor, from, [], 0);

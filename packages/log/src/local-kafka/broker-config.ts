@@ -33,6 +33,9 @@ export const SINGLE_NODE_SETTINGS = {
   "log.initial.task.delay.ms": "1000",
   "offsets.topic.replication.factor": "1",
   "offsets.topic.num.partitions": "1",
+  "transaction.state.log.replication.factor": "1",
+  "transaction.state.log.min.isr": "1",
+  "transaction.state.log.num.partitions": "1",
   "group.initial.rebalance.delay.ms": "0",
   // After a kill, the broker must wait out its former self's session before it can register.
   "broker.session.timeout.ms": "2000",
@@ -53,7 +56,12 @@ export function listenerSettings(ports: BrokerPorts, { tls, sasl }: BrokerSecuri
 }
 
 /** The text of `server.properties`. */
-export function brokerConfig(logDir: string, ports: BrokerPorts, security: BrokerSecurity): string {
+export function brokerConfig(
+  logDir: string,
+  ports: BrokerPorts,
+  security: BrokerSecurity,
+  overrides?: Record<string, string>,
+): string {
   const settings: Record<string, string> = {
     ...SINGLE_NODE_SETTINGS,
     ...listenerSettings(ports, security),
@@ -72,7 +80,7 @@ export function brokerConfig(logDir: string, ports: BrokerPorts, security: Broke
         "org.apache.kafka.common.security.scram.ScramLoginModule required;";
     }
   }
-  return Object.entries(settings)
+  return Object.entries({ ...settings, ...overrides })
     .map(([name, value]) => `${name}=${escapeProperty(value)}\n`)
     .join("");
 }

@@ -5,7 +5,12 @@ import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
 import { Turns } from "../turns.ts";
-import { type BrokerSecurity, brokerConfig, SCRAM_MECHANISMS } from "./broker-config.ts";
+import {
+  type BrokerPorts,
+  type BrokerSecurity,
+  brokerConfig,
+  SCRAM_MECHANISMS,
+} from "./broker-config.ts";
 import { BrokerProcess, brokerFiles, endOrphan } from "./broker-process.ts";
 import { cacheJars, kafkaJarSource } from "./jar-cache.ts";
 import { findJava, OLDEST_JAVA } from "./java.ts";
@@ -18,6 +23,10 @@ export interface LocalKafkaOptions extends BrokerSecurity {
   port?: number;
   /** The port that clients are told to use, such as a proxy's. Default: `port`. */
   advertisedPort?: number;
+  /** Added to a single node's settings, or put in their place. */
+  settings?(ports: BrokerPorts): Record<string, string>;
+  /** The same for each node of one cluster. Default: a new one. */
+  clusterId?: string;
   /** Told when the start will be slow because jars must be fetched. */
   onProgress?(message: string): void;
 }
@@ -93,8 +102,8 @@ async function prepareLaunch(options: LocalKafkaOptions) {
     await endOrphan(dataDir);
     for (let attempt = 1; ; attempt++) {
       const ports = await claimPorts({ client: wantedPort, internal: 0, controller: 0 });
-      const advertised = options.advertisedPort ?? ports.client;
-      const config = brokerConfig(files.topics, { ...ports, advertised }, options);
+      const all = { ...ports, advertised: options.advertisedPort ?? ports.client };
+      const config = brokerConfig(files.topics, all, options, options.settings?.(all));
       await writeFile(files.config, config, { mode: 0o600 });
       if (!existsSync(join(files.topics, "meta.properties"))) {
         await formatStorage(java, javaArguments, files.config, options);
@@ -115,7 +124,7 @@ async function formatStorage(
   java: string,
   javaArguments: readonly string[],
   configFile: string,
-  { sasl }: BrokerSecurity,
+  { sasl, clusterId = randomBytes(16).toString("base64url") }: LocalKafkaOptions,
 ): Promise<void> {
   if (sasl && /[,="[\]]/.test(sasl.username + sasl.password)) {
     throw new Error(`Kafka's storage tool takes no SCRAM name or password with any of ,="[]`);
@@ -125,8 +134,8 @@ async function formatStorage(
         (mechanism) => `--add-scram=${mechanism}=[name=${sasl.username},password=${sasl.password}]`,
       )
     : [];
-  const clusterId = `--cluster-id=${randomBytes(16).toString("base64url")}`;
-  const tool = ["kafka.tools.StorageTool", "format", "--config", configFile, clusterId, ...users];
+  const flags = ["--config", configFile, `--cluster-id=${clusterId}`, ...users];
+  const tool = ["kafka.tools.StorageTool", "format", ...flags];
   await promisify(execFile)(java, [...javaArguments, ...tool]).catch(({ stderr }) => {
     // Not the error itself, which repeats the command line and so the password.
     throw new Error(`Kafka could not format its data folder: ${String(stderr).trim()}`);
