@@ -30,6 +30,8 @@ it("init writes secrets that only their owner can read, and overwrites nothing",
 
 it.each([
   ["durability: replica", "durability: always", /:6: settings\.durability: must be one of/],
+  ["kafka:", "kafka:\n  logins: { mars-1: {} }", /kafka\.logins\.mars-1: is not a region/],
+  ["kafka:", "kafka:\n  logins: { us-east-1: {} }", /kafka\.logins: lacks us-east-2/],
   ["listen:", "lisen:", /:\d+: regions entry 1, lisen: unknown field/],
   ["name: us-east-2", "name: us-east-1", /:\d+: regions entry 2, name: is given twice/],
   [/url:\n.*/, "url: postgres://u:hunter2@h/d", /postgres\.url: must be \{file: PATH\}/],

@@ -79,6 +79,22 @@ export class ConfigFile {
   }
 }
 
+/** Every region in service reads every topic, so each needs a way into each cluster. */
+function* problemsOfLogins(kafka: Config["kafka"], at: Path, regions: RegionConfig[]) {
+  if (!kafka?.logins) return;
+  const path = [...at, "logins"];
+  for (const [name, login] of Object.entries(kafka.logins)) {
+    if (!regions.some((region) => region.name === name)) {
+      yield { path: [...path, name], message: "is not a region of this fleet" };
+    } else if (login.tls && !kafka.tls) {
+      yield { path: [...path, name, "tls"], message: "needs tls on the cluster too" };
+    }
+  }
+  const lacking = regions.filter(({ name, retired }) => !retired && !kafka.logins?.[name]);
+  if (lacking.length === 0 || kafka.sasl || kafka.tls?.cert) return;
+  yield { path, message: `lacks ${lacking.map(({ name }) => name).join(", ")}` };
+}
+
 function problemsOf({ regions, accounts, operators, kafka }: Config): Problem[] {
   const problems: Problem[] = [];
   const seen = new Set<string>();
@@ -88,12 +104,14 @@ function problemsOf({ regions, accounts, operators, kafka }: Config): Problem[] 
   };
   for (const [index, region] of regions.entries()) {
     once(`region ${region.name}`, "regions", index, "name");
+    problems.push(...problemsOfLogins(region.kafka, ["regions", index, "kafka"], regions));
     if (region.kafka ?? kafka) continue;
     problems.push({
       path: ["regions", index, "kafka"],
       message: "is required, here or at the top",
     });
   }
+  problems.push(...problemsOfLogins(kafka, ["kafka"], regions));
   if (regions.every(({ retired }) => retired)) {
     problems.push({ path: ["regions"], message: "needs one that is not retired" });
   }

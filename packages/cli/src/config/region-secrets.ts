@@ -40,12 +40,15 @@ export async function loadPostgres(config: ConfigFile, name: string): Promise<Po
   return { region: name, connectionString, ssl: ssl && { ...ssl, host }, maxConnections };
 }
 
-/** By region: the cluster that has its topic. A retired region's secrets may be gone. */
-export async function loadClusters(config: ConfigFile): Promise<Map<string, KafkaCluster>> {
+/** By region: how `client` reaches the cluster with its topic. A retired one's secrets may be gone. */
+export async function loadClusters(
+  config: ConfigFile,
+  client: string,
+): Promise<Map<string, KafkaCluster>> {
   const clusters = new Map<string, KafkaCluster>();
   for (const [index, { name, retired }] of config.value.regions.entries()) {
     try {
-      clusters.set(name, await loadCluster(config, index));
+      clusters.set(name, await loadCluster(config, index, client));
     } catch (error) {
       if (!retired) throw error;
     }
@@ -53,15 +56,28 @@ export async function loadClusters(config: ConfigFile): Promise<Map<string, Kafk
   return clusters;
 }
 
-async function loadCluster(config: ConfigFile, index: number): Promise<KafkaCluster> {
+async function loadCluster(
+  config: ConfigFile,
+  index: number,
+  client: string,
+): Promise<KafkaCluster> {
   const own = config.value.regions[index]?.kafka;
   const path = own ? ["regions", index, "kafka"] : ["kafka"];
-  const { brokers = [], routes, tls, sasl } = own ?? config.value.kafka ?? {};
-  const password = sasl && (await config.secret(sasl.password, [...path, "sasl", "password"]));
+  const common = own ?? config.value.kafka;
+  if (!common) return { brokers: [] };
+  const { brokers, routes, logins } = common;
+  const login = logins?.[client];
+  const pathOf = (field: "sasl" | "tls") => [
+    ...path,
+    ...(login?.[field] ? ["logins", client] : []),
+    field,
+  ];
+  const sasl = login?.sasl ?? common.sasl;
+  const password = sasl && (await config.secret(sasl.password, [...pathOf("sasl"), "password"]));
   return {
     brokers,
     mapAddress: (address) => routes?.[address] ?? address,
-    tls: await loadClientTls(config, tls, [...path, "tls"]),
+    tls: await loadClientTls(config, common.tls && { ...common.tls, ...login?.tls }, pathOf("tls")),
     sasl: sasl && { ...sasl, password: password ?? "" },
   };
 }

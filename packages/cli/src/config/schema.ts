@@ -67,17 +67,27 @@ const clientTls = z.preprocess(
 );
 export type ClientTlsConfig = z.output<typeof clientTls>;
 
+const sasl = z.strictObject({
+  mechanism: z.enum(["scram-sha-512", "scram-sha-256", "plain"]).default("scram-sha-512"),
+  username: text,
+  password: secret,
+});
+
 const kafka = z.strictObject({
   brokers: z.array(address).min(1, "needs at least one"),
   /** Where to connect instead, by a broker's own address: for a tunnel or a proxy. */
   routes: z.record(address, address).optional(),
   tls: clientTls.optional(),
-  sasl: z
-    .strictObject({
-      mechanism: z.enum(["scram-sha-512", "scram-sha-256", "plain"]).default("scram-sha-512"),
-      username: text,
-      password: secret,
-    })
+  sasl: sasl.optional(),
+  /** By region: what its processes show this cluster, in place of the two above. */
+  logins: z
+    .record(
+      z.string(),
+      z.strictObject({
+        sasl: sasl.optional(),
+        tls: z.strictObject({ cert: text, key: secret }).optional(),
+      }),
+    )
     .optional(),
 });
 

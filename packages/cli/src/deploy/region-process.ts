@@ -100,7 +100,7 @@ async function openContext(config: ConfigFile, region: string, logger: Logger, c
     });
   };
   const { keyring } = await keyringOf(config);
-  let clusters = await loadClusters(config);
+  let clusters = await loadClusters(config, region);
 
   const store = await PostgresStore.open(await loadPostgres(config, region)).catch((error) => {
     if (error instanceof CommandError) throw error;
@@ -119,6 +119,7 @@ async function openContext(config: ConfigFile, region: string, logger: Logger, c
     retentionMs: settings.retentionMs,
     replicationFactor: config.value.settings.replicationFactor,
     onWarning: (message) => logger.warn(message, { region }),
+    onNotice: (message) => logger.info(message, { region }),
   });
   cleanup.add(() => log.close());
 
@@ -126,7 +127,7 @@ async function openContext(config: ConfigFile, region: string, logger: Logger, c
     const { contents, keyring: candidate } = await keyringOf(next);
     const dropsRootKey = keyring.rootKeyIds.some((id) => !candidate.rootKeyIds.includes(id));
     if (dropsRootKey) await requireRootKeys(next, candidate);
-    const nextClusters = await loadClusters(next);
+    const nextClusters = await loadClusters(next, region);
     return () => {
       keyring.reload(contents);
       clusters = nextClusters;
