@@ -172,6 +172,15 @@ describeWithOwnKafka(
       expect(inspect(failure, { depth: 9 })).not.toMatch(/password-of|PRIVATE KEY/);
     });
 
+    it("take up a mended password with no restart", async () => {
+      let password = "expired";
+      const clusterOf = () => ({ ...withPassword(A), sasl: { ...saslOf(A), password } });
+      const log = kafka.openLog({ clusterOf, topicPrefix: fleet.config().name });
+      await expect(readAllRecords(log, A)).rejects.toThrow(/authentication failed/i);
+      password = passwordOf(A);
+      expect(await readAllRecords(log, A)).not.toEqual([]);
+    });
+
     it("fail no call when a SASL session ends", async () => {
       await allow(A, `${kafka.topicPrefix}.lasting`, operationsOn("Its own"));
       const log = openLog(withPassword(A));

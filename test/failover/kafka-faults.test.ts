@@ -18,6 +18,7 @@ describeWithThreeBrokers("a stop reaches its replica", (kafka) => {
   let fleet: Deployment;
   let log: ReturnType<typeof kafka.openLog>;
   let topic: string;
+  let deadNode: number;
 
   beforeAll(async () => {
     const options = { regions: [A, B], postgres: await createTestDatabase(), command: UNDER_TEST };
@@ -32,6 +33,11 @@ describeWithThreeBrokers("a stop reaches its replica", (kafka) => {
       }),
     );
     await fleet.converged();
+    const topics = [1, 2, 3].map((nodeId) => ({
+      topic: `${kafka.topicPrefix}.lone-${nodeId}`,
+      replicaAssignment: [{ partition: 0, replicas: [nodeId] }],
+    }));
+    await others.admin((it) => it.createTopics({ topics, waitForLeaders: false }));
   }, LIMIT.timeout);
   afterAll(() => fleet?.stop());
 
@@ -143,11 +149,15 @@ describeWithThreeBrokers("a stop reaches its replica", (kafka) => {
     const end = await kafka.trio.harm(nodeId, harm);
     // The last tests run on two brokers.
     if (harm === "paused") onTestFinished(end);
+    else deadNode = nodeId;
     await key.stopArrives();
     expect(logged()).toContain(cause);
   });
 
-  it("when the topic is deleted", LIMIT, async () => {
+  it("when the topic is deleted, beside other teams' topics without a leader", LIMIT, async () => {
+    await expect(kafka.openLog({ timeoutMs: 2000 }).layoutOf(`lone-${deadNode}`)).rejects.toThrow(
+      "LEADER_NOT",
+    );
     const key = await replicatedKey(fleet, A, B);
     await log.deleteTopic(A);
     await key.stopArrives();

@@ -34,14 +34,18 @@ export interface TestKafka {
   openLog(options?: Partial<KafkaLogOptions>): KafkaLog;
 }
 
+export async function sharedBrokers(): Promise<string[]> {
+  const answer = await fetch(inject("kafkaStarter"));
+  if (!answer.ok) throw new Error(await answer.text());
+  return (await answer.text()).split(",");
+}
+
 /** A suite on the broker that all test files share. It must leave the broker running. */
 export function describeWithKafka(name: string, body: (kafka: TestKafka) => void): void {
   describeIfPresent(findKafkaSource(), "KAFKA_BROKERS, Docker or Java 17", name, () => {
     const kafka = createTestKafka();
     beforeAll(async () => {
-      const answer = await fetch(inject("kafkaStarter"));
-      if (!answer.ok) throw new Error(await answer.text());
-      kafka.brokers.push(...(await answer.text()).split(","));
+      kafka.brokers.push(...(await sharedBrokers()));
     }, START_LIMIT_MS);
     body(kafka);
   });

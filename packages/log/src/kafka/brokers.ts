@@ -64,6 +64,7 @@ export class Brokers {
       session.close();
       this.#links.delete(address);
     }
+    requireOneCluster(answers);
     return viewOf(freshest(answers));
   }
 
@@ -142,15 +143,17 @@ function replicasIn(answer: Answer): string[] {
   return partitionIn(answer)?.replicas.flatMap((nodeId) => addressOf(answer, nodeId) ?? []) ?? [];
 }
 
+function requireOneCluster(answers: Answer[]): void {
+  if (new Set(answers.map(({ clusterId }) => clusterId)).size === 1) return;
+  const each = answers.map(({ from, clusterId }) => `${from} to ${clusterId}`).sort();
+  throw new Error(`its brokers belong to different clusters: ${each.join(", ")}`);
+}
+
 /**
  * The others stop listing a broker that has lost the controller. Among those that are listed most,
  * the latest election counts; epochs alone would mislead, as a new topic's begin again.
  */
 function freshest(answers: Answer[]): Answer {
-  if (new Set(answers.map(({ clusterId }) => clusterId)).size > 1) {
-    const each = answers.map(({ from, clusterId }) => `${from} to ${clusterId}`);
-    throw new Error(`its brokers belong to different clusters: ${each.join(", ")}`);
-  }
   const listings = ({ from }: Answer) =>
     answers.filter(({ brokers }) => brokers.some((it) => formatAddress(it) === from)).length;
   const epoch = (answer: Answer) => partitionIn(answer)?.leaderEpoch ?? -2;

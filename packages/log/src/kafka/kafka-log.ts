@@ -181,8 +181,13 @@ export class KafkaLog implements EventLog {
     const known = this.#topics.get(region);
     if (known) return known;
     const name = kafkaTopicName(this.#options.topicPrefix, region);
-    const cluster = () => this.#options.clusterOf(region);
-    const { brokers } = cluster();
+    const first = this.#options.clusterOf(region);
+    const { brokers } = first;
+    // New credentials are taken up. Other brokers are not: the writer and readers would part ways.
+    const cluster = () => {
+      const now = this.#options.clusterOf(region);
+      return String(now.brokers) === String(brokers) ? now : first;
+    };
     if (brokers.length === 0) throw new Error(`No Kafka broker is given for ${region}`);
     for (const address of brokers) parseAddress(address);
     const onWarning = (warning: string) => this.#warn(warning);

@@ -1,7 +1,11 @@
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { describeWithOwnKafka, readAllRecords } from "../../../../test/support/kafka.ts";
+import {
+  describeWithOwnKafka,
+  readAllRecords,
+  sharedBrokers,
+} from "../../../../test/support/kafka.ts";
 import { startTcpProxy } from "../../../lab/src/chaos/tcp-proxy.ts";
 import { buffers, texts } from "../testing/log-contract.ts";
 
@@ -65,6 +69,24 @@ describeWithOwnKafka("KafkaLog when its broker fails", (kafka) => {
     await log.close();
     await eventually(() => expect(proxy.connections()).toBe(0));
   });
+
+  it("names an advertised address that is out of reach", async () => {
+    const proxy = await startTcpProxy(() => undefined);
+    onTestFinished(proxy.close);
+    const routes = { "given:9092": kafka.brokers[0] };
+    const mapAddress = (address) => routes[address] ?? `127.0.0.1:${proxy.port}`;
+    const log = kafka.openLog({ clusterOf: () => ({ brokers: ["given:9092"], mapAddress }) });
+    await kafka.openLog().append("hidden", buffers("a"));
+    const cause = `broker ${kafka.brokers[0]} (as advertised)`;
+    await expect(read(log, "hidden")).rejects.toThrow(cause);
+    await expect(log.append("hidden", buffers("a"))).rejects.toThrow(cause);
+  });
+
+  it("refuses brokers of two clusters", async () => {
+    const brokers = [...kafka.brokers, ...(await sharedBrokers())];
+    const log = kafka.openLog({ clusterOf: () => ({ brokers }) });
+    await eventually(() => expect(read(log, "mixed")).rejects.toThrow("different clusters"));
+  }, 300_000);
 
   it("reports a broker that lost its newest records and has written over them", async () => {
     const log = kafka.openLog();
