@@ -29,6 +29,8 @@ const TIMES = {
   enforceRequestTimeout: false,
 };
 
+export type Admin = kafkajs.Admin;
+export type Producer = kafkajs.Producer;
 export type Api = keyof typeof API_VERSIONS;
 type VersionRange = Responses["ApiVersions"]["apiVersions"][number];
 

@@ -1,9 +1,8 @@
 /** Makes, describes and deletes one topic, and moves its leader. */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Admin } from "kafkajs";
 import { Brokers, type ClusterView, type TopicLayout } from "./brokers.ts";
 import type { KafkaCluster } from "./cluster.ts";
-import { createClient } from "./kafkajs.ts";
+import { type Admin, createClient } from "./kafkajs.ts";
 import { accepted, BrokerRefusal, CODES, isRefusal, only, type Permission } from "./refusal.ts";
 import { Session } from "./session.ts";
 import type { NewTopic, TopicFacts } from "./topic-settings.ts";

@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { Producer } from "kafkajs";
 import type { TopicLayout } from "./brokers.ts";
 import type { KafkaCluster } from "./cluster.ts";
-import { createClient } from "./kafkajs.ts";
+import { createClient, type Producer } from "./kafkajs.ts";
 import { CODES, isRefusal, settled } from "./refusal.ts";
 import { Session } from "./session.ts";
 import { BROKER_TIMEOUT_MS, TopicAdmin } from "./topic-admin.ts";
