@@ -92,7 +92,7 @@ export class MemoryStore implements Store {
   }
 
   async view(): Promise<RegionView> {
-    return this.#view();
+    return this.viewNow();
   }
 
   async key(keyId: string): Promise<KeyEntry | undefined> {
@@ -109,7 +109,7 @@ export class MemoryStore implements Store {
 
   async scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView> {
     for (const entry of this.#contents.keys.values()) visit(entry);
-    return this.#view();
+    return this.viewNow();
   }
 
   async record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined> {
@@ -124,7 +124,7 @@ export class MemoryStore implements Store {
   }
 
   async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
-    return { ...this.#view(), entries: this.#contents.journal.slice(0, limit) };
+    return { ...this.viewNow(), entries: this.#contents.journal.slice(0, limit) };
   }
 
   async markPublished(journalId: number): Promise<void> {
@@ -169,7 +169,7 @@ export class MemoryStore implements Store {
   }
 
   async sync(): Promise<RegionView> {
-    return this.#view();
+    return this.viewNow();
   }
 
   async beginRebuild(): Promise<Rebuild> {
@@ -182,9 +182,9 @@ export class MemoryStore implements Store {
       try {
         await lastStep();
         this.#requireDatabase(begunOn);
-        const previous = this.#view();
+        const previous = this.viewNow();
         this.#database = { ...begunOn, id: increment(begunOn.id) };
-        const state = rebuiltState({ ...store.#view(), database: this.#database }, previous);
+        const state = rebuiltState({ ...store.viewNow(), database: this.#database }, previous);
         const { invocations, audit } = this.#contents;
         this.#contents = { ...store.#contents, state, invocations, audit };
         this.#tell(ANYTHING_CHANGED);
@@ -200,7 +200,7 @@ export class MemoryStore implements Store {
 
   async close(): Promise<void> {}
 
-  #view(): RegionView {
+  viewNow(): RegionView {
     const { state } = this.#contents;
     const database = this.#database;
     return { state, database, standing: standingOf(state, database), now: this.#now() };

@@ -42,6 +42,8 @@ export async function invoke(request: CallRequest): Promise<object> {
     call.input = input;
     const check = region.cache.requireCurrent();
     if (check) await check;
+    // The control plane reads the database itself, and the data plane through the cache.
+    if (operation in controlPlane) await region.cache.afterOutage();
     await authorizeCall(call, input);
     const output = await (handlers[operation] as AnyHandler)(input, call);
     if (!call.audited) audit(call, { output });

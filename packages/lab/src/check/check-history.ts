@@ -1,11 +1,14 @@
 /** The one checker, for the histories of the simulator and of real processes alike. */
-import { checkCalm } from "./calm.ts";
+
+import { Calm, checkCalm } from "./calm.ts";
 import { checkConvergence } from "./convergence.ts";
 import { checkDestruction } from "./destruction.ts";
 import { violation } from "./evidence.ts";
 import { Excuses } from "./excuses.ts";
 import { Facts } from "./facts.ts";
 import type { History } from "./history.ts";
+import { checksInside } from "./inside/check-inside.ts";
+import type { Observations } from "./inside/observations.ts";
 import { checkLostWrites, findLostWrites } from "./lost-writes.ts";
 import { checkMaterial } from "./material.ts";
 import { checkOwnWrites, checkVersions } from "./own-writes.ts";
@@ -23,9 +26,10 @@ export interface Verdict {
   lostWrites: number;
 }
 
-export function checkHistory(history: History): Verdict {
+export function checkHistory(history: History, observations?: Observations): Verdict {
   const facts = new Facts(history);
   const excuses = new Excuses(facts);
+  const calm = new Calm(facts);
   const lost = findLostWrites(facts, excuses);
   const checks = [
     checkLostWrites(facts, excuses, lost),
@@ -36,12 +40,13 @@ export function checkHistory(history: History): Verdict {
     checkSynchronized(facts, excuses),
     checkConverged(facts),
     checkConvergence(facts),
-    checkCalm(facts),
+    checkCalm(facts, calm),
     checkAvailability(facts),
     checkDestruction(facts, excuses),
     checkRebuilds(facts, excuses, lost),
     checkQuarantine(facts),
     checkInternalErrors(history),
+    ...(observations ? checksInside(facts, excuses, calm, observations) : []),
   ];
   return { violations: checks.flatMap(firstFew), lostWrites: lost.length };
 }

@@ -1,6 +1,7 @@
 import type { Operation } from "@keyfleet/aws-protocol";
 import type { Clock, FleetSettings } from "@keyfleet/domain";
 import type { RegionOperator } from "@keyfleet/key-service/operator";
+import type { Observations } from "../check/inside/observations.ts";
 import type { FaultStep } from "../scenario/steps.ts";
 
 export const LAB_ACCOUNT = "111122223333";
@@ -40,6 +41,8 @@ export interface FleetUnderTest {
   promptMs?: number;
   /** When the log last got anything but a heartbeat, if the runner can see that. */
   lastTrafficAt?(): number;
+  /** Each commit and event, timed from `startedAt`, if the runner can see them. */
+  observations?(startedAt: number): Observations;
   /** What only the processes know: errors that no fault accounts for, and rare paths taken. */
   findings(): { incidents: string[]; rarePaths: Record<string, number>; repairsAt?: number[] };
 }

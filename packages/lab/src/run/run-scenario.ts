@@ -56,7 +56,7 @@ export async function runScenario(
     // Each way, an event may just miss a read that is on its way back.
     promptMs: fleet.promptMs && fleet.promptMs + 4 * slowestLinkMs,
   };
-  const { violations, lostWrites } = checkHistory(history);
+  const { violations, lostWrites } = checkHistory(history, fleet.observations?.(clients.startedAt));
   const measured = { ...measure({ ...history, steps }, monitor.samples), lostWrites };
   const expectations = judge(scenario.expect, measured);
   const { name, description, regions, durability } = scenario;

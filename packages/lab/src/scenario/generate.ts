@@ -55,6 +55,8 @@ export function simulatedScenario(seed: number): Scenario {
   };
   // At other levels a cut-off region's start has no known outcome, and so proves nothing.
   if (first === "overtakenStart") scenario.durability = "local";
+  // Only keys in steady use show whether the cache keeps the database out of the way.
+  if (seed % 5 === 0) scenario.workload.usesPerSecond = 8 / regions.length / pace;
   const all = Object.keys(EPISODES) as Episode[];
   const kinds = all.filter((kind) => random.chance(kind === "failover" ? 0.7 : 0.3));
   kinds.push(random.pick(all));

@@ -38,6 +38,7 @@ export function logFor(process: SimulatedProcess, region: string, world: World):
       process.reach(() => {
         if (isAway(topic)) return fail();
         trace.noteAppend(records, world.time.now());
+        world.recorder.noteAppend(topic, records);
         return log.append(topic, mangle(topic, records));
       }, failure),
     read: (topic, request) =>

@@ -24,12 +24,13 @@ export interface Connection {
   /** That a notification never arrives. */
   missChance(): number;
   random: SeededRandom;
+  onQuery(): void;
 }
 
 export function storeFor(
   process: SimulatedProcess,
   database: MemoryStore,
-  { conditionOf, missChance, random }: Connection,
+  { conditionOf, missChance, random, onQuery }: Connection,
 ): Store {
   const { region } = database;
   const failure = () => new StoreUnavailable(region, new Error(`no connection ${INJECTED}`));
@@ -81,8 +82,13 @@ export function storeFor(
     if (conditionOf() === "running") return operation();
     throw failure();
   }
-  const reach = <Result>(operation: () => Promise<Result>) =>
-    process.reach(() => (conditionOf() === "running" ? operation() : whenBack(operation)), failure);
+  const reach = <Result>(operation: () => Promise<Result>) => {
+    onQuery();
+    return process.reach(
+      () => (conditionOf() === "running" ? operation() : whenBack(operation)),
+      failure,
+    );
+  };
 
   /** The database undoes the rebuild of a process that has died. */
   async function beginRebuild(): Promise<Rebuild> {

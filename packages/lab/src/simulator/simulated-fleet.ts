@@ -5,7 +5,6 @@ import type { AwsCall, EndFault, FleetUnderTest } from "../run/fleet-under-test.
 import { CALL_LIMIT_MS, LAB_ACCOUNT } from "../run/fleet-under-test.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { type FaultStep, isLasting } from "../scenario/steps.ts";
-import { miscountsIn } from "./miscounts.ts";
 import { type Service, SimulatedRegion } from "./simulated-region.ts";
 import type { World } from "./world.ts";
 
@@ -54,10 +53,10 @@ export class SimulatedFleet implements FleetUnderTest {
 
   findings() {
     const { incidents, rarePaths, repairsAt } = this.#world.trace;
-    const databases = this.regions().flatMap((name) => this.#regions.get(name)?.database ?? []);
-    const miscounts = databases.flatMap((database) => miscountsIn(database.backup()));
-    return { incidents: [...incidents, ...miscounts], rarePaths, repairsAt };
+    return { incidents: [...incidents], rarePaths, repairsAt };
   }
+
+  readonly observations = (startedAt: number) => this.#world.recorder.observations(startedAt);
 
   async inject(step: FaultStep): Promise<EndFault | undefined> {
     const { faults } = this.#world;

@@ -45,6 +45,7 @@ export class SimulatedRegion {
     this.name = name;
     this.database = new MemoryStore(name, () => world.time.now() + this.#databaseSkewMs);
     this.#world = world;
+    world.recorder.watch(this.database);
     for (let instance = 1; instance <= instances; instance++) {
       this.#slots.push({ kind: "key-service", instance }, { kind: "replicator", instance });
     }
@@ -117,8 +118,9 @@ export class SimulatedRegion {
       const isCut = world.faults.on("database-outage", name).length > 0;
       return isCut ? "paused" : this.#databaseWas;
     };
+    const onQuery = () => slot.kind === "replicator" && world.recorder.noteQuery(name);
     const context = {
-      store: storeFor(process, this.database, { conditionOf, missChance, random }),
+      store: storeFor(process, this.database, { conditionOf, missChance, random, onQuery }),
       log: logFor(process, name, world),
       keyring: world.newKeyring(name, random),
       ...{ clock: process.clock, random, logger: world.trace.logger, settings: world.settings },

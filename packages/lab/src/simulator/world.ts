@@ -10,6 +10,7 @@ import { identityOf, Keyring, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import type { SeededRandom } from "../random.ts";
 import { ActiveFaults } from "../run/active-faults.ts";
 import type { Scenario } from "../scenario/scenario.ts";
+import { Recorder } from "./recorder.ts";
 import { Trace } from "./trace.ts";
 import { VirtualTime } from "./virtual-time.ts";
 
@@ -18,6 +19,7 @@ const KEPT_VERDICTS = 5_000;
 export class World {
   readonly time = new VirtualTime();
   readonly log = new MemoryLog({ clock: this.time });
+  readonly recorder = new Recorder(this.time);
   readonly trace: Trace;
   readonly random: SeededRandom;
   readonly faults: ActiveFaults;

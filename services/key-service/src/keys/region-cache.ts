@@ -68,6 +68,10 @@ export class RegionCache {
     return this.#freshness.require();
   }
 
+  afterOutage(): Promise<void> | undefined {
+    return this.#freshness.afterOutage();
+  }
+
   requireReady(): Promise<void> {
     return this.#freshness.requireReady();
   }

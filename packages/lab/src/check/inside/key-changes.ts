@@ -1,0 +1,103 @@
+/** Each change that a primary makes does what its name says, and nothing else. */
+import type { KeyEntry, KeyEventType, KeyState } from "@keyfleet/domain";
+import type { Violation } from "../violation.ts";
+import { breach, type Commit, changedKeys, type Inside, isSame, queuedBy } from "./observations.ts";
+
+type Member = keyof KeyState;
+
+const USAGE: Member[] = ["enabled", "usageChangedAt", "stoppedFor"];
+const REGIONS: Member[] = ["replicas", "usingDefaultRegions"];
+const PRIMARY: Member[] = ["replicas", "lineage", "successor", "mandate"];
+const ALWAYS: Member[] = ["version", "retiring", "sealed", "writes"];
+const MAY_CHANGE: Record<KeyEventType, Member[]> = {
+  KeyCreated: [],
+  KeyUsageStarted: USAGE,
+  KeyUsageStopped: USAGE,
+  KeyStoppedByConflict: USAGE,
+  KeyDeletionScheduled: ["status", "deleteAt", "enabled", "usageChangedAt", ...REGIONS],
+  KeyRestored: ["status", "deleteAt"],
+  KeyDestroyed: ["status", "deleteAt"],
+  ReplicationRegionsAdded: REGIONS,
+  ReplicationRegionsRemoved: REGIONS,
+  HandoverOffered: ["successor"],
+  HandoverAccepted: PRIMARY,
+  PromotionForced: PRIMARY,
+  KeyResealed: [],
+};
+
+export function* checkKeyChanges(inside: Inside): Generator<Violation> {
+  for (const commit of inside.all.commits) {
+    for (const [entry, old] of changedKeys(commit)) {
+      const { key, text, history } = entry;
+      const type = history.at(-1)?.type;
+      const isMadeHere = key.version.primary === commit.region && history.at(-1)?.at === commit.now;
+      if (!type || !isMadeHere || text === old?.text || !queuedBy(commit).includes(text)) continue;
+      // Of two changes in one commit, only the second shows.
+      if (!isSame(history.at(-2)?.version, old?.key.version)) continue;
+      const rules = old ? rulesOfChange(type, entry, old, commit, inside) : rulesOfNew(key, commit);
+      for (const [name, holds] of Object.entries(rules)) {
+        if (holds) continue;
+        yield breach("own-writes", commit, `made a ${type} with wrong ${name}`, key.facts.keyId);
+      }
+    }
+  }
+}
+
+function rulesOfNew(key: KeyState, { records }: Commit) {
+  const defaults = [...records.values()].find(({ kind }) => kind === "settings")?.value;
+  return {
+    "default regions":
+      !key.usingDefaultRegions || (key.replicas.length > 0 && isSame(key.replicas, defaults)),
+    "time of usage": key.usageChangedAt === key.facts.createdAt,
+  };
+}
+
+function rulesOfChange(
+  type: KeyEventType,
+  { key }: KeyEntry,
+  previous: KeyEntry,
+  commit: Commit,
+  inside: Inside,
+) {
+  const old = previous.key;
+  const allowed = [...ALWAYS, ...MAY_CHANGE[type]];
+  const members = Object.keys({ ...old, ...key }) as Member[];
+  const isPromotion = allowed.includes("lineage");
+  const { sequence, epoch } = key.version;
+  const lowest = Math.max(old.version.sequence + 1, commit.now, commit.state.sequenceFloor ?? 0);
+  const wasOffered = old.successor === commit.region && !previous.refusedDestruction;
+  const hasTwin = previous.conflicts.some(({ version }) => isSame(version, old.version));
+  const writes = Object.entries(old.writes).filter(([write]) => write !== type);
+  return {
+    members: members.every((name) => allowed.includes(name) || isSame(old[name], key[name])),
+    sequence: sequence === lowest,
+    epoch: isPromotion
+      ? epoch === (previous.refusedDestruction ?? old.version).epoch + 1
+      : epoch === old.version.epoch,
+    lineage: !isPromotion || isSame(key.lineage, [...old.lineage, old.version]),
+    name:
+      !isPromotion || old.successor === undefined || wasOffered === (type !== "PromotionForced"),
+    regions: !isPromotion || isSame(regionsOf(key), regionsOf(old)),
+    "former regions": isSame(key.retiring, mayStillHold(previous, key)),
+    "default regions": !(allowed.includes("usingDefaultRegions") && key.usingDefaultRegions),
+    "time of usage":
+      key.enabled === old.enabled
+        ? key.usageChangedAt === old.usageChangedAt
+        : (key.usageChangedAt ?? 0) >= commit.now,
+    "earlier writes": writes.every(([write, stamp]) => {
+      return isSame(stamp, key.writes[write as keyof KeyState["writes"]]);
+    }),
+    cause:
+      type !== "KeyResealed" ||
+      hasTwin ||
+      inside.stepsBy(commit.atMs, ["wrong-identity"]).length > 0,
+  };
+}
+
+const regionsOf = ({ version, replicas }: KeyState) => [version.primary, ...replicas].sort();
+
+/** A region stays listed until it has confirmed a version in which it has no replica. */
+function mayStillHold({ key: old, acks }: KeyEntry, key: KeyState): string[] {
+  const unconfirmed = old.retiring.filter((name) => !isSame(acks[name]?.version, old.version));
+  return [...old.replicas, ...unconfirmed].filter((name) => !regionsOf(key).includes(name)).sort();
+}

@@ -1,0 +1,134 @@
+/** What a region believes of the topics that it reads and of its own is true. */
+import { type FleetEvent, type Link, recordId } from "@keyfleet/domain";
+import type { Violation } from "../violation.ts";
+import { type hasConflict, isBelow } from "./key-entries.ts";
+import { breach, type Commit, type Inside, isSame } from "./observations.ts";
+
+const HARMS = ["expire-log", "truncate-log", "flaky-log", "lose-region"] as const;
+
+export function* checkTopics(inside: Inside): Generator<Violation> {
+  for (const region of inside.regions) {
+    const commits = inside.commitsOf(region);
+    for (const commit of commits) {
+      const { state, before } = commit;
+      for (const [topic, link] of Object.entries(state.links)) {
+        if (link !== before?.state.links[topic]) yield* checkLink(inside, commit, topic, link);
+      }
+      const claimsMore =
+        before &&
+        ["wholeFrom", "adopted"].some((it) => !isSame(pick(commit, it), pick(before, it)));
+      if (claimsMore || commit === commits.at(-1)) yield* checkWhole(inside, commit);
+    }
+    const last = commits.at(-1);
+    if (last && inside.facts.endOf(region) === Infinity) yield* checkSettled(inside, last);
+  }
+}
+
+const pick = ({ state }: Commit, name: string) => state[name as "wholeFrom" | "adopted"];
+
+function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
+  const { region, atMs, before } = commit;
+  const old = before?.state.links[topic];
+  const { next = 0, start = 0, gaps = 0 } = link;
+  const isHarmed = inside.stepsBy(atMs, [...HARMS], topic).length > 0;
+  const isMistaken = inside.stepsBy(atMs, ["wrong-identity"]).length > 0;
+  const isFaithful = inside.isFaithful(topic, atMs);
+  const appends = inside.appendsOf(topic);
+  const passed = isFaithful && before ? appends.slice(Math.max(old?.next ?? 0, start), next) : [];
+  const hasSkipped =
+    before && topic !== region && (gaps > (old?.gaps ?? 0) || (!old?.cursor && start > 0));
+  // A peer that has lost its database may agree in one heartbeat, and differ in the next.
+  const mayHaveAgreed =
+    link.heartbeat?.agreed || inside.facts.lostDataBetween(topic, -Infinity, atMs);
+  const faults = {
+    "counts a gap in a sound topic": (gaps > 0 || start > 0) && !isHarmed,
+    "counts its gaps backwards": gaps < (old?.gaps ?? 0),
+    "thinks that it missed records of a sound topic": link.missed && !isHarmed && !isMistaken,
+    "is mistaken about its place in a topic":
+      link.cursor !== undefined && next !== Number.parseInt(link.cursor, 10),
+    "takes a topic in service for drained": link.drained && inside.facts.endOf(topic) > atMs + 1,
+    "read past an event without applying it":
+      !(isMistaken && link.refused) && passed.some(({ event }) => !hasApplied(commit, event)),
+    "skipped records without a doubt": hasSkipped && isFaithful && !mayHaveAgreed && !link.missed,
+    "overlooked a gap":
+      isFaithful && old?.cursor && start > (old.next ?? 0) && gaps === (old.gaps ?? 0),
+  };
+  for (const [what, isSo] of Object.entries(faults)) {
+    if (isSo) yield breach("convergence", commit, `${what}, that of ${topic}`);
+  }
+}
+
+export function hasApplied({ keys, records, region }: Commit, event: FleetEvent): boolean {
+  if ("key" in event) {
+    const entry = keys.get(event.key.facts.keyId);
+    return (
+      entry !== undefined &&
+      !isBelow(entry.refusedDestruction ?? entry.key.version, event.key.version)
+    );
+  }
+  if (!("record" in event) || event.region !== region) return true;
+  return (records.get(recordId(event.record))?.sequence ?? 0) >= event.record.sequence;
+}
+
+/** From `wholeFrom` on, the topic and the outbox hold all that a rebuild needs of the region. */
+function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
+  const { region, atMs, state, keys, records, journal } = commit;
+  const { wholeFrom = 0, adopted = [] } = state;
+  if (wholeFrom < 0 || !commit.isReady || !inside.isFaithful(region, atMs)) return;
+  const appends = inside.appendsOf(region).slice(wholeFrom);
+  const held = [...appends.filter((it) => it.atMs <= atMs), ...journal];
+  const texts = new Set(held.map(({ text }) => text));
+  // What an old copy learns later of its own keys stands in its peers' topics.
+  const hasForgotten = inside.facts.lostDataBetween(region, -Infinity, atMs);
+  for (const entry of keys.values()) {
+    const { facts, version } = entry.key;
+    const isOwed =
+      version.primary === region ? !hasForgotten : adopted.includes(`${version.primary}/drained`);
+    const isHeld = texts.has(entry.text) || hasNewer(inside, entry, commit);
+    if (isOwed && !isHeld) {
+      yield breach(
+        "honest-rebuild",
+        commit,
+        "takes a topic that lacks a key for whole",
+        facts.keyId,
+      );
+    }
+  }
+  for (const record of records.values()) {
+    if (texts.has(record.text)) continue;
+    yield breach("honest-rebuild", commit, `takes a topic that lacks a ${record.kind} for whole`);
+  }
+}
+
+/** A retired region's key may still change, by what another peer passes on. */
+function hasNewer(inside: Inside, entry: Parameters<typeof hasConflict>[0], { region }: Commit) {
+  const { primary } = entry.key.version;
+  return (
+    primary !== region &&
+    entry.changedAt - inside.facts.history.startedAt > inside.facts.endOf(primary)
+  );
+}
+
+/** In the end, nothing is left to do or to report. */
+function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
+  const { region, atMs, state, quarantine } = last;
+  const peers = inside.peersOf(region, atMs);
+  const links = [region, ...peers].map((topic) => state.links[topic] ?? {});
+  const kept = inside.facts.steps.flatMap(({ step }) => {
+    return step.do === "lose-region" && step.keepTopic ? step.region : [];
+  });
+  const faults = {
+    "an announcement to make": state.announcements.length > 0,
+    "a recovery under way": state.replay,
+    "an error of a link that works": state.relayError || links.some(({ error }) => error),
+    "a doubt about a link": links.some(({ missed }) => missed),
+    "a difference from a peer": links.some((it) => Object.keys(it.differences ?? {}).length > 0),
+    "records to read again": quarantine.length === 0 && links.some(({ refused }) => refused),
+    "a retired region's topic to read": kept.some((topic) => !state.links[topic]?.drained),
+    "keys to seal anew": state.sealedFor === undefined,
+  };
+  if (inside.facts.history.final.problems.length > 0) return;
+  for (const [what, isSo] of Object.entries(faults)) {
+    if (isSo) yield breach("convergence", last, `is left with ${what}`);
+  }
+}
