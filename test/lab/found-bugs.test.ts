@@ -5,6 +5,16 @@ import { scenarioSchema, simulate } from "../../packages/lab/src/index.ts";
 const [A, B] = ["us-east-1", "us-east-2"];
 
 const SCHEDULES = {
+  "a read that waits out an outage is not answered from another database": {
+    regions: [A, B],
+    workload: { writesPerSecond: 0, usesPerSecond: 5 },
+    timeline: [
+      { at: "1s", do: "database-outage", region: A, for: "12s" },
+      { at: "5s", do: "lose-database", region: A },
+      { at: "8s", do: "call", region: B, operation: "TagResource", key: 1 },
+    ],
+    duration: "20s",
+  },
   "a lost acknowledgement is asked for again after the primary's clock has stepped back": {
     regions: [A, B],
     timeline: [

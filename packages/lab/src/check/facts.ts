@@ -19,6 +19,7 @@ export class Facts {
   readonly views: Map<string, ViewRecord[]>;
   /** By key id: the newest state that any region had in the end. */
   readonly finalKeys = new Map<string, KeySight>();
+  readonly #stepsOn = new Map<string, StepSpan[]>();
   readonly #writes = new Map<string, CallRecord[]>();
   readonly #latestEffects = new Map<CallRecord, number>();
 
@@ -71,7 +72,11 @@ export class Facts {
   }
 
   stepsOn(region: string): StepSpan[] {
-    return this.steps.filter(({ step }) => "region" in step && step.region === region);
+    const found =
+      this.#stepsOn.get(region) ??
+      this.steps.filter(({ step }) => "region" in step && step.region === region);
+    this.#stepsOn.set(region, found);
+    return found;
   }
 
   /**

@@ -44,6 +44,7 @@ export function logFor(process: SimulatedProcess, region: string, world: World):
     read: (topic, request) =>
       process.reach(async () => {
         if (isAway(topic)) return fail();
+        world.recorder.noteQuery(region);
         const batch = await log.read(topic, request);
         const delayMs = faults.delayMs(topic, region);
         if (delayMs > 0) await sleep(process.clock, delayMs, request.signal);

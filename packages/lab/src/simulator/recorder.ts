@@ -13,15 +13,16 @@ export class Recorder {
 
   watch(store: MemoryStore): void {
     let last: Commit | undefined;
-    const note = () => {
+    const note = (keepsKeys = false) => {
       const { database, standing, now } = store.viewNow();
       const before = last?.database === database ? last : undefined;
       const about = { atMs: this.#clock.now(), region: store.region, database, now, before };
       last = { ...store.backup(), ...about, isReady: standing === "ready" };
+      if (before && keepsKeys) last.keys = before.keys;
       this.#seen.commits.push(last);
     };
     note();
-    store.watch(({ published }) => published || note());
+    store.watch(({ published, keys }) => published || note(keys.length === 0));
   }
 
   noteAppend(region: string, records: readonly Buffer[]): void {

@@ -24,8 +24,11 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     const process = `${region} ${instance}`;
     const [loaded, previous] = [latest.get(`${process} ${subject}`), latest.get(process)];
     latest.set(`${process} ${subject}`, use).set(process, use);
+    if (use.error?.includes("it is CREATE_COMPLETE")) {
+      yield violation("stopped-is-stopped", subject, "A refusal names a false cause.", use);
+    }
     if (loaded?.outcome !== "ok" || loaded.endMs >= startMs) continue;
-    if (use.attempts > 1 && facts.history.calls.some((it) => it.instance > 1)) continue;
+    if (use.attempts > 1 && inside.instances > 1) continue;
     const sinceMs = loaded.startMs - STEADY_MS;
     const hasChanged =
       changes.some(({ keyId, commit: { atMs } }) => {

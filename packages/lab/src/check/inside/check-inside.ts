@@ -7,10 +7,13 @@ import type { Excuses } from "../excuses.ts";
 import type { Facts } from "../facts.ts";
 import type { Violation } from "../violation.ts";
 import { checkCache } from "./cache.ts";
+import { checkDestructions } from "./destructions.ts";
 import { checkKeyChanges } from "./key-changes.ts";
 import { checkKeyEntries } from "./key-entries.ts";
 import { Inside, type Observations } from "./observations.ts";
+import { checkPace } from "./pace.ts";
 import { checkRecoveries } from "./recoveries.ts";
+import { checkRepairs } from "./repairs.ts";
 import { checkSummaries } from "./summaries.ts";
 import { checkTopics } from "./topics.ts";
 import { checkTraffic } from "./traffic.ts";
@@ -29,6 +32,9 @@ export function checksInside(
     checkTopics,
     checkTraffic,
     checkCache,
+    checkPace,
+    checkRepairs,
+    checkDestructions,
   ];
   return [...checks.map((check) => check(inside)), checkRecoveries(inside, excuses)];
 }

@@ -2,7 +2,15 @@
 import { formatVersion, type KeyEntry, type KeyVersion } from "@keyfleet/domain";
 import { isOlder } from "../facts.ts";
 import type { Violation } from "../violation.ts";
-import { breach, type Commit, changedKeys, type Inside, isSame, queuedBy } from "./observations.ts";
+import {
+  breach,
+  breaches,
+  type Commit,
+  changedKeys,
+  type Inside,
+  isSame,
+  queuedBy,
+} from "./observations.ts";
 
 export const isBelow = (a: KeyVersion, b: KeyVersion) =>
   isOlder(formatVersion(a), formatVersion(b));
@@ -39,9 +47,7 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
           failure && inside.stepsBy(atMs, ["wrong-identity"]).length === 0,
         "misses a change in its audit trail": old && !isAudited(commit, entry, old),
       };
-      for (const [what, isSo] of Object.entries(faults)) {
-        if (isSo) yield breach("synchronized-is-true", commit, what, keyId);
-      }
+      yield* breaches("synchronized-is-true", commit, faults, keyId);
     }
     for (const { key } of queued.length > 0 ? commit.keys.values() : []) {
       if (![...key.replicas, ...key.retiring].includes(region)) continue;

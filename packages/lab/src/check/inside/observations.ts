@@ -5,6 +5,9 @@ import type { Calm } from "../calm.ts";
 import type { Facts, StepSpan } from "../facts.ts";
 import type { Invariant, Violation } from "../violation.ts";
 
+/** As the manual has it. The checker takes no rule from the product. */
+export const SILENT_BEATS = 4;
+
 /** A database just after a commit, a restart or a replacement. */
 export interface Commit extends MemoryContents {
   atMs: number;
@@ -25,7 +28,7 @@ export interface Append {
   event: FleetEvent;
 }
 
-/** A call of a process to its database. */
+/** A call of a replicator to its database or to the log. */
 export interface Query {
   atMs: number;
   region: string;
@@ -43,6 +46,7 @@ export class Inside {
   readonly calm: Calm;
   readonly all: Observations;
   readonly beatMs: number;
+  readonly instances: number;
   readonly #commits: Map<string, Commit[]>;
   readonly #appends: Map<string, Append[]>;
 
@@ -51,6 +55,7 @@ export class Inside {
     this.calm = calm;
     this.all = all;
     this.beatMs = facts.history.settings.heartbeatMs;
+    this.instances = facts.history.calls.reduce((most, it) => Math.max(most, it.instance), 1);
     const byRegion = <Item extends { region: string }>(items: Item[]) =>
       new Map(this.regions.map((name) => [name, items.filter(({ region }) => region === name)]));
     this.#commits = byRegion(all.commits);
@@ -80,6 +85,28 @@ export class Inside {
     return steps.filter(({ step, startMs }) => startMs <= atMs + 1 && kinds.includes(step.do));
   }
 
+  /** What the commit read of the topic, where the topic's offsets can be trusted. */
+  readBy({ before, state, atMs }: Commit, topic: string): Append[] {
+    const [old, link] = [before?.state.links[topic], state.links[topic]];
+    if (!before || link === old || !this.isFaithful(topic, atMs)) return [];
+    return this.appendsOf(topic).slice(Math.max(old?.next ?? 0, link?.start ?? 0), link?.next ?? 0);
+  }
+
+  /** The region's commits that stood at some time in that span. */
+  commitsDuring(region: string, fromMs: number, untilMs: number): Commit[] {
+    const commits = this.commitsOf(region);
+    const countBefore = (ms: number) => {
+      let [low, high] = [0, commits.length];
+      while (low < high) {
+        const middle = (low + high) >> 1;
+        if ((commits[middle]?.atMs ?? ms) < ms) low = middle + 1;
+        else high = middle;
+      }
+      return low;
+    };
+    return commits.slice(Math.max(countBefore(fromMs) - 1, 0), countBefore(untilMs + 1));
+  }
+
   /** Until then the topic stored just what was appended, so an append's place is its offset. */
   isFaithful(topic: string, atMs: number): boolean {
     return this.stepsBy(atMs, ["truncate-log", "flaky-log"], topic).length === 0;
@@ -91,8 +118,9 @@ export function* changedKeys({
   keys,
   before,
 }: Commit): Generator<[KeyEntry, KeyEntry | undefined]> {
-  for (const [keyId, entry] of before ? keys : []) {
-    const old = before?.keys.get(keyId);
+  if (!before || keys === before.keys) return;
+  for (const [keyId, entry] of keys) {
+    const old = before.keys.get(keyId);
     if (entry !== old) yield [entry, old];
   }
 }
@@ -101,6 +129,16 @@ export function* changedKeys({
 export function queuedBy({ journal, before }: Commit): string[] {
   const end = before?.state.journalEnd ?? Infinity;
   return journal.filter(({ id }) => id > end).map(({ text }) => text);
+}
+
+/** One violation for each of the faults that is so. */
+export function* breaches(
+  invariant: Invariant,
+  where: Pick<Commit, "atMs" | "region">,
+  faults: Record<string, unknown>,
+  key?: string,
+): Generator<Violation> {
+  for (const what in faults) if (faults[what]) yield breach(invariant, where, what, key);
 }
 
 export function breach(

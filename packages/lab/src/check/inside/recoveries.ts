@@ -3,9 +3,14 @@ import type { Excuses } from "../excuses.ts";
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
 import { hasConflict, isBelow } from "./key-entries.ts";
-import { breach, type Commit, type Inside, isSame } from "./observations.ts";
-
-const SILENT_BEATS = 4;
+import {
+  breach,
+  breaches,
+  type Commit,
+  type Inside,
+  isSame,
+  SILENT_BEATS,
+} from "./observations.ts";
 
 interface Recovery {
   /** The last commit of the database that went, the first of this one, and the one that ends it. */
@@ -28,9 +33,29 @@ export function* checkRecoveries(inside: Inside, excuses: Excuses): Generator<Vi
       } else if (commit.before.isReady && !commit.isReady) {
         yield breach("convergence", commit, "stopped taking writes for no reason");
       }
+      if (commit.before?.isReady) yield* checkEndOfDoubts(inside, excuses, commit);
       previous = commit;
     }
   }
+}
+
+/** Only the peer's own word ends a doubt about it, or its topic read whole, or an operator. */
+function* checkEndOfDoubts(inside: Inside, excuses: Excuses, commit: Commit) {
+  const { region, atMs, state, before } = commit;
+  if (state.unvouched === before?.state.unvouched || state.links !== before?.state.links) return;
+  if (excuses.wasResumed(region, atMs, atMs)) return;
+  const [were = [], are = []] = [before.state.unvouched, state.unvouched];
+  const peers = inside.peersOf(region, atMs + 1);
+  const isVouchedFor = (name: string) => {
+    const { heartbeat, missed, cursor } = state.links[name] ?? {};
+    const isSound = heartbeat && !heartbeat.recovery && !heartbeat.unvouched?.includes(name);
+    if (name !== region) return missed ? isSound : cursor !== undefined || heartbeat;
+    return peers.every((peer) => state.links[peer]?.heartbeat?.heard[region]?.agreed);
+  };
+  yield* breaches("stopped-is-stopped", commit, {
+    "began to doubt while in service": are.some((name) => !were.includes(name)),
+    "ended a doubt on no one's word": were.some((it) => !are.includes(it) && !isVouchedFor(it)),
+  });
 }
 
 /** A rebuild beside a sound database changes nothing. */
@@ -65,15 +90,33 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
   if (excuses.wasResumed(region, span.startMs, span.endMs)) return;
   const earlier = inside.appendsOf(region).filter(({ atMs }) => atMs < first.atMs).length;
   const peers = inside.peersOf(region, last.atMs + 1);
-  const isConfirmed = peers.every((peer) => hasAnswered(inside, peer, recovery));
-  const isSkewed = facts
-    .stepsOn(region)
-    .some((it) => it.step.do === "skew" && overlaps(it, span.startMs, span.endMs));
+  const haveAnswered = peers.every((peer) => hasAnswered(inside, peer, recovery));
+  const isConfirmed =
+    haveAnswered &&
+    peers.every((peer) => {
+      const digests = state.links[peer]?.heartbeat?.digests;
+      return digests && (digests[region] ?? "0") === (state.digests[region] ?? "0");
+    });
+  // The commit may also hold a batch that was applied after the recovery's end.
+  const isSteady =
+    state.links === last.before?.state.links &&
+    facts.steps.every(({ step, startMs }) => {
+      return step.do !== "lose-region" || Math.abs(startMs - last.atMs) > 2;
+    });
   const isCause = (played: StepSpan) =>
     facts.stepsOn(region).includes(played) &&
     (["restore", "lose-database"].includes(played.step.do) ||
       (played.step.do === "crash" && played.step.process === "database")) &&
     Math.abs(played.endMs - first.atMs) <= 2;
+  const isAway = ({ step, startMs, endMs }: StepSpan) =>
+    startMs < span.startMs - beatMs &&
+    endMs > span.endMs &&
+    ((step.do === "down" && step.region !== region) ||
+      (step.do === "cut" && step.from === region && !step.both));
+  const isOnlyWaiting = calm.during(span, (it) => isCause(it) || isAway(it));
+  const isSkewed = facts
+    .stepsOn(region)
+    .some((it) => it.step.do === "skew" && overlaps(it, span.startMs, span.endMs));
   const isUnhindered =
     calm.during(span, isCause) &&
     inside.stepsBy(last.atMs, ["truncate-log", "flaky-log", "expire-log"]).length === 0;
@@ -81,16 +124,54 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
   const faults = {
     "took writes before it had read its own topic":
       inside.isFaithful(region, last.atMs) && (state.links[region]?.next ?? 0) < earlier,
-    "gave up on a peer too soon": !isConfirmed && !isSkewed && tookMs < SILENT_BEATS * beatMs,
-    "may use a version twice, as no peer confirmed it": gone && !isConfirmed && !hasJumped,
+    "waited too long for silent peers":
+      isOnlyWaiting && tookMs > (SILENT_BEATS + 2) * beatMs + promptMs,
+    "distrusts the versions that its peers confirmed": isSteady && isConfirmed && hasJumped,
+    "gave up on a peer too soon": !haveAnswered && !isSkewed && tookMs < SILENT_BEATS * beatMs,
+    "may use a version twice, as no peer confirmed it":
+      gone && isSteady && !isConfirmed && !hasJumped,
     "was slow to catch up with healthy peers":
       isUnhindered && tookMs > (gone ? beatMs : 0) + promptMs,
     "doubts a recovery that its peers confirmed":
       isUnhindered && (hasJumped || (state.unvouched && !gone?.state.unvouched)),
   };
-  for (const [what, isSo] of Object.entries(faults)) {
-    if (isSo) yield breach("no-lost-write", last, what);
-  }
+  yield* breaches("no-lost-write", last, faults);
+  if (gone && isSteady) yield* checkDoubts(recovery, peers, isConfirmed);
+}
+
+/** An old copy doubts the peers that it could not read, and a restarted database doubts no one. */
+function* checkDoubts({ first, last }: Recovery, peers: string[], isConfirmed: boolean) {
+  const { region, state, before, database } = last;
+  const { unvouched = [], links } = state;
+  const { caughtUpOn, replay } = before?.state ?? {};
+  const isReplaced = caughtUpOn?.id !== database.id || caughtUpOn.timeline !== database.timeline;
+  const inherited = [...(before?.state.unvouched ?? []), ...(replay?.unvouched ?? [])];
+  const isUnread = (peer: string) =>
+    links[peer]?.cursor === first.state.links[peer]?.cursor &&
+    links[peer]?.error &&
+    !first.state.links[peer]?.drained;
+  const isCaughtUp = (peer: string) => {
+    const link = links[peer];
+    const isRead = link?.cursor !== first.state.links[peer]?.cursor;
+    return isRead && link?.heartbeat?.agreed && !link.missed && !link.backlog && !link.error;
+  };
+  const isNew = !caughtUpOn && replay?.from === 0 && !replay.inventory && !replay.whole;
+  if (isNew) return;
+  yield* breaches("stopped-is-stopped", last, {
+    "changed its doubts at a restart":
+      !isReplaced &&
+      !isSame([state.unvouched, state.missing], [before?.state.unvouched, before?.state.missing]),
+    "vouches for a peer whose topic it has not read":
+      isReplaced && peers.some((peer) => isUnread(peer) && !unvouched.includes(peer)),
+    "doubts a peer that it has caught up with": unvouched.some((name) => {
+      return peers.includes(name) && !inherited.includes(name) && isCaughtUp(name) && isConfirmed;
+    }),
+    "vouches for itself with no witness":
+      isReplaced && !isConfirmed && !replay?.whole && !unvouched.includes(region),
+    "doubts itself after reading its whole topic":
+      replay?.whole && !inherited.includes(region) && unvouched.includes(region),
+    "does not announce what an old copy has": isReplaced && state.announcedAllAt !== undefined,
+  });
 }
 
 /** Whether the region has read a heartbeat of the peer that answers a question of this recovery. */

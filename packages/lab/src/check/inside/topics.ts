@@ -1,8 +1,8 @@
 /** What a region believes of the topics that it reads and of its own is true. */
-import { type FleetEvent, type Link, recordId } from "@keyfleet/domain";
+import { type FleetEvent, type KeyEntry, type Link, recordId } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
-import { type hasConflict, isBelow } from "./key-entries.ts";
-import { breach, type Commit, type Inside, isSame } from "./observations.ts";
+import { isBelow } from "./key-entries.ts";
+import { breach, breaches, type Commit, type Inside, isSame } from "./observations.ts";
 
 const HARMS = ["expire-log", "truncate-log", "flaky-log", "lose-region"] as const;
 
@@ -16,15 +16,14 @@ export function* checkTopics(inside: Inside): Generator<Violation> {
       }
       const claimsMore =
         before &&
-        ["wholeFrom", "adopted"].some((it) => !isSame(pick(commit, it), pick(before, it)));
+        (state.wholeFrom !== before.state.wholeFrom ||
+          !isSame(state.adopted, before.state.adopted));
       if (claimsMore || commit === commits.at(-1)) yield* checkWhole(inside, commit);
     }
     const last = commits.at(-1);
     if (last && inside.facts.endOf(region) === Infinity) yield* checkSettled(inside, last);
   }
 }
-
-const pick = ({ state }: Commit, name: string) => state[name as "wholeFrom" | "adopted"];
 
 function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
   const { region, atMs, before } = commit;
@@ -33,8 +32,13 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
   const isHarmed = inside.stepsBy(atMs, [...HARMS], topic).length > 0;
   const isMistaken = inside.stepsBy(atMs, ["wrong-identity"]).length > 0;
   const isFaithful = inside.isFaithful(topic, atMs);
-  const appends = inside.appendsOf(topic);
-  const passed = isFaithful && before ? appends.slice(Math.max(old?.next ?? 0, start), next) : [];
+  const passed = inside.readBy(commit, topic);
+  const isOwn = topic === region;
+  const { isReady, state } = commit;
+  // A restarted database is an old copy if, and only if, its own topic has news for it.
+  const isRestarted = before?.state.caughtUpOn?.id === commit.database.id && !before.isReady;
+  const hasNews = before && isOwn && passed.some(({ event }) => !hasApplied(before, event));
+  const isGivenUp = before?.state.caughtUpOn && !state.caughtUpOn;
   const hasSkipped =
     before && topic !== region && (gaps > (old?.gaps ?? 0) || (!old?.cursor && start > 0));
   // A peer that has lost its database may agree in one heartbeat, and differ in the next.
@@ -50,15 +54,28 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
     "read past an event without applying it":
       !(isMistaken && link.refused) && passed.some(({ event }) => !hasApplied(commit, event)),
     "skipped records without a doubt": hasSkipped && isFaithful && !mayHaveAgreed && !link.missed,
+    "takes an old snapshot for a restart":
+      isRestarted &&
+      hasNews &&
+      !isMistaken &&
+      !isReady &&
+      state.caughtUpOn?.timeline === commit.database.timeline,
+    "takes a restart for an old snapshot":
+      isGivenUp && !inside.facts.lostDataBetween(region, -Infinity, atMs),
+    "does not refill its topic after a gap":
+      before &&
+      isOwn &&
+      gaps > (old?.gaps ?? 0) &&
+      !state.announcements.some(({ primary }) => !primary),
+    "miscounts its backlog":
+      passed.length > 0 && (link.backlog ?? 0) > inside.appendsOf(topic).length - next,
     "overlooked a gap":
       isFaithful && old?.cursor && start > (old.next ?? 0) && gaps === (old.gaps ?? 0),
   };
-  for (const [what, isSo] of Object.entries(faults)) {
-    if (isSo) yield breach("convergence", commit, `${what}, that of ${topic}`);
-  }
+  yield* breaches("convergence", commit, faults);
 }
 
-export function hasApplied({ keys, records, region }: Commit, event: FleetEvent): boolean {
+function hasApplied({ keys, records, region }: Commit, event: FleetEvent): boolean {
   if ("key" in event) {
     const entry = keys.get(event.key.facts.keyId);
     return (
@@ -84,7 +101,7 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
     const { facts, version } = entry.key;
     const isOwed =
       version.primary === region ? !hasForgotten : adopted.includes(`${version.primary}/drained`);
-    const isHeld = texts.has(entry.text) || hasNewer(inside, entry, commit);
+    const isHeld = texts.has(entry.text) || mayHaveChanged(inside, entry, commit);
     if (isOwed && !isHeld) {
       yield breach(
         "honest-rebuild",
@@ -94,6 +111,16 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
       );
     }
   }
+  if (
+    commit.before?.state.wholeFrom !== wholeFrom &&
+    wholeFrom > (state.links[region]?.next ?? 0)
+  ) {
+    yield breach(
+      "honest-rebuild",
+      commit,
+      "takes a part of its topic for whole that it has not read",
+    );
+  }
   for (const record of records.values()) {
     if (texts.has(record.text)) continue;
     yield breach("honest-rebuild", commit, `takes a topic that lacks a ${record.kind} for whole`);
@@ -101,7 +128,7 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
 }
 
 /** A retired region's key may still change, by what another peer passes on. */
-function hasNewer(inside: Inside, entry: Parameters<typeof hasConflict>[0], { region }: Commit) {
+function mayHaveChanged(inside: Inside, entry: KeyEntry, { region }: Commit) {
   const { primary } = entry.key.version;
   return (
     primary !== region &&
@@ -125,6 +152,7 @@ function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
     "a difference from a peer": links.some((it) => Object.keys(it.differences ?? {}).length > 0),
     "records to read again": quarantine.length === 0 && links.some(({ refused }) => refused),
     "a retired region's topic to read": kept.some((topic) => !state.links[topic]?.drained),
+    "no memory of its peers": peers.some((peer) => !state.links[peer]?.knewUs),
     "keys to seal anew": state.sealedFor === undefined,
   };
   if (inside.facts.history.final.problems.length > 0) return;

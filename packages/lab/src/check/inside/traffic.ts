@@ -1,29 +1,33 @@
 /** A region says what is so, as often as it should, and does no work without a cause. */
-import type { Heartbeat } from "@keyfleet/domain";
-import { overlaps } from "../facts.ts";
+import type { Heartbeat, KeyState } from "@keyfleet/domain";
+import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
-import { type Append, breach, type Commit, type Inside, isSame } from "./observations.ts";
+import {
+  type Append,
+  breach,
+  type Commit,
+  type Inside,
+  isSame,
+  SILENT_BEATS,
+} from "./observations.ts";
 
 /** From the reading of the outbox to the append. */
 const TRANSIT_MS = 100;
-const SILENT_BEATS = 4;
 
 export function* checkTraffic(inside: Inside): Generator<Violation> {
   for (const region of inside.regions) {
     yield* checkHeartbeats(inside, region);
     yield* checkRepeats(inside, region);
     yield* checkAnnouncements(inside, region);
-    yield* checkLoad(inside, region);
   }
 }
 
 function* checkHeartbeats(inside: Inside, region: string): Generator<Violation> {
   const { calm, beatMs, facts } = inside;
-  const commits = inside.commitsOf(region);
   const holdsUp = facts.stepsOn(region).filter(({ step }) => {
     return ["pause", "database-outage", "skew"].includes(step.do);
   });
-  let [previous, index]: [Append | undefined, number] = [undefined, 0];
+  let previous: Append | undefined;
   for (const append of inside.appendsOf(region)) {
     const { event, atMs } = append;
     if (event.type !== "Heartbeat") continue;
@@ -35,10 +39,8 @@ function* checkHeartbeats(inside: Inside, region: string): Generator<Violation> 
     }
     previous = append;
     if (holdsUp.some((step) => overlaps(step, atMs - TRANSIT_MS, atMs))) continue;
-    while ((commits[index + 1]?.atMs ?? Infinity) < atMs - TRANSIT_MS) index += 1;
-    let end = index + 1;
-    while ((commits[end]?.atMs ?? Infinity) <= atMs) end += 1;
-    const untruths = commits.slice(index, end).map((it) => untruthIn(event, it, inside));
+    const states = inside.commitsDuring(region, atMs - TRANSIT_MS, atMs);
+    const untruths = states.map((it) => untruthIn(event, it, inside));
     if (untruths.every(Boolean) && untruths[0]) {
       yield breach(
         "synchronized-is-true",
@@ -91,17 +93,57 @@ function untruthIn(heartbeat: Heartbeat, commit: Commit, inside: Inside): string
 function* checkRepeats(inside: Inside, region: string): Generator<Violation> {
   const seen = new Set<string>();
   for (const append of inside.appendsOf(region)) {
-    const { text, event, atMs } = append;
+    const { text, event } = append;
     if (event.type === "Heartbeat") continue;
     const isRepeat = seen.has(text) || event.region !== region;
     const isEmpty = event.type === "ReplicaSynchronized" && event.keys.length === 0;
     const isUncalledFor = event.type === "ConflictsRecorded" && event.conflicts.length === 0;
     const isResealed = event.type === "RecordResealed";
     seen.add(text);
-    if (isEmpty || isUncalledFor || isResealed || (isRepeat && atMs > 0 && inside.calm.at(atMs))) {
+    if ("key" in event && event.region !== region && !mayPassOn(inside, append, event.key)) {
+      yield breach("convergence", append, "passed on a key whose primary can speak for itself");
+    }
+    if (isEmpty || isUncalledFor || isResealed || (isRepeat && isUntroubled(inside, append))) {
       yield breach("convergence", append, `published a needless ${event.type}`);
     }
   }
+}
+
+/** A rebuild has nothing to put back into sound topics. Its own announcement comes after it. */
+function isUntroubled(inside: Inside, { region, atMs, event }: Append): boolean {
+  const madeMs = event.at - inside.facts.history.startedAt;
+  const isUnharmed = inside.stepsBy(atMs, ["expire-log", "truncate-log", "flaky-log"]).length === 0;
+  const isUnderWay = ({ step, startMs }: StepSpan) =>
+    step.do === "rebuild" &&
+    isUnharmed &&
+    // It may publish a write that it has raced with.
+    madeMs < startMs - inside.beatMs &&
+    inside.commitsDuring(region, startMs, atMs).every((it) => it.before && it.isReady);
+  return atMs > 0 && inside.calm.during({ startMs: atMs, endMs: atMs }, isUnderWay);
+}
+
+/** For a repair, with a conflict, in a rebuild, or as the primary is silent. */
+function mayPassOn(
+  inside: Inside,
+  { region, atMs }: Append,
+  { facts, version }: KeyState,
+): boolean {
+  const { primary } = version;
+  const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
+  if (
+    inside.stepsBy(atMs, [...holdsUp], region).some(({ endMs }) => endMs > atMs - 2 * inside.beatMs)
+  )
+    return true;
+  if (inside.facts.endOf(primary) <= atMs || inside.facts.lostDataBetween(region, -Infinity, atMs))
+    return true;
+  return inside.commitsDuring(region, atMs - inside.beatMs, atMs).some(({ state, keys, now }) => {
+    const { error, heardAt = 0 } = state.links[primary] ?? {};
+    const isSilent = error || now - heardAt > (SILENT_BEATS - 2) * inside.beatMs;
+    const isCalledFor = state.announcements.some((it) =>
+      it.primary ? it.primary === primary : isSilent,
+    );
+    return isCalledFor || keys.get(facts.keyId)?.conflicts.length;
+  });
 }
 
 /** Everything is announced again only for a topic or a database that has lost something. */
@@ -131,27 +173,5 @@ function* checkAnnouncements(inside: Inside, region: string): Generator<Violatio
     const most =
       1 + mostPerCause * causes.filter(({ startMs }) => startMs <= commit.atMs + 1).length;
     if (count > most) yield breach("convergence", commit, "announced everything without a cause");
-  }
-}
-
-/** An idle region asks its database a few things in each beat. */
-function* checkLoad(inside: Inside, region: string): Generator<Violation> {
-  const { calm, beatMs, all, facts } = inside;
-  const beatOf = (ms: number) => Math.floor(ms / beatMs);
-  const counts = new Map<number, number>();
-  for (const { atMs } of all.queries.filter((query) => query.region === region)) {
-    counts.set(beatOf(atMs), (counts.get(beatOf(atMs)) ?? 0) + 1);
-  }
-  const writes = facts.history.calls.filter(({ sets }) => sets);
-  for (const [beat, count] of counts) {
-    const span = { startMs: (beat - 1) * beatMs, endMs: (beat + 1) * beatMs };
-    if (
-      beat < 2 ||
-      !calm.during(span) ||
-      writes.some((it) => overlaps(it, span.startMs, span.endMs))
-    )
-      continue;
-    if (count > 12 + 2 * inside.regions.length)
-      yield breach("convergence", { region, atMs: span.endMs }, "keeps an idle database busy");
   }
 }
