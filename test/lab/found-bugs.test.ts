@@ -7,11 +7,13 @@ const [A, B] = ["us-east-1", "us-east-2"];
 const SCHEDULES = {
   "a read that waits out an outage is not answered from another database": {
     regions: [A, B],
-    workload: { writesPerSecond: 0, usesPerSecond: 5 },
+    workload: { writesPerSecond: 0, usesPerSecond: 0 },
     timeline: [
+      { at: "0s", do: "call", region: A, operation: "StopKeyUsage" },
+      { at: "1s", do: "crash", region: A, process: "replicator", for: "15s" },
       { at: "1s", do: "database-outage", region: A, for: "12s" },
       { at: "5s", do: "lose-database", region: A },
-      { at: "8s", do: "call", region: B, operation: "TagResource", key: 1 },
+      { at: "3s", do: "call", region: B, operation: "TagResource", key: 1 },
     ],
     duration: "20s",
   },
