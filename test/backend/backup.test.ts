@@ -1,22 +1,14 @@
 /** The backup and restore of docs/operations.md, with Postgres's own tools and a server to match. */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { basename, join } from "node:path";
 import { startLocalPostgres } from "@keyfleet/store/local-postgres";
 import { afterAll, expect, it } from "vitest";
-import { ROOT } from "../../scripts/sources.mjs";
 import { initDeployment } from "../support/deployment.ts";
-import { arnIn, DATA_KEY, removeFolder, scratchFolder } from "../support/fleet.ts";
+import { arnIn, DATA_KEY, eventually, removeFolder, scratchFolder } from "../support/fleet.ts";
 import { describeWithKafka } from "../support/kafka.ts";
+import { POSTGRES_TOOLS as binaries, runManualScript } from "../support/postgres-tools.ts";
 import { describeIfPresent } from "../support/prerequisites.ts";
-import { runOrThrow } from "../support/processes.ts";
 
 const [A, B] = ["us-east-1", "us-west-2"];
-const DEBIAN = "/usr/lib/postgresql";
-const binaries = [
-  process.env.KEYFLEET_POSTGRES_BIN ?? "",
-  ...process.env.PATH.split(delimiter),
-  ...(existsSync(DEBIAN) ? readdirSync(DEBIAN).map((major) => join(DEBIAN, major, "bin")) : []),
-].find((folder) => ["pg_dump", "initdb"].every((name) => existsSync(join(folder, name))));
 
 describeIfPresent(binaries, "a Postgres with pg_dump", "a backup", () => {
   describeWithKafka("by pg_dump", (kafka) => {
@@ -26,7 +18,7 @@ describeIfPresent(binaries, "a Postgres with pg_dump", "a backup", () => {
       for (const stop of stops.reverse()) await stop();
     });
 
-    it("restores a region, which then learns what it did since", { timeout: 180_000 }, async () => {
+    it("restores a region, also from before a rotation", { timeout: 300_000 }, async () => {
       const server = await startLocalPostgres({ dataDir: join(folder, "postgres"), binaries });
       stops.push(server.stop);
       const postgres = server.url("fleet");
@@ -36,12 +28,7 @@ describeIfPresent(binaries, "a Postgres with pg_dump", "a backup", () => {
       const [processes] = await Promise.all([A, B].map(start));
       await fleet.converged();
 
-      const page = readFileSync(join(ROOT, "docs/operations.md"), "utf8");
-      const env = { POSTGRES_URL: fleet.databaseUrl(A), PATH: `${binaries}:${process.env.PATH}` };
-      const runScript = (name) => {
-        const [, script] = new RegExp(`title="${name}"\n(.*)`).exec(page);
-        return runOrThrow("sh", ["-ec", script], { cwd: folder, env });
-      };
+      const runScript = (name) => runManualScript(name, fleet.databaseUrl(A), folder);
       const call = fleet.caller(A, { maxAttempts: 3 });
       const input = { KeyAttributes: DATA_KEY, Exportable: true, ReplicationRegions: [B] };
       const before = (await call("CreateKey", input)).Key;
@@ -51,10 +38,10 @@ describeIfPresent(binaries, "a Postgres with pg_dump", "a backup", () => {
 
       await Promise.all(processes.map((each) => each.stop()));
       await runScript("restore.sh");
-      await fleet.serve(A);
+      const service = await fleet.serve(A);
       const get = ({ KeyArn }) => call("GetKey", { KeyIdentifier: KeyArn });
       await expect(get(before)).rejects.toMatchObject({ name: "ServiceUnavailableException" });
-      await fleet.replicate(A);
+      const replicator = await fleet.replicate(A);
       await fleet.converged();
 
       expect((await get(before)).Key.Enabled).toBe(false);
@@ -64,6 +51,35 @@ describeIfPresent(binaries, "a Postgres with pg_dump", "a backup", () => {
       expect(replica.Key.Enabled).toBe(true);
       await fleet.json("audit", "verify");
       expect(await fleet.json("audit", "--region", A, "--event", "CreateKey")).toHaveLength(1);
+
+      // The same backup, once the root key has been rotated and the old identity has gone.
+      const [oldRootKey] = fleet.regionOf(A).rootKeys;
+      const rotate = (step) => eventually(() => fleet.json("rotate", step, A), 90_000);
+      for (const step of ["prepare", "activate", "finish"]) await rotate(step);
+      await Promise.all([service.stop(), replicator.stop()]);
+      await fleet.edit(({ regions }) => regions[0].identities.shift());
+      await runScript("restore.sh");
+      const wayOut = `put the old root key (${basename(oldRootKey.file)}) first in rootKeys`;
+      await expect(fleet.serve(A)).rejects.toThrow(wayOut);
+
+      await fleet.edit(({ regions }) => regions[0].rootKeys.unshift(oldRootKey));
+      const withBoth = await start(A);
+      await fleet.converged();
+      await rotate("finish");
+      await Promise.all(withBoth.map((each) => each.stop()));
+      expect(fleet.regionOf(A).rootKeys).not.toContainEqual(oldRootKey);
+      await start(A);
+      await fleet.converged();
+      const block = {
+        PlainText: "00".repeat(16),
+        EncryptionAttributes: { Symmetric: { Mode: "ECB" } },
+      };
+      const use = (region, { KeyArn }) =>
+        fleet.caller(region)("EncryptData", { KeyIdentifier: arnIn(region, KeyArn), ...block });
+      for (const key of [before, after]) {
+        expect((await use(A, key)).CipherText).toBe((await use(B, key)).CipherText);
+      }
+      await fleet.json("audit", "verify");
     });
   });
 });

@@ -1,5 +1,6 @@
 /** A region's audit trail: records in CloudTrail's shape, each hashed onto the one before. */
 import { hash } from "node:crypto";
+import { asciiJson } from "./ascii-json.ts";
 import type { KeyFacts } from "./key.ts";
 import { arnIn } from "./key-commands.ts";
 
@@ -61,7 +62,7 @@ export function extendTrail(
   const alarm = forged ? [serviceEvent(TRAIL_BROKEN, events[0]?.at ?? 0, {})] : [];
   let end = head?.end ?? CHAIN_ORIGIN;
   const records = [...alarm, ...events].map(({ at, members }) => {
-    const text = JSON.stringify({
+    const text = asciiJson({
       eventVersion: "1.10",
       eventTime: `${new Date(at).toISOString().slice(0, 19)}Z`,
       eventID: uuidOf(hash("sha256", `${region} ${end.hash} ${at}`, "hex")),

@@ -1,3 +1,4 @@
+export * from "./ascii-json.ts";
 export * from "./audit.ts";
 export * from "./clocks.ts";
 export * from "./conflicts.ts";

@@ -1,6 +1,7 @@
 import { createHmac, sign, timingSafeEqual, verify } from "node:crypto";
 import {
   type AuditSealer,
+  asciiJson,
   EVENT_FORMAT,
   type EventBody,
   type EventSigner,
@@ -100,14 +101,17 @@ export class Keyring implements EventSigner, AuditSealer {
     for (const [id, count] of Object.entries(talliesUnder(tallies, "sealedTo"))) {
       if (this.#keys.own.some((keys) => keys.id === id)) continue;
       const problem = `the database holds ${count} secrets sealed to identity ${id}`;
-      throw new SealingError(`Wrong or missing root key for ${this.region}: ${problem}.`);
+      const advice =
+        `If it is a backup from before a rotation, put the old root key (root-key-${id}) first ` +
+        `in rootKeys, start the region, and run "keyfleet rotate finish ${this.region}".`;
+      throw new SealingError(`Wrong or missing root key for ${this.region}: ${problem}. ${advice}`);
     }
   }
 
   /** During a rotation both identities sign, so peers can learn of the new one in their own time. */
   sign<Body extends EventBody>(body: Body, now: number): Signed<FleetEvent & Body> {
     const event = { format: EVENT_FORMAT, region: this.region, at: Math.floor(now), ...body };
-    const payload = JSON.stringify(event);
+    const payload = asciiJson(event);
     const bytes = Buffer.from(payload);
     const signatures = this.#keys.signers.map(
       ({ id, signing }) => `${id}:${sign(null, bytes, signing.privateKey).toString("base64url")}`,

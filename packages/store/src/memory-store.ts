@@ -31,6 +31,7 @@ import {
   type Store,
   type StoreChange,
   type StoredRecord,
+  type StoreHealth,
 } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
 import { Watchers } from "./watchers.ts";
@@ -93,6 +94,10 @@ export class MemoryStore implements Store {
 
   async view(): Promise<RegionView> {
     return this.viewNow();
+  }
+
+  async health(): Promise<StoreHealth> {
+    return {};
   }
 
   async key(keyId: string): Promise<KeyEntry | undefined> {

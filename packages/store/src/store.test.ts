@@ -202,6 +202,15 @@ describe("writes to Postgres", () => {
   });
 });
 
+it("prunes a trail that is longer than one statement takes", async () => {
+  const url = await createTestDatabase();
+  const store = await openPostgres(url);
+  await query(url, "insert into keyfleet.audit select generate_series(1, 45000), 0, '', ''");
+  await store.dropAuditRecords(44_999);
+  expect(await query(url, "select sequence from keyfleet.audit")).toEqual([{ sequence: "45000" }]);
+  await store.close();
+});
+
 describe("migrations", () => {
   it("run once though many processes start together", async () => {
     const url = await createTestDatabase();

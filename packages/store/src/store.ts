@@ -23,6 +23,8 @@ export interface Store {
   transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T>;
 
   view(): Promise<RegionView>;
+  /** Rejects with `StoreEmptied` if tables or keys are gone. */
+  health(): Promise<StoreHealth>;
   key(keyId: string): Promise<KeyEntry | undefined>;
   /** In key id order, except with `dueBy`. */
   keys(query: KeyQuery): Promise<KeyEntry[]>;
@@ -69,6 +71,12 @@ export interface RegionView {
   database: DatabaseMark;
   /** By the database's clock, which is the region's. */
   now: number;
+}
+
+/** Each member is a cause, in words. */
+export interface StoreHealth {
+  refusesWrites?: string | undefined;
+  mayLoseWrites?: string | undefined;
 }
 
 /** Every member that is set must match. */

@@ -1,4 +1,5 @@
 /** The commands that set up and run a fleet on the user's own Postgres and Kafka. */
+import { newUrlProblem } from "@keyfleet/store/postgres-url";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { commaList, duration, regionList } from "../arguments.ts";
 import type { InitOptions } from "../deploy/init.ts";
@@ -88,12 +89,8 @@ function nextSteps({ compose, dir, regions }: InitOptions, config: string): stri
 /** Commander would repeat a refused value, and this one holds a password. */
 function requirePostgresUrl({ postgres, regions, compose }: InitOptions): void {
   if (compose) return;
-  if (
-    !/^postgres(ql)?:\/\//.test(postgres) ||
-    !URL.canParse(postgres.replaceAll("{region}", "r"))
-  ) {
-    throw new UsageError("--postgres must be postgres://USER:PASSWORD@HOST:PORT/DATABASE.");
-  }
+  const problem = newUrlProblem(postgres.replaceAll("{region}", "r"));
+  if (problem) throw new UsageError(`--postgres ${problem}.`);
   if (regions.length > 1 && !postgres.includes("{region}")) {
     throw new UsageError("--postgres needs {region} in its host or database: regions share none.");
   }

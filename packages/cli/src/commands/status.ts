@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Refusal } from "@keyfleet/domain";
 import { formatDuration } from "@keyfleet/domain/duration";
-import type { FleetOperator, FleetStatus } from "@keyfleet/key-service/operator";
+import type { FleetOperator, FleetStatus, RegionStatus } from "@keyfleet/key-service/operator";
 import type { Command } from "commander";
 import { duration } from "../arguments.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
@@ -33,16 +33,18 @@ async function statusBy(deadline: number, operator: FleetOperator): Promise<Flee
   }
 }
 
+function stateOf({ refusesWrites, standing, unvouched }: RegionStatus): string {
+  if (refusesWrites) return "no writes";
+  if (standing !== "ready") return "catching up";
+  return unvouched?.length ? "in doubt" : "ready";
+}
+
 function describeStatus(status: FleetStatus): string[] {
   const regions = status.regions.map((region) =>
     region.reachable
       ? [
           region.region,
-          region.standing !== "ready"
-            ? "catching up"
-            : region.unvouched?.length
-              ? "in doubt"
-              : "ready",
+          stateOf(region),
           region.primaries,
           region.replicas,
           region.unpublished,

@@ -2,7 +2,7 @@
 import { createSecureContext } from "node:tls";
 import type { KafkaCluster, KafkaTls } from "@keyfleet/log";
 import { type KeyringContents, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
-import type { PostgresOptions } from "@keyfleet/store";
+import { type PostgresOptions, urlProblem } from "@keyfleet/store";
 import type { ConfigFile, Path } from "./config-file.ts";
 import type { ClientTlsConfig } from "./schema.ts";
 
@@ -27,17 +27,15 @@ export async function loadPostgres(config: ConfigFile, name: string): Promise<Po
   const [{ postgres }, regionPath] = config.region(name);
   const path = [...regionPath, "postgres"];
   const connectionString = await config.secret(postgres.url, [...path, "url"]);
-  if (!/^postgres(ql)?:\/\//.test(connectionString) || !URL.canParse(connectionString)) {
-    throw config.error([...path, "url"], "must hold postgres://USER:PASSWORD@HOST:PORT/DATABASE");
-  }
+  const problem = urlProblem(connectionString);
+  if (problem) throw config.error([...path, "url"], problem);
   const ssl = await loadClientTls(config, postgres.tls, [...path, "tls"]);
   // pg would let the URL's word replace the whole of ours, the authority included.
   if (ssl && /[?&]ssl/.test(connectionString)) {
     throw config.error([...path, "tls"], "cannot go with an ssl parameter in the URL");
   }
-  const host = new URL(connectionString).hostname.replace(/^\[|\]$/g, "");
-  const { maxConnections } = postgres;
-  return { region: name, connectionString, ssl: ssl && { ...ssl, host }, maxConnections };
+  const { maxConnections, allowFsyncOff } = postgres;
+  return { region: name, connectionString, ssl, maxConnections, allowFsyncOff };
 }
 
 /** By region: how `client` reaches the cluster with its topic. A retired one's secrets may be gone. */

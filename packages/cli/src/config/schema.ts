@@ -105,6 +105,7 @@ const regionConfig = z.strictObject({
     url: secret,
     tls: clientTls.optional(),
     maxConnections: z.int().min(2).max(100).optional(),
+    allowFsyncOff: z.boolean().optional(),
   }),
   kafka: kafka.optional(),
   rootKeys: z.array(secret).min(1, "needs at least one").max(4, "takes at most 4"),

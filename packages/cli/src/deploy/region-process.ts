@@ -30,6 +30,8 @@ export interface Role {
   /** Reads all that the role needs from a new config. The function that it gives puts it to use. */
   prepare?(config: ConfigFile): Promise<() => void>;
   requireReady(): Promise<unknown> | undefined;
+  /** Whether it serves cryptography. */
+  cryptography?: boolean;
   /** For the log's line that says that the process has started. */
   fields?: Record<string, string>;
   audit?: Region["audit"];
@@ -66,9 +68,10 @@ export async function runRegionProcess<Checked>(
       { ...context, audit: role?.audit, replicator: role?.replicator },
     ]);
     role = await start({ config, context, metrics, cleanup }, checked);
-    const { requireReady, fields, prepare: prepareRole } = role;
+    const { requireReady, cryptography, fields, prepare: prepareRole } = role;
 
-    const monitor = flags.monitor && createMonitoringServer({ metrics, requireReady });
+    const monitoring = { metrics, requireReady, cryptography, stores: () => [context.store] };
+    const monitor = flags.monitor && createMonitoringServer(monitoring);
     if (monitor) cleanup.addLast(() => monitor.close());
     const monitorUrl = monitor && (await listenOn(monitor, flags.monitor ?? "", "http"));
     const reload = async (next: ConfigFile) => {
@@ -102,8 +105,9 @@ async function openContext(config: ConfigFile, region: string, logger: Logger, c
   const { keyring } = await keyringOf(config);
   let clusters = await loadClusters(config, region);
 
-  const store = await PostgresStore.open(await loadPostgres(config, region)).catch((error) => {
-    if (error instanceof CommandError) throw error;
+  const postgres = await loadPostgres(config, region);
+  const onWarning = (message: string) => logger.warn(message, { region });
+  const store = await PostgresStore.open({ ...postgres, onWarning }).catch((error) => {
     throw new CommandError(`The database of ${region} cannot be opened: ${messageOf(error)}`);
   });
   cleanup.add(() => store.close());

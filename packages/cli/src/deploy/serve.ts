@@ -83,7 +83,7 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
     endpoints: () => current.endpoints,
     trustedProxies: config.value.settings.trustedProxies,
     onAnswer: (answered) => metrics.noteCall(answered),
-    monitoring: { requireReady },
+    monitoring: { requireReady, cryptography: true, stores: () => [region.store] },
     files: config.value.settings.console ? consoleFiles() : undefined,
     tls: first.tls,
     operator: {
@@ -112,7 +112,7 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
       if (loaded.tls) (server.server as unknown as TlsServer).setSecureContext(loaded.tls);
     };
   }
-  return { prepare, requireReady, audit: region.audit, fields: { endpoint } };
+  return { prepare, requireReady, cryptography: true, audit: region.audit, fields: { endpoint } };
 }
 
 function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAccess {

@@ -50,8 +50,9 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   );
   const requireReady = () =>
     Promise.all([...regions.values()].map(({ cache }) => cache.requireReady()));
+  const stores = () => [...regions.values()].map(({ store }) => store);
   const server = createServer({
-    monitoring: { metrics, requireReady },
+    monitoring: { metrics, requireReady, cryptography: true, stores },
     onAnswer: (answered) => metrics.noteCall(answered),
     files: consoleFiles(),
     regions,

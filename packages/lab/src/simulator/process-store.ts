@@ -116,6 +116,7 @@ export function storeFor(
     transact,
     sync,
     view: () => reach(() => database.view()),
+    health: () => database.health(),
     key: (keyId) => reach(() => database.key(keyId)),
     keys: (query) => reach(() => database.keys(query)),
     scanKeys: (visit) => reach(() => database.scanKeys(visit)),

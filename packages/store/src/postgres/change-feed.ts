@@ -2,7 +2,7 @@
 import type pg from "pg";
 import { HeardRevisions } from "../revisions.ts";
 import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "../store.ts";
-import { connect } from "./connection.ts";
+import { connect, LIVE_SCHEMA, type PostgresOptions } from "./connection.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
 export const CHANNEL = "keyfleet_changes";
@@ -18,19 +18,16 @@ export function notificationText(revision: number, change: StoreChange): string 
 }
 
 export class ChangeFeed extends HeardRevisions {
-  readonly #region: string;
-  readonly #config: pg.ClientConfig;
+  readonly #options: PostgresOptions;
   #listener: Promise<pg.Client> | undefined;
   #listening: pg.Client | undefined;
   #syncing: Promise<unknown> = Promise.resolve();
   #nextSync: Promise<RegionView> | undefined;
   #closed = false;
 
-  constructor(region: string, config: pg.ClientConfig) {
+  constructor(options: PostgresOptions) {
     super();
-    this.#region = region;
-    const timeouts = { query_timeout: SYNC_TIMEOUT_MS, connectionTimeoutMillis: SYNC_TIMEOUT_MS };
-    this.#config = { ...config, ...timeouts };
+    this.#options = options;
   }
 
   /** Callers share the next check to begin; one already under way may be too early for them. */
@@ -56,7 +53,7 @@ export class ChangeFeed extends HeardRevisions {
     const client = await this.#listener;
     if (this.#listening !== client) await this.#listenOn(client);
     const { rows } = await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`);
-    const view = viewFromRow(rows[0], this.#region);
+    const view = viewFromRow(rows[0], this.#options.region);
     // A commit shows a moment before its notification is sent.
     if (this.isBehind(view.revision)) await client.query("SELECT 1");
     this.compare(view.revision, view);
@@ -64,7 +61,7 @@ export class ChangeFeed extends HeardRevisions {
   }
 
   async #connect(): Promise<pg.Client> {
-    const client = await connect(this.#config);
+    const client = await connect(this.#options, LIVE_SCHEMA, SYNC_TIMEOUT_MS);
     const listener = this.#listener;
     client.on("notification", ({ payload }) => this.notified(...parseNotification(payload ?? "")));
     client.on("end", () => {

@@ -17,20 +17,24 @@ import {
   type Store,
   type StoreChange,
   type StoredRecord,
+  type StoreHealth,
 } from "../store.ts";
 import type { Transaction } from "../transaction.ts";
 import { selectAudit } from "./audit-queries.ts";
 import { ChangeFeed } from "./change-feed.ts";
-import { clientConfig, LIVE_SCHEMA, openPool, type PostgresOptions } from "./connection.ts";
+import { LIVE_SCHEMA, openPool, type PostgresOptions } from "./connection.ts";
+import { type Storable, storableIn } from "./encoding.ts";
 import { guarded } from "./failures.ts";
-import { migrateSchema } from "./migrate.ts";
+import { HealthCheck } from "./health.ts";
 import { type Run, readKeys, readRecords } from "./point-reads.ts";
+import { type Prepared, prepareDatabase } from "./prepare.ts";
 import { selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 import { audit, invocations, journal, quarantine } from "./schema.ts";
 import { beginSession } from "./session.ts";
 import { SharedLookups } from "./shared-lookups.ts";
+import { retireForwardingViews } from "./stray-tables.ts";
 
 // One statement, so that the state and the entries are of one instant.
 const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
@@ -41,11 +45,16 @@ const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
 const MARK_PUBLISHED = `WITH published AS (DELETE FROM journal WHERE id <= $1)
   SELECT set_config('synchronous_commit', 'off', true)`;
 
+const AUDIT_ROWS_PER_DELETE = 20_000;
+
 type JournalRow = typeof journal.$inferSelect;
 
 export class PostgresStore implements Store {
   readonly region: string;
   readonly #options: PostgresOptions;
+  readonly #prepared: Prepared;
+  readonly #storable: Storable;
+  readonly #health: HealthCheck;
   readonly #pool: pg.Pool;
   readonly #database: NodePgDatabase;
   readonly #feed: ChangeFeed;
@@ -55,30 +64,35 @@ export class PostgresStore implements Store {
   readonly #keys = new SharedLookups<string, KeyEntry>({
     idOfWanted: (keyId) => keyId,
     idOfFound: (entry) => entry.key.facts.keyId,
+    canHold: (id) => this.#storable(id) === id,
     read: (ids) => readKeys(this.#run, ids),
   });
   readonly #records = new SharedLookups<RecordAddress, StoredRecord>({
     idOfWanted: recordId,
     idOfFound: recordId,
+    canHold: (id) => this.#storable(id) === id,
     read: (addresses) => readRecords(this.#run, addresses),
   });
 
   /** Creates or migrates the region's tables first. */
   static async open(options: PostgresOptions): Promise<PostgresStore> {
-    await migrateSchema(options, LIVE_SCHEMA);
-    return new PostgresStore(options, LIVE_SCHEMA);
+    return new PostgresStore(options, LIVE_SCHEMA, await prepareDatabase(options));
   }
 
-  private constructor(options: PostgresOptions, schema: string) {
+  private constructor(options: PostgresOptions, schema: string, prepared: Prepared) {
     const { region } = options;
     const pool = openPool(options, schema);
     this.region = region;
     this.#options = options;
+    this.#prepared = prepared;
+    this.#storable = storableIn(prepared.encoding);
+    this.#health = new HealthCheck(options, pool);
     this.#pool = pool;
     this.#database = drizzle(pool);
-    this.#feed = new ChangeFeed(region, clientConfig(options, schema));
+    this.#feed = new ChangeFeed(options);
     const feed = schema === LIVE_SCHEMA ? this.#feed : undefined;
-    this.#groups = new GroupCommit((readAhead) => beginSession({ region, pool, feed }, readAhead));
+    const source = { region, pool, feed, storable: this.#storable, health: this.#health };
+    this.#groups = new GroupCommit((readAhead) => beginSession(source, readAhead));
   }
 
   transact<T>(work: (transaction: Transaction) => T | Promise<T>, needs?: Needs): Promise<T> {
@@ -90,17 +104,22 @@ export class PostgresStore implements Store {
     return viewFromRow(rows[0], this.region);
   }
 
+  health(): Promise<StoreHealth> {
+    return this.#guard(this.#health.run());
+  }
+
   key(keyId: string): Promise<KeyEntry | undefined> {
     return this.#keys.find(keyId);
   }
 
   keys(query: KeyQuery): Promise<KeyEntry[]> {
-    return this.#guard(selectKeys(this.#database, query));
+    return this.#guard(selectKeys(this.#database, query, this.#storable));
   }
 
   async scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView> {
     const client = await this.#guard(this.#pool.connect());
-    const keys = (query: KeyQuery) => this.#guard(selectKeys(drizzle(client), query));
+    const keys = (query: KeyQuery) =>
+      this.#guard(selectKeys(drizzle(client), query, this.#storable));
     try {
       await this.#guard(client.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"));
       const { rows } = await this.#guard(client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`));
@@ -164,7 +183,16 @@ export class PostgresStore implements Store {
   }
 
   async dropAuditRecords(through: number): Promise<void> {
-    await this.#guard(this.#database.delete(audit).where(lte(audit.sequence, through)));
+    const oldest = this.#database
+      .select({ sequence: audit.sequence })
+      .from(audit)
+      .where(lte(audit.sequence, through))
+      .orderBy(audit.sequence)
+      .limit(AUDIT_ROWS_PER_DELETE);
+    // In parts, since the server undoes a statement that takes too long.
+    const dropOldest = () =>
+      this.#database.delete(audit).where(sql`${audit.sequence} = ANY(ARRAY${oldest})`);
+    while ((await this.#guard(dropOldest())).rowCount === AUDIT_ROWS_PER_DELETE);
   }
 
   watch(listener: (change: StoreChange) => void): () => void {
@@ -176,12 +204,15 @@ export class PostgresStore implements Store {
   }
 
   beginRebuild(): Promise<Rebuild> {
-    const openStore = (schema: string) => new PostgresStore(this.#options, schema);
+    const prepared = { ...this.#prepared, hasForwardingViews: false };
+    const openStore = (schema: string) => new PostgresStore(this.#options, schema, prepared);
     const onSwapped = () => this.#feed.watchers.tell(ANYTHING_CHANGED);
-    return beginPostgresRebuild(this.#options, openStore, onSwapped);
+    return this.#guard(beginPostgresRebuild(this.#options, openStore, onSwapped));
   }
 
   async close(): Promise<void> {
+    // If this fails, the next process to start or stop does it.
+    if (this.#prepared.hasForwardingViews) await retireForwardingViews(this.#pool).catch(() => {});
     await Promise.all([this.#feed.close(), this.#pool.ending ? undefined : this.#pool.end()]);
   }
 

@@ -15,12 +15,17 @@ import {
 import type { NodePgDatabase } from "drizzle-orm/node-postgres";
 import { searchForm } from "../search-text.ts";
 import type { KeyQuery, RecordQuery, StoredRecord } from "../store.ts";
+import type { Storable } from "./encoding.ts";
 import { keyFromRow, recordFromRow } from "./rows.ts";
 import { keys, records } from "./schema.ts";
 
-export async function selectKeys(database: NodePgDatabase, query: KeyQuery): Promise<KeyEntry[]> {
+export async function selectKeys(
+  database: NodePgDatabase,
+  query: KeyQuery,
+  storable: Storable,
+): Promise<KeyEntry[]> {
   if (!query.search) return selectKeysWhere(database, query);
-  const pattern = `%${searchForm(query.search).replace(/[%\\]/g, "\\$&")}%`;
+  const pattern = `%${storable(searchForm(query.search)).replace(/[%\\]/g, "\\$&")}%`;
   const named = database
     .select({ id: records.keyId })
     .from(records)

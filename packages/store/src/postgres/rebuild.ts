@@ -1,11 +1,20 @@
 /** A rebuild fills a second schema beside the live one, then swaps their names in one commit. */
-import type pg from "pg";
+import { asciiJson, Refusal } from "@keyfleet/domain";
+import pg from "pg";
 import { rebuiltState } from "../rebuilt-state.ts";
 import { type Rebuild, rebuildUnderWay, type Store } from "../store.ts";
 import { CHANNEL } from "./change-feed.ts";
-import { connectOrCreateDatabase, LIVE_SCHEMA, LOCKS, type PostgresOptions } from "./connection.ts";
+import {
+  connect,
+  connectOrCreateDatabase,
+  LIVE_SCHEMA,
+  LOCKS,
+  type PostgresOptions,
+} from "./connection.ts";
+import { storeError } from "./failures.ts";
 import { migrateSchema } from "./migrate.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { dropForwardingViews } from "./stray-tables.ts";
 
 const NEW_SCHEMA = `${LIVE_SCHEMA}_rebuilt`;
 const OLD_SCHEMA = `${LIVE_SCHEMA}_replaced`;
@@ -16,19 +25,23 @@ export async function beginPostgresRebuild(
   openStore: (schema: string) => Store,
   onSwapped: () => void,
 ): Promise<Rebuild> {
-  const client = await connectOrCreateDatabase(options, LIVE_SCHEMA);
+  const client = await connectForLongWork(options);
   try {
+    await requireCreatePrivilege(client, options.region);
     const lock = await client.query("SELECT pg_try_advisory_lock($1) AS held", [LOCKS.rebuild]);
     if (!lock.rows[0].held) throw rebuildUnderWay(options.region);
     await client.query(DROP_SPARE_SCHEMAS);
-    await migrateSchema(options, NEW_SCHEMA);
+    await client.query(`SET search_path = ${NEW_SCHEMA}`);
+    await migrateSchema(client, NEW_SCHEMA, options.region);
+    await client.query(`SET search_path = ${LIVE_SCHEMA}`);
     const hasPrevious = await hasLiveTables(client);
     const store = openStore(NEW_SCHEMA);
     const finish = async (lastStep: () => Promise<void>) => {
       await client.query("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60s'");
       await client.query("SELECT pg_advisory_xact_lock($1)", [LOCKS.write]);
       if (!hasPrevious && (await hasLiveTables(client))) {
-        throw new Error(`The database of ${options.region} was set up again during the rebuild.`);
+        const problem = `The database of ${options.region} was set up again during the rebuild.`;
+        throw new Refusal("conflict", problem);
       }
       await lastStep();
       await swap(client, store, hasPrevious);
@@ -40,11 +53,28 @@ export async function beginPostgresRebuild(
       await client.query(`ROLLBACK; ${DROP_SPARE_SCHEMAS}`).catch(() => {});
       await client.end();
     };
-    return { store, hasPrevious, finish, end };
+    const classify = (error: unknown) => {
+      throw error instanceof pg.DatabaseError ? storeError(options.region, error) : error;
+    };
+    return { store, hasPrevious, finish: (lastStep) => finish(lastStep).catch(classify), end };
   } catch (error) {
     await client.end();
     throw error;
   }
+}
+
+async function connectForLongWork(options: PostgresOptions): Promise<pg.Client> {
+  await (await connectOrCreateDatabase(options)).end();
+  return connect(options, LIVE_SCHEMA, 0);
+}
+
+async function requireCreatePrivilege(client: pg.Client, region: string): Promise<void> {
+  const { rows } = await client.query(
+    "SELECT has_database_privilege(current_database(), 'CREATE') AS allowed",
+  );
+  if (rows[0].allowed) return;
+  const problem = "makes a second schema, so the role needs CREATE on the database";
+  throw new Refusal("conflict", `A rebuild of ${region} ${problem}.`);
 }
 
 async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Promise<void> {
@@ -54,7 +84,7 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
         store.region,
       )
     : undefined;
-  const state = JSON.stringify(rebuiltState(await store.view(), previous));
+  const state = asciiJson(rebuiltState(await store.view(), previous));
   const revision = (previous?.revision ?? 0) + 1;
   await client.query(`UPDATE ${NEW_SCHEMA}.region_state SET state = $1, revision = $2`, [
     state,
@@ -66,6 +96,8 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
       ALTER TABLE invocations SET SCHEMA ${NEW_SCHEMA};
       ALTER TABLE audit SET SCHEMA ${NEW_SCHEMA}`);
   }
+  // They would go on leading to the tables that are replaced.
+  await dropForwardingViews(client);
   await client.query(`CREATE SCHEMA IF NOT EXISTS ${LIVE_SCHEMA};
     ALTER SCHEMA ${LIVE_SCHEMA} RENAME TO ${OLD_SCHEMA};
     ALTER SCHEMA ${NEW_SCHEMA} RENAME TO ${LIVE_SCHEMA};

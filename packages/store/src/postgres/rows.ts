@@ -1,5 +1,6 @@
 /** Between the domain's values and table rows. */
 import {
+  asciiJson,
   awaitedRegions,
   dueTime,
   type KeyEntry,
@@ -13,6 +14,7 @@ import {
 import { StoreEmptied } from "../errors.ts";
 import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
 import type { RegionView, StoredRecord } from "../store.ts";
+import type { Storable } from "./encoding.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
 
@@ -30,7 +32,7 @@ export function keyRow(entry: KeyEntry, region: string) {
     changed_at: Math.floor(entry.changedAt),
     has_conflicts: entry.conflicts.length > 0,
     event: text,
-    local: JSON.stringify(local satisfies LocalPart),
+    local: asciiJson(local satisfies LocalPart),
     search: searchTextOfKey(entry),
   };
 }
@@ -40,7 +42,8 @@ export function keyFromRow({ event, local }: { event: string; local: string }): 
   return { key, text: event, ...(JSON.parse(local) as LocalPart) };
 }
 
-export function recordRow(record: StoredRecord) {
+export function recordRow(record: StoredRecord, storable: Storable) {
+  const search = searchTextOfRecord(record);
   return {
     kind: record.kind,
     account_id: record.accountId,
@@ -49,7 +52,7 @@ export function recordRow(record: StoredRecord) {
     deleted: record.value === null,
     expires_at: record.expiresAt,
     event: record.text,
-    search: searchTextOfRecord(record),
+    search: search && storable(search),
   };
 }
 

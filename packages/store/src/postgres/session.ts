@@ -1,5 +1,5 @@
 /** The write path, as prepared SQL in two round trips: lock and read, then write and commit. */
-import type { RegionState } from "@keyfleet/domain";
+import { asciiJson, type RegionState } from "@keyfleet/domain";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
 import type { Session } from "../group-commit.ts";
@@ -8,7 +8,9 @@ import { isNews } from "../revisions.ts";
 import { MAX_QUARANTINED } from "../store.ts";
 import { CHANNEL, type ChangeFeed, notificationText } from "./change-feed.ts";
 import { LOCKS } from "./connection.ts";
+import type { Storable } from "./encoding.ts";
 import { guarded } from "./failures.ts";
+import type { HealthCheck } from "./health.ts";
 import { addressColumns, type Run, readInvocations, readKeys, readRecords } from "./point-reads.ts";
 import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
 
@@ -34,12 +36,14 @@ const WRITE = `WITH
 export interface SessionSource {
   region: string;
   pool: pg.Pool;
+  storable: Storable;
+  health: HealthCheck;
   /** Left out for a database under rebuild, which has its own lock and no watchers. */
   feed: ChangeFeed | undefined;
 }
 
 export async function beginSession(
-  { region, pool, feed }: SessionSource,
+  { region, pool, storable, health, feed }: SessionSource,
   readAhead: (reader: RowReader) => Promise<void>,
 ): Promise<Session> {
   const client = await guarded(region, pool.connect());
@@ -57,6 +61,7 @@ export async function beginSession(
   };
   const end = async () => {
     if (!failure && !committed) await run("ROLLBACK").catch(() => {});
+    if (failure || committed) health.noteWrite(failure);
     client.release(Boolean(failure));
   };
   const reader: RowReader = {
@@ -81,7 +86,7 @@ export async function beginSession(
       const notification = announced ? notificationText(revision, change) : null;
       await writeRareChanges(run, changes);
       if (failure) throw failure;
-      const values = [...tableValues(state, changes), revision, notification];
+      const values = [...tableValues(state, changes, storable), revision, notification];
       // If the write fails, Postgres takes the COMMIT for a ROLLBACK.
       await Promise.all([run(WRITE, values, "write"), run("COMMIT")]);
       committed = true;
@@ -107,18 +112,19 @@ function sendTogether(client: pg.PoolClient): void {
   process.nextTick(() => stream.uncork());
 }
 
-function tableValues(state: RegionState, changes: ChangeSet): string[] {
+function tableValues(state: RegionState, changes: ChangeSet, storable: Storable): string[] {
   const tables = [
     [...changes.keys.values()].map((entry) => keyRow(entry, state.region)),
-    [...changes.records.values()].flatMap(({ stored }) => (stored ? [recordRow(stored)] : [])),
+    [...changes.records.values()].flatMap(({ stored }) =>
+      stored ? [recordRow(stored, storable)] : [],
+    ),
     changes.journal.map(({ id, subject, at, text }) => ({ id, subject, at, event: text })),
     [...changes.invocations.values()].map(({ id, at, outcome }) => {
-      return { id, at, outcome: JSON.stringify(outcome) };
+      return { id, at, outcome: asciiJson(outcome) };
     }),
     changes.audit,
-    state,
   ];
-  return tables.map((rows) => JSON.stringify(rows));
+  return [...tables.map((rows) => JSON.stringify(rows)), asciiJson(state)];
 }
 
 async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
@@ -139,10 +145,14 @@ async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
   }
   if (changes.quarantine.length > 0) {
     const columns = 'topic, "offset", sha256, bytes, reason, at';
+    // A reason may carry a library's words on a stranger's bytes.
+    const rows = changes.quarantine.map((row) => {
+      return { ...row, reason: row.reason.replace(/[^ -~]/g, "?") };
+    });
     await run(
       `INSERT INTO quarantine (${columns})
        SELECT ${columns} FROM json_populate_recordset(NULL::quarantine, $1)`,
-      [JSON.stringify(changes.quarantine)],
+      [JSON.stringify(rows)],
     );
     await run(
       "DELETE FROM quarantine WHERE id IN (SELECT id FROM quarantine ORDER BY id DESC OFFSET $1)",

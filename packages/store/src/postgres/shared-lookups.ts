@@ -1,6 +1,7 @@
 interface Source<Wanted, Found> {
   idOfWanted(wanted: Wanted): string;
   idOfFound(found: Found): string;
+  canHold(id: string): boolean;
   read(wanted: Wanted[]): Promise<Found[]>;
 }
 
@@ -16,7 +17,7 @@ export class SharedLookups<Wanted, Found> {
   async find(item: Wanted): Promise<Found | undefined> {
     const id = this.#source.idOfWanted(item);
     // Postgres stores no such text, and would refuse the others' query with it.
-    if (id.includes("\0")) return undefined;
+    if (id.includes("\0") || !this.#source.canHold(id)) return undefined;
     if (!this.#next) {
       const wanted = new Map<string, Wanted>();
       this.#next = { wanted, found: this.#readSoon(wanted) };

@@ -5,7 +5,7 @@ import { Badge, Card, Empty, Table } from "./parts.tsx";
 import { duration, number } from "./words.ts";
 
 export function FleetView({ fleet }: { fleet: Fleet }) {
-  const { keys, conflicts, quarantined, problems } = fleet.status;
+  const { keys, conflicts, quarantined, problems, warnings } = fleet.status;
   const links = linksOf(fleet);
   const lags = links.flatMap(({ link }) => link?.lagMs ?? []);
   const worstLagMs = lags.length < links.length ? null : Math.max(0, ...lags);
@@ -72,6 +72,15 @@ export function FleetView({ fleet }: { fleet: Fleet }) {
           <ul>
             {problems.map((problem) => (
               <li key={problem}>{problem}</li>
+            ))}
+          </ul>
+        </Card>
+      )}
+      {warnings.length > 0 && (
+        <Card title="Warnings">
+          <ul>
+            {warnings.map((warning) => (
+              <li key={warning}>{warning}</li>
             ))}
           </ul>
         </Card>

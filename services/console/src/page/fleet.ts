@@ -24,6 +24,7 @@ export function healthOf(region: FleetStatus["regions"][number]): Reading {
   if (!region.reachable) return { tone: "bad", words: "No answer" };
   const { links, relayError, standing } = region;
   const allLinks = (test: (link: LinkStatus) => boolean) => links.length > 0 && links.every(test);
+  if (region.refusesWrites) return { tone: "bad", words: "Takes no writes" };
   if (allLinks(({ state }) => state === "broken")) return { tone: "bad", words: "Isolated" };
   if (relayError) return { tone: "warn", words: "Cannot publish" };
   if (standing !== "ready") return { tone: "warn", words: "Catching up" };

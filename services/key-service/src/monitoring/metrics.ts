@@ -14,7 +14,14 @@ const perPeer = (counts: Record<string, number>, { links }: RegionStatus): Readi
   links.map(({ from }) => [counts[from] ?? 0, from]);
 
 const GAUGES: Record<string, [help: string, read: Reader]> = {
-  region_takes_writes: ["0 while the region catches up", (s) => [[Number(s.standing === "ready")]]],
+  region_takes_writes: [
+    "0 while the region catches up, its database refuses writes, or the clock is wrong",
+    (s) => [[Number(s.standing === "ready" && !s.refusesWrites && !s.clockProblem)]],
+  ],
+  database_durable: [
+    "0 if a crash of Postgres can lose writes",
+    (s) => [[Number(!s.mayLoseWrites)]],
+  ],
   unvouched_regions: ["Regions whose keys are refused", (s) => [[s.unvouched?.length ?? 0]]],
   recovery_warnings: ["What a recovery could not get back", (s) => [[s.missing?.length ?? 0]]],
   topic_whole: ["0 while the topic lacks what a rebuild needs", (s) => [[Number(!s.refilling)]]],
@@ -83,8 +90,9 @@ export class Metrics {
     this.#about("audit_dropped_total", "Calls not in the audit trail"),
   );
   readonly #gauges = Object.entries(GAUGES).map(([name, [help, read]]) => {
-    return { gauge: new Gauge(this.#about(name, help, "peer")), read };
+    return { name, gauge: new Gauge(this.#about(name, help, "peer")), read };
   });
+  readonly #takesWrites = this.#gauges.find(({ name }) => name === "region_takes_writes")?.gauge;
   readonly #configValid = new Gauge({
     name: "keyfleet_config_valid",
     help: "0 while the config on disk is refused",
@@ -122,6 +130,7 @@ export class Metrics {
       const { region } = store;
       const status = statuses[index];
       this.#databaseUp.set({ region }, Number(Boolean(status)));
+      if (!status) this.#takesWrites?.set({ region }, 0);
       if (audit) this.#dropped.inc({ region }, audit.dropped);
       if (audit) this.#roles.set({ region, role: "serve" }, 1);
       if (replicator) {

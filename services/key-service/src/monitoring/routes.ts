@@ -1,22 +1,28 @@
 import { messageOf } from "@keyfleet/domain";
+import type { Store } from "@keyfleet/store";
 import Fastify, { type FastifyInstance } from "fastify";
 import type { Metrics } from "./metrics.ts";
+import { writesCheck } from "./writes.ts";
 
 export interface Monitoring {
   /** Rejects, with the reason, while the process should get no traffic. */
   requireReady(): Promise<unknown> | undefined;
+  stores(): Iterable<Store>;
+  /** Whether a ready process serves cryptography, as a key service does. */
+  cryptography?: boolean | undefined;
   metrics?: Metrics | undefined;
 }
 
 export function addMonitoringRoutes(
   server: FastifyInstance,
-  { requireReady, metrics }: Monitoring,
+  { requireReady, stores, cryptography, metrics }: Monitoring,
 ) {
+  const checkWrites = writesCheck(stores);
   server.get("/healthz", async () => ({ alive: true }));
   server.get("/readyz", async (_request, reply) => {
     try {
       await requireReady();
-      return { ready: true };
+      return { ready: true, cryptography, ...(await checkWrites()) };
     } catch (error) {
       return reply.code(503).send({ ready: false, reason: messageOf(error) });
     }

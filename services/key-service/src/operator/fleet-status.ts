@@ -12,7 +12,7 @@ export interface FleetStatus {
   converged: boolean;
   /** Why not, in words. */
   problems: string[];
-  /** What recoveries could not get back, in words, until an operator resumes the region. */
+  /** In words: what recoveries could not get back, and which databases may lose writes. */
   warnings: string[];
   keys: number;
   quarantined: number;
@@ -49,8 +49,8 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   return {
     converged: problems.length === 0,
     problems,
-    warnings: reached.flatMap(({ region, missing = [] }) =>
-      missing.map((it) => `${region}: ${it}`),
+    warnings: reached.flatMap(({ region, missing = [], mayLoseWrites = [] }) =>
+      missing.concat(mayLoseWrites).map((it) => `${region}: ${it}`),
     ),
     keys: sum((status) => status.primaries),
     quarantined: sum((status) => status.quarantined),
@@ -64,6 +64,7 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
   const { region, standing, unpublished, unsettled, relayError, failed, unvouched = [] } = status;
   const awaiting = Object.entries(status.awaiting).filter(([peer]) => inService.includes(peer));
   return [
+    status.refusesWrites && `The database of ${region} takes no writes. ${status.refusesWrites}`,
     standing !== "ready" && `${region} is catching up with the log and takes no writes yet.`,
     unvouched.length > 0 && cannotVouch(region, unvouched),
     status.clockProblem && `A key service of ${region} takes no writes. ${status.clockProblem}`,

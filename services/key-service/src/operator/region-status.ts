@@ -54,6 +54,9 @@ export interface RegionStatus {
   now?: number;
   /** Of the answering process. */
   clockProblem?: string | undefined;
+  /** Why its database takes no writes, and why it may not keep those that it takes. */
+  refusesWrites?: string | undefined;
+  mayLoseWrites?: string | undefined;
   /** The regions whose keys it refuses, as its database may be an old copy. */
   unvouched?: string[];
   /** What its last recovery could not get back, in words. */
@@ -82,6 +85,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
   const { state, standing, now } = await store.view();
   const lacksRecords = needsRefill(state) || unadopted(state, keyring.retired).length > 0;
   const wrongClock = clockProblem(clock, now);
+  const health = await store.health();
   const unpublished = await store.unpublishedWrites();
   const quarantined = await store.quarantined();
   const { tallies, lease } = state;
@@ -103,6 +107,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     quarantined: quarantined.length,
     conflicts: tallies.conflicts ?? 0,
     ...{ digests, contentDigests, now, clockProblem: wrongClock },
+    ...health,
     recounting: !contentDigests && state.lease?.keepsContentDigests === true,
     unvouched: state.unvouched ?? [],
     missing: state.missing ?? [],

@@ -1,0 +1,41 @@
+/** Whether a process that is fit for traffic could also write. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { catchingUp, messageOf } from "@keyfleet/domain";
+import { type Store, StoreEmptied } from "@keyfleet/store";
+
+/** A load balancer does not wait long, and a cached key serves without the database. */
+const PATIENCE_MS = 750;
+
+export interface Writes {
+  /** Null if the database has not said in time. */
+  writes: boolean | null;
+  reason?: string;
+}
+
+/** The check rejects if a database is empty or replaced. Anyone may ask, so none overlap. */
+export function writesCheck(stores: () => Iterable<Store>): () => Promise<Writes> {
+  let running: Promise<Writes> | undefined;
+  const run = async (): Promise<Writes> => {
+    const reason = (await Promise.all([...stores()].map(whyNoWrites))).find(Boolean);
+    return reason ? { writes: false, reason } : { writes: true };
+  };
+  return () => {
+    running ??= run().finally(() => {
+      running = undefined;
+    });
+    const unknown = { writes: null, reason: "The database is slow to answer." };
+    return Promise.race([running, sleep(PATIENCE_MS, unknown, { ref: false })]);
+  };
+}
+
+async function whyNoWrites(store: Store): Promise<string | undefined> {
+  const found = await Promise.all([store.view(), store.health()]).catch((error) => {
+    if (error instanceof StoreEmptied) throw error;
+    return messageOf(error);
+  });
+  if (typeof found === "string") return found;
+  const [{ standing }, { refusesWrites }] = found;
+  if (standing === "replaced") throw catchingUp(store.region);
+  if (refusesWrites) return `The database of ${store.region} takes no writes. ${refusesWrites}`;
+  return standing === "ready" ? undefined : catchingUp(store.region).message;
+}
