@@ -101,7 +101,19 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, region: us-east-1 }
             exp_annotations:
-              summary: "us-east-1 has not caught up with the log since its database started, and takes no writes."
+              summary: "us-east-1 takes no writes: it is catching up, its database refuses them, or a clock is wrong. keyfleet status has the cause."
+  - name: a database may lose writes
+    interval: 1m
+    input_series:
+      - { series: 'keyfleet_database_durable{region="us-east-1"}', values: 1x4 0x30 }
+    alert_rule_test:
+      - { alertname: KeyfleetDatabaseNotDurable, eval_time: 4m }
+      - alertname: KeyfleetDatabaseNotDurable
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, region: us-east-1 }
+            exp_annotations:
+              summary: "A crash of Postgres in us-east-1 can lose acknowledged writes: fsync is off, or a table is unlogged."
   - name: a link is down
     interval: 1m
     input_series:

@@ -39,7 +39,13 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.region }} has not caught up with the log since its database started, and takes no writes."
+          summary: "{{ $labels.region }} takes no writes: it is catching up, its database refuses them, or a clock is wrong. keyfleet status has the cause."
+      - alert: KeyfleetDatabaseNotDurable
+        expr: keyfleet_database_durable == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A crash of Postgres in {{ $labels.region }} can lose acknowledged writes: fsync is off, or a table is unlogged."
       - alert: KeyfleetLinkDown
         expr: max by (region, peer) (keyfleet_link_up) == 0
         for: 2m

@@ -8,14 +8,14 @@ import { onTestFinished } from "vitest";
 import { ROOT } from "../../scripts/sources.mjs";
 import { freePort } from "./deployment.ts";
 import { eventually, removeFolder, scratchFolder } from "./fleet.ts";
+import { findProgram } from "./prerequisites.ts";
 import { runOrThrow } from "./processes.ts";
 
 const DEBIAN = "/usr/lib/postgresql";
-const ON_PATH = process.env.PATH.split(delimiter);
 const FOLDERS = [
   process.env.KEYFLEET_POSTGRES_BIN ?? "",
   process.env.KEYFLEET_POSTGRES_15_BIN ?? "",
-  ...ON_PATH,
+  ...process.env.PATH.split(delimiter),
   ...(existsSync(DEBIAN) ? readdirSync(DEBIAN).map((major) => join(DEBIAN, major, "bin")) : []),
 ].filter((folder) => ["pg_dump", "initdb", "postgres"].every((it) => existsSync(join(folder, it))));
 
@@ -26,9 +26,7 @@ export const POSTGRES_15 = FOLDERS.find((folder) =>
   / 15\./.test(spawnSync(join(folder, "postgres"), ["--version"]).stdout),
 );
 
-export const PGBOUNCER = [...ON_PATH, "/usr/sbin"]
-  .map((folder) => join(folder, "pgbouncer"))
-  .find((path) => existsSync(path));
+export const PGBOUNCER = findProgram("pgbouncer");
 
 /** Runs `backup.sh` or `restore.sh` as docs/operations.md prints it. */
 export function runManualScript(name: string, url: string, cwd: string) {
