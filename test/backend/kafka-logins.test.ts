@@ -193,23 +193,27 @@ describeWithOwnKafka(
     });
 
     it("read on under a quota, which is named if it holds a read up", async () => {
-      await allow(A, `${kafka.topicPrefix}.throttled`, operationsOn("Its own"));
       const log = openLog(withPassword(A));
-      const large = Buffer.alloc(400_000);
-      await eventually(() => log.prepare("throttled"));
-      await log.append("throttled", [large]);
+      const backlog = Array.from({ length: 30 }, (_, index) => Buffer.alloc(10_000, index));
+      for (const region of ["backlog", "large"]) {
+        await allow(A, `${kafka.topicPrefix}.${region}`, operationsOn("Its own"));
+        await eventually(() => log.prepare(region));
+      }
+      for (const record of backlog) await log.append("backlog", [record]);
+      await log.append("large", [Buffer.alloc(400_000)]);
       const setQuota = (rate) =>
         runOrThrow(findJava(), [
           ...["-XX:TieredStopAtLevel=1", "-cp", join(kafkaJarSource().directory, "*")],
           ...["kafka.admin.ConfigCommand", "--bootstrap-server", asSuperUser[0], "--alter"],
           ...["--user", A, "--add-config", `consumer_byte_rate=${rate}`],
         ]);
-      await setQuota(300_000);
-      const hasty = openLog(withPassword(A), { timeoutMs: 300 });
+      await setQuota(100_000);
+      const hasty = openLog(withPassword(A), { timeoutMs: 1000 });
       await eventually(() =>
-        expect(readAllRecords(hasty, "throttled")).rejects.toThrow("a client quota holds reads"),
+        expect(readAllRecords(hasty, "large")).rejects.toThrow("a client quota holds reads"),
       );
-      expect((await readAllRecords(log, "throttled"))[0].equals(large)).toBe(true);
+      const read = await readAllRecords(log, "backlog");
+      expect(Buffer.concat(read).equals(Buffer.concat(backlog))).toBe(true);
       await (await replicatedKey(fleet, A, B)).stopArrives();
     });
   },

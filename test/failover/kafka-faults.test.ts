@@ -154,6 +154,16 @@ describeWithThreeBrokers("a stop reaches its replica", (kafka) => {
     expect(logged()).toContain(cause);
   });
 
+  it("once enough replicas are in sync again, which the writer asks for", LIMIT, async () => {
+    const key = await replicatedKey(fleet, A, B);
+    await others.changeTopic(topic, { "min.insync.replicas": "3" });
+    const cause = "fewer brokers are in sync than min.insync.replicas";
+    await eventually(() => expect(JSON.stringify(replicators[A].lines)).toContain(cause));
+    await key.stop();
+    await others.changeTopic(topic, { "min.insync.replicas": "2" });
+    await key.arrived();
+  });
+
   it("when the topic is deleted, beside other teams' topics without a leader", LIMIT, async () => {
     await expect(kafka.openLog({ timeoutMs: 2000 }).layoutOf(`lone-${deadNode}`)).rejects.toThrow(
       "LEADER_NOT",

@@ -117,6 +117,8 @@ export function outsider(brokers: string[]) {
     /** Resolves once a broker shows the change. The topic's other settings stay. */
     changeTopic: (name: string, changes: Record<string, string>) =>
       admin(async (it) => {
+        // Else kafkajs asks about every topic, and fails over one that has no leader.
+        await it.fetchTopicOffsets(name);
         const resource = { type: ConfigResourceTypes.TOPIC, name };
         const own = async () => {
           const { resources } = await it.describeConfigs({ resources: [resource] });

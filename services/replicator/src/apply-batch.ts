@@ -103,7 +103,8 @@ class BatchApplication {
       const whole = continues || (fromTheFirst && batch.records.length > 0);
       this.#update({ replay: { from: continues ? -1 : start, whole } });
     }
-    if (batch.gap) this.#refill();
+    if (!batch.gap) return;
+    this.#refill();
   }
 
   /** The own topic has lost records, so a rebuild could not rely on it. */

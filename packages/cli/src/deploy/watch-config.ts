@@ -87,7 +87,10 @@ function partsReadOnce({ value }: ConfigFile, own: string): Map<string, unknown>
   const parts = new Map<string, unknown>(
     Object.entries({ name: value.name, settings: value.settings, postgres, listen }),
   );
-  for (const { name, kafka = value.kafka } of value.regions) parts.set(`kafka of ${name}`, kafka);
+  for (const { name, kafka = value.kafka } of value.regions) {
+    // A login is taken up at the next connection.
+    parts.set(`kafka of ${name}`, { ...kafka, logins: undefined });
+  }
   return parts;
 }
 

@@ -23,6 +23,7 @@ export class TopicReader {
   readonly #onLeader: (address: string) => void;
   #leader: TopicLayout["leader"] | undefined;
   #trustedUntil = 0;
+  #fetchBytes = FETCH_BYTES;
 
   constructor(cluster: () => KafkaCluster, topic: string, onLeader: (address: string) => void) {
     this.#brokers = new Brokers(cluster, topic);
@@ -59,21 +60,23 @@ export class TopicReader {
   async fetch(offset: number, waitMs: number, signal: AbortSignal): Promise<Fetched> {
     // Without the epoch, a leader that has become a follower would go on answering.
     const currentLeaderEpoch = this.#leader?.epoch;
-    const partitions = [
-      { partition: 0, currentLeaderEpoch, fetchOffset: offset, maxBytes: FETCH_BYTES },
-    ];
+    const maxBytes = this.#fetchBytes;
+    const partitions = [{ partition: 0, currentLeaderEpoch, fetchOffset: offset, maxBytes }];
     const request = {
       topics: [{ topic: this.#topic, partitions }],
       maxWaitTime: waitMs,
       minBytes: 1,
-      maxBytes: FETCH_BYTES,
+      maxBytes,
       isolationLevel: READ_UNCOMMITTED,
     };
     const answer = accepted(await this.#send("Fetch", request, signal), "Read");
     if (answer.topics.length === 0 && answer.clientSideThrottleTime > 0) {
+      // An answer that is over the quota by itself is never given, so less is asked for.
+      this.#fetchBytes = Math.ceil(maxBytes / 4);
       const errorMessage = `a client quota holds reads back for ${answer.clientSideThrottleTime} ms`;
       throw new BrokerRefusal({ errorCode: CODES.throttled, errorMessage });
     }
+    this.#fetchBytes = Math.min(FETCH_BYTES, Math.ceil(maxBytes * 1.25));
     const partition = accepted(only(only(answer.topics).partitions), "Read");
     const { logStartOffset: start, highWatermark: end, batches } = partition;
     return { start, end, records: await readBatches(batches, offset, end) };
