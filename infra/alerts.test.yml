@@ -90,7 +90,21 @@ tests:
           - exp_labels: { severity: critical, region: us-east-1 }
             exp_annotations:
               summary: "us-east-1 cannot reach Postgres. It takes no writes, and cached keys serve only for cacheOutage."
-  - name: a region takes no writes
+  - name: a database turns read-only
+    interval: 1m
+    input_series:
+      - { series: 'keyfleet_database_takes_writes{region="us-east-1"}', values: 1x4 0x30 }
+      - { series: 'keyfleet_region_takes_writes{region="us-east-1"}', values: 1x4 0x30 }
+    alert_rule_test:
+      - { alertname: KeyfleetDatabaseTakesNoWrites, eval_time: 4m }
+      - { alertname: KeyfleetRegionCatchingUp, eval_time: 20m }
+      - alertname: KeyfleetDatabaseTakesNoWrites
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, region: us-east-1 }
+            exp_annotations:
+              summary: "The database of us-east-1 refuses writes, so no stop reaches it either. keyfleet status has the cause."
+  - name: a region catches up for too long
     interval: 1m
     input_series:
       - { series: 'keyfleet_region_takes_writes{region="us-east-1"}', values: 1x4 0x30 }
@@ -101,7 +115,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, region: us-east-1 }
             exp_annotations:
-              summary: "us-east-1 takes no writes: it is catching up, its database refuses them, or a clock is wrong. keyfleet status has the cause."
+              summary: "us-east-1 has not caught up with the log since its database started, and takes no writes."
   - name: a database may lose writes
     interval: 1m
     input_series:

@@ -34,12 +34,23 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.region }} cannot reach Postgres. It takes no writes, and cached keys serve only for cacheOutage."
+      - alert: KeyfleetDatabaseTakesNoWrites
+        expr: min by (region) (keyfleet_database_takes_writes) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The database of {{ $labels.region }} refuses writes, so no stop reaches it either. keyfleet status has the cause."
+      # The other reasons to take no writes have alerts of their own.
       - alert: KeyfleetRegionCatchingUp
-        expr: keyfleet_region_takes_writes == 0
+        expr: >-
+          keyfleet_region_takes_writes == 0
+          unless keyfleet_database_up == 0
+          unless keyfleet_database_takes_writes == 0
+          unless keyfleet_clock_right == 0
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.region }} takes no writes: it is catching up, its database refuses them, or a clock is wrong. keyfleet status has the cause."
+          summary: "{{ $labels.region }} has not caught up with the log since its database started, and takes no writes."
       - alert: KeyfleetDatabaseNotDurable
         expr: keyfleet_database_durable == 0
         for: 5m

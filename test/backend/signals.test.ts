@@ -28,7 +28,8 @@ describeWithKafka("a deployed region", (kafka) => {
   beforeAll(async () => {
     const postgres = await createTestDatabase();
     fleet = await initDeployment({ regions: [A], postgres, brokers: kafka.brokers });
-    await fleet.edit(({ settings }) => {
+    await fleet.edit(({ settings, kafka }) => {
+      kafka.logins = { [A]: {} };
       Object.assign(settings, { durability: "local", trustedProxies: ["127.0.0.1/32"] });
     });
     [service, ...replicators] = await Promise.all([
@@ -184,7 +185,11 @@ describeWithKafka("a deployed region", (kafka) => {
     await keyfleet(["init", "--dir", dir, "--regions", B]);
     const [added] = parse(readFileSync(join(dir, "fleet.yaml"), "utf8")).regions;
     added.endpoints = [`http://127.0.0.1:${await freePort()}`];
-    await reload(({ regions }) => regions.unshift(added));
+    const login = { sasl: { username: B, password: { env: "NOT_READ_HERE" } } };
+    await reload((config) => {
+      config.regions.unshift(added);
+      config.kafka.logins[B] = login;
+    });
     await reload(({ regions }) => (regions[0].postgres.maxConnections = 9));
     await reload(({ regions }) => (regions[1].postgres.maxConnections = 9));
     const warnings = () => logged(service, "Some changes need a restart");

@@ -169,9 +169,9 @@ describeIfPresent(present, NEEDS, "a region", () => {
         const answer = await fetch(`${service.monitor}/readyz`);
         return { status: answer.status, ...(await answer.json()) };
       };
-      const takesWrites = async () => {
+      const takesWrites = async (what = "region") => {
         const text = await (await fetch(`${service.monitor}/metrics`)).text();
-        return /^keyfleet_region_takes_writes\S+ (\d)/m.exec(text)[1];
+        return new RegExp(`^keyfleet_${what}_takes_writes\\S+ (\\d)`, "m").exec(text)[1];
       };
       const setReadOnly = async (value: string) => {
         await administer(`alter system set default_transaction_read_only = ${value}`);
@@ -190,6 +190,7 @@ describeIfPresent(present, NEEDS, "a region", () => {
       await expect(fleet.createKey()).rejects.toThrow(cause);
       expect(await fleet.use(arn)).toBe(ciphertext);
       expect(await takesWrites()).toBe("0");
+      expect(await takesWrites("database")).toBe("0");
       const { stdout } = await fleet.cli(["status"]);
       expect(stdout).toMatch(/no writes.*Not converged.*default_transaction_read_only/s);
 

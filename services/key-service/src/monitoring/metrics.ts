@@ -18,6 +18,7 @@ const GAUGES: Record<string, [help: string, read: Reader]> = {
     "0 while the region catches up, its database refuses writes, or the clock is wrong",
     (s) => [[Number(s.standing === "ready" && !s.refusesWrites && !s.clockProblem)]],
   ],
+  database_takes_writes: ["0 while Postgres refuses writes", (s) => [[Number(!s.refusesWrites)]]],
   database_durable: [
     "0 if a crash of Postgres can lose writes",
     (s) => [[Number(!s.mayLoseWrites)]],
