@@ -141,6 +141,9 @@ describe("a database", () => {
       expect(about).toMatchObject([{ level: "warn", method: "announce", cause }]);
       expect((await post(`regions/${C}/verifyTrail`)).body.problems).toEqual([]);
       expect(logged("Audit records cannot be written; they wait")).toMatchObject([{ cause }]);
+      expect((await fleet.operator.readiness({ lose: A })).findings).toContainEqual(
+        expect.objectContaining({ kind: "takes-no-writes", region: C }),
+      );
     } finally {
       await sql(C, "drop function public.refuse cascade");
     }

@@ -11,7 +11,13 @@ const IN_STEP: ReplicaStatus = { status: "SYNCHRONIZED" };
 const AWS = "aws payment-cryptography";
 
 export interface Finding {
-  kind: "no-replica" | "replica-behind" | "alias-missing" | "alias-differs" | "region-unreachable";
+  kind:
+    | "no-replica"
+    | "replica-behind"
+    | "alias-missing"
+    | "alias-differs"
+    | "region-unreachable"
+    | "takes-no-writes";
   /** Where the problem is. */
   region: string;
   keyId?: string;
@@ -50,6 +56,10 @@ export async function readiness(
   }
   const ownAliases = answers.get(lose);
   const survivors = fleet.regions().filter((region) => region !== lose);
+  for (const region of survivors.filter((each) => answers.has(each))) {
+    const finding = await writesFinding(fleet, region);
+    if (finding) add(finding);
+  }
   if (!ownAliases) {
     await askSurvivors(fleet, lose, [...answers.keys()], add);
     return result;
@@ -110,6 +120,18 @@ function standingOf(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
 
 function isNewer(a: KeyView, b: KeyView): boolean {
   return compareVersions(parseVersion(a.version), parseVersion(b.version)) > 0;
+}
+
+/** A promotion is a write in the region that takes over. */
+async function writesFinding(fleet: FleetAccess, region: string): Promise<Finding | undefined> {
+  try {
+    const { refusesWrites } = await fleet.operator(region).status({});
+    if (!refusesWrites) return undefined;
+    const problem = `${region} cannot take over, as its database takes no writes. ${refusesWrites}`;
+    return { kind: "takes-no-writes", region, problem, command: "keyfleet status" };
+  } catch (error) {
+    return unreachableFinding(region, explained(error));
+  }
 }
 
 function unreachableFinding(region: string, error: string): Finding {
