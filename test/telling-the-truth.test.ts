@@ -251,7 +251,12 @@ describe("with a region down", () => {
     const outputs = [];
     for (const command of commands) {
       const { code, stdout, stderr } = await fleet.cli(...command.split(" "), "--json");
-      expect([code, stderr]).toEqual([1, expect.stringMatching(`${A} is left out.*fault down`)]);
+      // Each keeps the exit status that it has in the first release.
+      const status = /^(audit|approvals)/.test(command) ? 1 : 0;
+      expect([code, stderr]).toEqual([
+        status,
+        expect.stringMatching(`${A} is left out.*fault down`),
+      ]);
       outputs.push(JSON.parse(stdout));
     }
     const [trail, ...others] = outputs;

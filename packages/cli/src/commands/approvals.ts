@@ -16,6 +16,7 @@ export function approvalsCommand(program: Command): void {
       const found = await fleet.survey(flags.region, async (operator) =>
         (await operator.approvals({})).filter(({ status }) => flags.all || status === "PENDING"),
       );
+      if (found.unreachable.length > 0) process.exitCode = 1;
       printSurvey(flags, found, "Nothing waits for approval", (shown) => [
         ...shown.flatMap(describe),
         `Decide with "${commandName()} approvals approve|reject ARN".`,

@@ -73,6 +73,7 @@ async function list(flags: ListFlags): Promise<void> {
   );
   const items = found.slice(-flags.limit);
   printSurvey(flags, { items, unreachable }, "No record matches", describeEntries);
+  if (unreachable.length > 0) process.exitCode = 1;
 }
 
 async function search(operator: RegionOperator, flags: ListFlags): Promise<TrailEntry[]> {

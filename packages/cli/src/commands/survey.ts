@@ -3,7 +3,7 @@ import type { Refusal } from "@keyfleet/domain";
 import type { FleetOperator, Survey, UnreachableRegion } from "@keyfleet/key-service/operator";
 import { printResult, report } from "../terminal.ts";
 
-/** The JSON is a bare list, so the exit status and standard error say whether it is whole. */
+/** The JSON is a bare list, so standard error says whether it is whole. */
 export function printSurvey<Item>(
   flags: { json?: boolean },
   { items, unreachable }: Survey<Item>,
@@ -18,7 +18,6 @@ export function printSurvey<Item>(
 export function reportUnreachable(unreachable: UnreachableRegion[]): void {
   for (const { region, error } of unreachable) {
     report(`keyfleet: ${region} is left out, as it does not answer: ${error}`);
-    process.exitCode = 1;
   }
 }
 
