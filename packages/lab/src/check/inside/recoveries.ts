@@ -120,13 +120,19 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
   const isUnhindered =
     calm.during(span, isCause) &&
     inside.stepsBy(last.atMs, ["truncate-log", "flaky-log", "expire-log"]).length === 0;
+  // A replicator that takes over asks anew, and the answers to the first question do not count.
+  const mayHaveBegunAgain = facts.stepsOn(region).some((it) => {
+    const kinds = ["crash", "pause", "down", "flaky-processes", "skew", "database-outage"];
+    return kinds.includes(it.step.do) && !isCause(it) && overlaps(it, span.startMs, span.endMs);
+  });
   const promptMs = facts.history.promptMs ?? Infinity;
   const faults = {
     "took writes before it had read its own topic":
       inside.isFaithful(region, last.atMs) && (state.links[region]?.next ?? 0) < earlier,
     "waited too long for silent peers":
       isOnlyWaiting && tookMs > (SILENT_BEATS + 2) * beatMs + promptMs,
-    "distrusts the versions that its peers confirmed": isSteady && isConfirmed && hasJumped,
+    "distrusts the versions that its peers confirmed":
+      isSteady && isConfirmed && hasJumped && !mayHaveBegunAgain,
     "gave up on a peer too soon": !haveAnswered && !isSkewed && tookMs < SILENT_BEATS * beatMs,
     "may use a version twice, as no peer confirmed it":
       gone && isSteady && !isConfirmed && !hasJumped,
