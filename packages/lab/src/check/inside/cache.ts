@@ -23,9 +23,14 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     const { region, instance, subject = "", startMs, endMs } = use;
     const process = `${region} ${instance}`;
     const [loaded, previous] = [latest.get(`${process} ${subject}`), latest.get(process)];
+    const earlier = latest.get(`before ${process}`);
     latest.set(`${process} ${subject}`, use).set(process, use);
+    if (previous) latest.set(`before ${process}`, previous);
     if (use.error?.includes("it is CREATE_COMPLETE")) {
       yield violation("stopped-is-stopped", subject, "A refusal names a false cause.", use);
+    }
+    if (use.outcome === "ok" && isInDoubt(inside, use)) {
+      yield violation("stopped-is-stopped", subject, "A key was used while it was in doubt.", use);
     }
     if (loaded?.outcome !== "ok" || loaded.endMs >= startMs) continue;
     if (use.attempts > 1 && inside.instances > 1) continue;
@@ -52,12 +57,33 @@ export function* checkCache(inside: Inside): Generator<Violation> {
         use,
       );
     }
-    const isSteady = previous && isInstant(previous) && previous.startMs > startMs - STEADY_MS;
+    const followsOn =
+      previous && previous.endMs < startMs && previous.startMs > startMs - STEADY_MS;
+    // A process that meets its database for the first time asks twice.
+    const isSettled =
+      earlier && earlier.endMs < (previous?.startMs ?? 0) && calm.during({ ...earlier, endMs });
+    const isSteady = followsOn && (isSettled || isInstant(previous));
     const isNoticing = outageAt <= endMs && startMs < outageAt + NOTICED_MS;
     if (isSteady && !isNoticing && !isInstant(use)) {
       yield violation("replicas-serve", subject, "A cached key waited for its database.", use);
     }
   }
+}
+
+/** Whether the region had long doubted one of the key's regions, and the process could know. */
+function isInDoubt(inside: Inside, { region, subject = "", startMs, endMs }: CallRecord): boolean {
+  const sinceMs = startMs - inside.facts.history.settings.cacheBoundMs - STEADY_MS;
+  const isDoubted = inside.commitsDuring(region, sinceMs, endMs).every(({ state, keys }) => {
+    const key = keys.get(subject)?.key;
+    return (
+      key && [key.version.primary, ...key.replicas].some((it) => state.unvouched?.includes(it))
+    );
+  });
+  const blinding = ["database-outage", "crash", "pause", "flaky-processes", "skew"] as const;
+  return (
+    isDoubted &&
+    inside.stepsBy(endMs, [...blinding], region).every((it) => it.endMs < sinceMs - NOTICED_MS)
+  );
 }
 
 const isInstant = ({ startMs, endMs }: CallRecord) => endMs - startMs <= AT_ONCE_MS;

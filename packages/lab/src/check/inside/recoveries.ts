@@ -1,4 +1,5 @@
 /** A database that has just started takes writes no sooner than is safe, and no later than need be. */
+import { regionsOf } from "../../scenario/steps.ts";
 import type { Excuses } from "../excuses.ts";
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
@@ -21,12 +22,16 @@ interface Recovery {
 
 export function* checkRecoveries(inside: Inside, excuses: Excuses): Generator<Violation> {
   for (const region of inside.regions) {
+    yield* checkRefusedRebuilds(inside, region);
     let [gone, first]: (Commit | undefined)[] = [];
     let previous: Commit | undefined;
     for (const commit of inside.commitsOf(region)) {
       if (!commit.before) {
         [gone, first] = [previous, commit.isReady ? undefined : commit];
         if (gone && commit.isReady) yield* checkSwap(gone, commit);
+        if (doubtsWholeTopic(inside, commit)) {
+          yield breach("honest-rebuild", commit, "doubts itself though its topic is whole");
+        }
       } else if (first && commit.isReady) {
         yield* checkRecovery(inside, excuses, { gone, first, last: commit });
         first = undefined;
@@ -56,6 +61,30 @@ function* checkEndOfDoubts(inside: Inside, excuses: Excuses, commit: Commit) {
     "began to doubt while in service": are.some((name) => !were.includes(name)),
     "ended a doubt on no one's word": were.some((it) => !are.includes(it) && !isVouchedFor(it)),
   });
+}
+
+function doubtsWholeTopic(inside: Inside, { region, atMs, state }: Commit): boolean {
+  const harms = inside.stepsBy(atMs, ["expire-log", "truncate-log", "flaky-log"], region);
+  const losses = inside.stepsBy(atMs, ["restore", "lose-database"], region);
+  return Boolean(state.unvouched?.includes(region)) && harms.length === 0 && losses.length < 2;
+}
+
+/** A peer's topic that is away is a gap to report, and no reason to refuse. */
+function* checkRefusedRebuilds({ facts }: Inside, region: string): Generator<Violation> {
+  const keepsFromOwnTopic = ({ step }: StepSpan) =>
+    ["isolate", "log-outage", "flaky-processes", "crash", "pause"].includes(step.do) &&
+    (regionsOf(step)[0] ?? region) === region;
+  for (const { step, startMs, endMs, outcome } of facts.history.steps) {
+    if (step.do !== "rebuild" || step.region !== region) continue;
+    if (!outcome?.includes("its topic cannot be read")) continue;
+    if (facts.steps.some((it) => keepsFromOwnTopic(it) && overlaps(it, startMs, endMs ?? Infinity)))
+      continue;
+    yield breach(
+      "honest-rebuild",
+      { region, atMs: startMs },
+      "refused to rebuild from a sound topic",
+    );
+  }
 }
 
 /** A rebuild beside a sound database changes nothing. */
@@ -88,7 +117,6 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
   const tookMs = last.atMs - first.atMs;
   const hasJumped = (state.sequenceFloor ?? 0) > Math.max(first.state.sequenceFloor ?? 0, now);
   if (excuses.wasResumed(region, span.startMs, span.endMs)) return;
-  const earlier = inside.appendsOf(region).filter(({ atMs }) => atMs < first.atMs).length;
   const peers = inside.peersOf(region, last.atMs + 1);
   const haveAnswered = peers.every((peer) => hasAnswered(inside, peer, recovery));
   const isConfirmed =
@@ -121,14 +149,12 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
     calm.during(span, isCause) &&
     inside.stepsBy(last.atMs, ["truncate-log", "flaky-log", "expire-log"]).length === 0;
   // A replicator that takes over asks anew, and the answers to the first question do not count.
-  const mayHaveBegunAgain = facts.stepsOn(region).some((it) => {
-    const kinds = ["crash", "pause", "down", "flaky-processes", "skew", "database-outage"];
-    return kinds.includes(it.step.do) && !isCause(it) && overlaps(it, span.startMs, span.endMs);
-  });
+  const mayHaveBegunAgain = inside
+    .commitsDuring(region, span.startMs, span.endMs)
+    .some((it) => it.state.lease?.holder !== state.lease?.holder);
   const promptMs = facts.history.promptMs ?? Infinity;
   const faults = {
-    "took writes before it had read its own topic":
-      inside.isFaithful(region, last.atMs) && (state.links[region]?.next ?? 0) < earlier,
+    "took writes before it had read its own topic": !hasReadWhatWasThere(inside, region, recovery),
     "waited too long for silent peers":
       isOnlyWaiting && tookMs > (SILENT_BEATS + 2) * beatMs + promptMs,
     "distrusts the versions that its peers confirmed":
@@ -142,20 +168,22 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
       isUnhindered && (hasJumped || (state.unvouched && !gone?.state.unvouched)),
   };
   yield* breaches("no-lost-write", last, faults);
-  if (gone && isSteady) yield* checkDoubts(recovery, peers, isConfirmed);
+  if (gone && isSteady) yield* checkDoubts(inside, recovery, peers, isConfirmed);
 }
 
 /** An old copy doubts the peers that it could not read, and a restarted database doubts no one. */
-function* checkDoubts({ first, last }: Recovery, peers: string[], isConfirmed: boolean) {
+function* checkDoubts(
+  inside: Inside,
+  { first, last }: Recovery,
+  peers: string[],
+  isConfirmed: boolean,
+) {
   const { region, state, before, database } = last;
   const { unvouched = [], links } = state;
   const { caughtUpOn, replay } = before?.state ?? {};
   const isReplaced = caughtUpOn?.id !== database.id || caughtUpOn.timeline !== database.timeline;
   const inherited = [...(before?.state.unvouched ?? []), ...(replay?.unvouched ?? [])];
-  const isUnread = (peer: string) =>
-    links[peer]?.cursor === first.state.links[peer]?.cursor &&
-    links[peer]?.error &&
-    !first.state.links[peer]?.drained;
+  const isUnread = (peer: string) => !hasReadWhatWasThere(inside, peer, { first, last });
   const isCaughtUp = (peer: string) => {
     const link = links[peer];
     const isRead = link?.cursor !== first.state.links[peer]?.cursor;
@@ -178,6 +206,15 @@ function* checkDoubts({ first, last }: Recovery, peers: string[], isConfirmed: b
       replay?.whole && !inherited.includes(region) && unvouched.includes(region),
     "does not announce what an old copy has": isReplaced && state.announcedAllAt !== undefined,
   });
+}
+
+function hasReadWhatWasThere(
+  inside: Inside,
+  topic: string,
+  { first, last }: Omit<Recovery, "gone">,
+) {
+  const earlier = inside.appendsOf(topic).filter(({ atMs }) => atMs < first.atMs).length;
+  return !inside.isFaithful(topic, last.atMs) || (last.state.links[topic]?.next ?? 0) >= earlier;
 }
 
 /** Whether the region has read a heartbeat of the peer that answers a question of this recovery. */

@@ -104,7 +104,11 @@ function* checkAnswers(commit: Commit, peers: string[], queued: string[], inside
       return requestId && !answered.includes(requestId) && !isQueued;
     }),
     "answered a question that it was not asked": answered.some((id) => {
-      return ![...requests, ...finished].some(({ requestId }) => requestId === id);
+      return !inside.all.appends.some(({ event }) => {
+        return (
+          event.type === "RepairRequested" && event.requestId === id && event.to.includes(region)
+        );
+      });
     }),
     "ignored a request for repair": requests.some(({ primary, digest }) => {
       const isQueued = state.announcements.some((it) => it.primary === primary);

@@ -41,9 +41,12 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
   const isGivenUp = before?.state.caughtUpOn && !state.caughtUpOn;
   const hasSkipped =
     before && topic !== region && (gaps > (old?.gaps ?? 0) || (!old?.cursor && start > 0));
-  // A peer that has lost its database may agree in one heartbeat, and differ in the next.
   const mayHaveAgreed =
-    link.heartbeat?.agreed || inside.facts.lostDataBetween(topic, -Infinity, atMs);
+    state.tallies !== before?.state.tallies ||
+    passed.some(({ event }) => {
+      return event.type === "Heartbeat" && event.digests?.[topic] === state.digests[topic];
+    }) ||
+    link.heartbeat?.agreed;
   const faults = {
     "counts a gap in a sound topic": (gaps > 0 || start > 0) && !isHarmed,
     "counts its gaps backwards": gaps < (old?.gaps ?? 0),

@@ -13,6 +13,8 @@ import {
 
 /** From the reading of the outbox to the append. */
 const TRANSIT_MS = 100;
+/** For the loss itself, for a retired region's keys, and once its topic has been read. */
+const ANNOUNCEMENTS_PER_CAUSE = 3;
 
 export function* checkTraffic(inside: Inside): Generator<Violation> {
   for (const region of inside.regions) {
@@ -91,15 +93,16 @@ function untruthIn(heartbeat: Heartbeat, commit: Commit, inside: Inside): string
 
 /** With no fault about, each event goes out once, and needs one answer from each follower. */
 function* checkRepeats(inside: Inside, region: string): Generator<Violation> {
-  const seen = new Set<string>();
+  const firstSent = new Map<string, number>();
   for (const append of inside.appendsOf(region)) {
-    const { text, event } = append;
+    const { text, event, atMs } = append;
     if (event.type === "Heartbeat") continue;
-    const isRepeat = seen.has(text) || event.region !== region;
+    // A deletion takes the place of the key's unpublished events, and so may go out twice at once.
+    const isRepeat = (firstSent.get(text) ?? atMs) < atMs || event.region !== region;
     const isEmpty = event.type === "ReplicaSynchronized" && event.keys.length === 0;
     const isUncalledFor = event.type === "ConflictsRecorded" && event.conflicts.length === 0;
     const isResealed = event.type === "RecordResealed";
-    seen.add(text);
+    if (!firstSent.has(text)) firstSent.set(text, atMs);
     if ("key" in event && event.region !== region && !mayPassOn(inside, append, event.key)) {
       yield breach("convergence", append, "passed on a key whose primary can speak for itself");
     }
@@ -169,9 +172,9 @@ function* checkAnnouncements(inside: Inside, region: string): Generator<Violatio
     const isWhole = commit.state.announcements.some(({ id, primary }) => id > known && !primary);
     if (!isWhole) continue;
     count += 1;
-    const mostPerCause = 2;
     const most =
-      1 + mostPerCause * causes.filter(({ startMs }) => startMs <= commit.atMs + 1).length;
+      1 +
+      ANNOUNCEMENTS_PER_CAUSE * causes.filter(({ startMs }) => startMs <= commit.atMs + 1).length;
     if (count > most) yield breach("convergence", commit, "announced everything without a cause");
   }
 }
