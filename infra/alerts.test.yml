@@ -116,6 +116,30 @@ tests:
           - exp_labels: { severity: critical, region: us-east-1 }
             exp_annotations:
               summary: "us-east-1 has not caught up with the log since its database started, and takes no writes."
+  - name: a region cannot publish
+    interval: 1m
+    input_series:
+      - { series: 'keyfleet_topic_takes_writes{region="us-east-1"}', values: 1x4 0x30 }
+    alert_rule_test:
+      - { alertname: KeyfleetCannotPublish, eval_time: 4m }
+      - alertname: KeyfleetCannotPublish
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, region: us-east-1 }
+            exp_annotations:
+              summary: "us-east-1 cannot write to its topic, so no stop leaves it. keyfleet status has the cause."
+  - name: a database has lost rows
+    interval: 1m
+    input_series:
+      - { series: 'keyfleet_database_whole{region="us-east-1"}', values: 1x4 0x30 }
+    alert_rule_test:
+      - { alertname: KeyfleetDatabaseLostRows, eval_time: 4m }
+      - alertname: KeyfleetDatabaseLostRows
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, region: us-east-1 }
+            exp_annotations:
+              summary: "Rows have gone from the database of us-east-1. Rebuild the region."
   - name: a database may lose writes
     interval: 1m
     input_series:

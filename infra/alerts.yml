@@ -46,11 +46,23 @@ groups:
           keyfleet_region_takes_writes == 0
           unless keyfleet_database_up == 0
           unless keyfleet_database_takes_writes == 0
+          unless keyfleet_topic_takes_writes == 0
           unless keyfleet_clock_right == 0
         for: 5m
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.region }} has not caught up with the log since its database started, and takes no writes."
+      - alert: KeyfleetCannotPublish
+        expr: min by (region) (keyfleet_topic_takes_writes) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.region }} cannot write to its topic, so no stop leaves it. keyfleet status has the cause."
+      - alert: KeyfleetDatabaseLostRows
+        expr: min by (region) (keyfleet_database_whole) == 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Rows have gone from the database of {{ $labels.region }}. Rebuild the region."
       - alert: KeyfleetDatabaseNotDurable
         expr: keyfleet_database_durable == 0
         for: 5m

@@ -210,6 +210,23 @@ it("gives a broken link's present cause, and its backlog as unknown", async () =
   await eventually(async () => expect((await link()).error).toContain("fault isolate"));
 });
 
+it("says that it takes no writes while their durability waits for a topic that is away", async () => {
+  const signals = async () => {
+    const { writes } = await (await fetch(`${fleet.endpoint}/readyz`)).json();
+    const text = await metrics();
+    const value = (name) => text.includes(`keyfleet_${name}_takes_writes{region="${A}"} 1`);
+    return { writes, region: value("region"), topic: value("topic") };
+  };
+  fleet.faults.add({ kind: "isolate", region: A });
+  await eventually(async () =>
+    expect(await signals()).toEqual({ writes: true, region: true, topic: false }),
+  );
+  vi.spyOn(fleet.region(A).settings, "durability", "get").mockReturnValue("log");
+  await eventually(async () =>
+    expect(await signals()).toEqual({ writes: false, region: false, topic: false }),
+  );
+});
+
 it("answers a scrape while a database hangs", async () => {
   vi.spyOn(fleet.region(A).store, "unpublishedWrites").mockReturnValue(new Promise(() => {}));
   const text = await metrics();

@@ -210,6 +210,16 @@ describeIfPresent(present, NEEDS, "a region", () => {
       await fleet.createKey();
       expect(await takesWrites()).toBe("1");
 
+      await query(fleet.url, `delete from keyfleet.keys where key_id = '${arn.split("/")[1]}'`);
+      await eventually(async () => {
+        const { stdout } = await fleet.cli(["status"]);
+        expect(stdout).toMatch(/lost rows.*Not converged.*keys has \d+ of its.*keyfleet rebuild/s);
+      });
+      expect((await fleet.json("readiness", "--lose", A)).counts["lacks-rows"]).toBe(1);
+      await fleet.json("rebuild", A);
+      await fleet.converged();
+      expect(await fleet.use(arn)).toBe(ciphertext);
+
       await eventually(() => query(fleet.url, "drop schema keyfleet cascade"));
       const first = await eventually(async () => {
         const answer = await readyz();

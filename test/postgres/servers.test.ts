@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { asciiJson, keyTags, serviceEvent } from "@keyfleet/domain";
+import { asciiJson, keyTags, serviceEvent, setPolicy } from "@keyfleet/domain";
 import { PostgresStore, StoreEmptied } from "@keyfleet/store";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import pg from "pg";
@@ -236,6 +236,53 @@ function serverTests(major: number, binaries: string | undefined) {
       await expect(store.health()).rejects.toBeInstanceOf(StoreEmptied);
     },
   );
+
+  it("counts the rows that have gone, and takes a table without any for emptied", async () => {
+    const { url, asAdmin } = await newDatabase();
+    const store = await open(url);
+    for (const keyId of ["a", "b", "c"]) {
+      await addKey(store, keyId);
+      await store.transact((work) => work.changeRecord(setPolicy(ACCOUNT, keyId, "{}"), signer, 1));
+    }
+    await store.transact((work) => work.changeRecord(setPolicy(ACCOUNT, "c", null), signer, 2));
+    expect(await store.health()).toEqual({});
+    await asAdmin("delete from keyfleet.keys where key_id = 'a'");
+    await asAdmin("delete from keyfleet.records where key_id = 'b'");
+    const lacksRows = "The table keys has 2 of its 3 rows. The table records has 1 of its 2 rows.";
+    await eventually(async () => expect(await store.health()).toEqual({ lacksRows }));
+    await asAdmin("truncate keyfleet.records");
+    await expect(store.health()).rejects.toBeInstanceOf(StoreEmptied);
+  });
+
+  it("names a synchronous standby that is away", async () => {
+    const store = await open((await newDatabase()).url);
+    await administer("alter system set synchronous_standby_names = ghost");
+    await administer("select pg_reload_conf()");
+    try {
+      let count = 0;
+      await eventually(async () => {
+        addKey(store, `key${count++}`).catch(() => {});
+        expect((await store.health()).refusesWrites).toContain("synchronous_standby_names");
+      });
+    } finally {
+      await administer("alter system reset synchronous_standby_names");
+      await administer("select pg_reload_conf()");
+    }
+    await addKey(store);
+    expect(await store.health()).toEqual({});
+  });
+
+  it("remembers that a pooler has lost a session, though the next write succeeds", async () => {
+    const { url, asAdmin } = await newDatabase();
+    const store = await open(url);
+    await asAdmin(`create function fail() returns trigger language plpgsql
+      as $$ begin raise invalid_sql_statement_name; end $$;
+      create trigger fail before insert on keyfleet.keys execute function fail()`);
+    await expect(addKey(store)).rejects.toThrow("transaction mode");
+    await asAdmin("drop function fail cascade");
+    await addKey(store);
+    expect((await store.health()).refusesWrites).toContain("transaction mode");
+  });
 
   it("sets up no database without fsync, and warns of one that is in use", async () => {
     const [used, fresh] = [await newDatabase(), await newDatabase()];

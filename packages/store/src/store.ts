@@ -77,6 +77,8 @@ export interface RegionView {
 export interface StoreHealth {
   refusesWrites?: string | undefined;
   mayLoseWrites?: string | undefined;
+  /** Rows have gone that keyfleet did not remove. */
+  lacksRows?: string | undefined;
 }
 
 /** Every member that is set must match. */

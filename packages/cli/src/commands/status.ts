@@ -33,8 +33,9 @@ async function statusBy(deadline: number, operator: FleetOperator): Promise<Flee
   }
 }
 
-function stateOf({ refusesWrites, standing, unvouched }: RegionStatus): string {
+function stateOf({ refusesWrites, lacksRows, standing, unvouched }: RegionStatus): string {
   if (refusesWrites) return "no writes";
+  if (lacksRows) return "lost rows";
   if (standing !== "ready") return "catching up";
   return unvouched?.length ? "in doubt" : "ready";
 }

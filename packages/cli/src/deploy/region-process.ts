@@ -70,7 +70,7 @@ export async function runRegionProcess<Checked>(
     role = await start({ config, context, metrics, cleanup }, checked);
     const { requireReady, cryptography, fields, prepare: prepareRole } = role;
 
-    const monitoring = { metrics, requireReady, cryptography, stores: () => [context.store] };
+    const monitoring = { metrics, requireReady, cryptography, regions: () => [context] };
     const monitor = flags.monitor && createMonitoringServer(monitoring);
     if (monitor) cleanup.addLast(() => monitor.close());
     const monitorUrl = monitor && (await listenOn(monitor, flags.monitor ?? "", "http"));

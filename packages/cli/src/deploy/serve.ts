@@ -83,7 +83,7 @@ async function start(parts: RegionProcess, first: Loaded, flags: ServeFlags): Pr
     endpoints: () => current.endpoints,
     trustedProxies: config.value.settings.trustedProxies,
     onAnswer: (answered) => metrics.noteCall(answered),
-    monitoring: { requireReady, cryptography: true, stores: () => [region.store] },
+    monitoring: { requireReady, cryptography: true, regions: () => [region] },
     files: config.value.settings.console ? consoleFiles() : undefined,
     tls: first.tls,
     operator: {

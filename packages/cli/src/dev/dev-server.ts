@@ -50,9 +50,8 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   );
   const requireReady = () =>
     Promise.all([...regions.values()].map(({ cache }) => cache.requireReady()));
-  const stores = () => [...regions.values()].map(({ store }) => store);
   const server = createServer({
-    monitoring: { metrics, requireReady, cryptography: true, stores },
+    monitoring: { metrics, requireReady, cryptography: true, regions: () => regions.values() },
     onAnswer: (answered) => metrics.noteCall(answered),
     files: consoleFiles(),
     regions,

@@ -9,7 +9,8 @@ type Reasons = Record<string, string>;
 
 const READ_ONLY = "It is read-only: default_transaction_read_only is on, or it is a standby.";
 export const LOCKED = "Another session holds a lock for too long.";
-const LOST_SESSION = "The connection has lost its session, as behind a pooler in transaction mode.";
+export const LOST_SESSION =
+  "The connection has lost its session, as behind a pooler in transaction mode.";
 
 const REFUSALS: Reasons = {
   "22P05": "Its encoding lacks a character.",

@@ -4,11 +4,13 @@ import type pg from "pg";
 import { StoreEmptied, StoreFault, StoreRefuses, StoreUnavailable } from "../errors.ts";
 import type { StoreHealth } from "../store.ts";
 import type { PostgresOptions } from "./connection.ts";
-import { LOCKED } from "./failures.ts";
+import { LOCKED, LOST_SESSION } from "./failures.ts";
+import { RowCount } from "./row-count.ts";
 
 export const FSYNC_OFF = "fsync is off, so a power cut can lose or corrupt acknowledged writes.";
 /** Longer than a write takes to time out, so that one failure is remembered until the next. */
 const FAILURE_MEMORY_MS = 30_000;
+const AWAITS_STANDBY = "Its commits wait for a standby that synchronous_standby_names requires.";
 const LOCK_TIMEOUT = "55P03";
 const TIMEOUTS = [LOCK_TIMEOUT, "57014"];
 
@@ -29,6 +31,8 @@ const NEEDS = Object.entries(PRIVILEGES).flatMap(([table, privileges]) =>
 
 const SURVEY = `SELECT pg_is_in_recovery() AS standby, current_setting('fsync')::bool AS fsync,
     current_setting('transaction_read_only')::bool AS "readOnly",
+    EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND datname = current_database()
+      AND query_start < now() - interval '3 seconds') AS "awaitsStandby",
     string_agg(DISTINCT name, ', ') FILTER (WHERE oid IS NULL) AS missing,
     string_agg(DISTINCT name, ', ') FILTER (WHERE relpersistence = 'u') AS unlogged,
     string_agg(DISTINCT name, ', ') FILTER (WHERE row_security_active(oid)) AS secured,
@@ -43,6 +47,7 @@ export interface Survey {
   standby: boolean;
   fsync: boolean;
   readOnly: boolean;
+  awaitsStandby: boolean;
   /** Lists, in words. */
   missing: string | null;
   unlogged: string | null;
@@ -69,10 +74,17 @@ export function unloggedProblem({ unlogged }: Survey): string | undefined {
   return `A crash would empty its unlogged tables: ${unlogged}. Run ALTER TABLE … SET LOGGED.`;
 }
 
+interface Failure {
+  reason: string;
+  at: number;
+}
+
 export class HealthCheck {
   readonly #options: PostgresOptions;
   readonly #pool: pg.Pool;
-  #failed: { reason: string; at: number } | undefined;
+  readonly #rowCount = new RowCount();
+  #failed: Failure | undefined;
+  #lostSession: Failure | undefined;
 
   constructor(options: PostgresOptions, pool: pg.Pool) {
     this.#options = options;
@@ -84,6 +96,13 @@ export class HealthCheck {
     const reason = error ? lastingReason(error) : undefined;
     if (reason) this.#failed = { reason, at: performance.now() };
     if (!error) this.#failed = undefined;
+    this.noteFailure(error);
+  }
+
+  /** A pooler that shares out sessions fails calls at random, so a success proves nothing. */
+  noteFailure(error: unknown): void {
+    if (!(error instanceof StoreUnavailable) || error.reason !== LOST_SESSION) return;
+    this.#lostSession = { reason: LOST_SESSION, at: performance.now() };
   }
 
   async run(): Promise<StoreHealth> {
@@ -92,14 +111,19 @@ export class HealthCheck {
     try {
       const found = await survey(client);
       if (found.missing) throw this.#emptied(`These tables are gone: ${found.missing}.`);
-      const obstacle = accessProblem(found) ?? (await this.#readContents(client));
+      const denied = accessProblem(found);
+      const contents = denied ? { refusesWrites: denied } : await this.#readContents(client);
+      const standbyAway = found.awaitsStandby ? AWAITS_STANDBY : undefined;
+      const obstacle = readOnlyProblem(found) ?? standbyAway ?? contents.refusesWrites;
       // A role's or database's setting lasts as long as the connection, whatever is altered later.
       discard = found.readOnly;
-      const failed = this.#failed;
-      const recent = failed && performance.now() - failed.at < FAILURE_MEMORY_MS;
+      const recent = [this.#lostSession, this.#failed].find((failure) => {
+        return failure && performance.now() - failure.at < FAILURE_MEMORY_MS;
+      });
       const noFsync = !found.fsync && !this.#options.allowFsyncOff;
       return {
-        refusesWrites: readOnlyProblem(found) ?? obstacle ?? (recent ? failed.reason : undefined),
+        refusesWrites: obstacle ?? recent?.reason,
+        lacksRows: contents.lacksRows,
         mayLoseWrites: noFsync ? FSYNC_OFF : unloggedProblem(found),
       };
     } finally {
@@ -107,17 +131,22 @@ export class HealthCheck {
     }
   }
 
-  /** Gives the reason if it cannot. */
-  async #readContents(client: pg.ClientBase): Promise<string | undefined> {
-    const results = await client.query(CONTENTS).catch((error) => {
-      if (error.code !== LOCK_TIMEOUT) throw error;
-    });
-    if (!results) return LOCKED;
-    const row = (results as unknown as pg.QueryResult[])[1]?.rows[0];
-    if (!row) throw this.#emptied("The table region_state is empty.");
-    const { primaries, replicas } = (JSON.parse(row.state) as RegionState).tallies;
-    if ((primaries || replicas) && !row.first) throw this.#emptied("The table keys is empty.");
-    return undefined;
+  async #readContents(client: pg.ClientBase): Promise<StoreHealth> {
+    try {
+      const results = (await client.query(CONTENTS)) as unknown as pg.QueryResult[];
+      const row = results[1]?.rows[0];
+      if (!row) throw this.#emptied("The table region_state is empty.");
+      const { primaries, replicas } = (JSON.parse(row.state) as RegionState).tallies;
+      if ((primaries || replicas) && !row.first) throw this.#emptied("The table keys is empty.");
+      const lacks = (await this.#rowCount.shortfalls(client)).map(({ table, found, expected }) => {
+        if (found === 0) throw this.#emptied(`The table ${table} is empty.`);
+        return `The table ${table} has ${found} of its ${expected} rows.`;
+      });
+      return { lacksRows: lacks.join(" ") || undefined };
+    } catch (error) {
+      if ((error as pg.DatabaseError).code !== LOCK_TIMEOUT) throw error;
+      return { refusesWrites: LOCKED };
+    }
   }
 
   #emptied(cause: string): StoreEmptied {

@@ -217,6 +217,9 @@ export class PostgresStore implements Store {
   }
 
   #guard<T>(query: PromiseLike<T>): Promise<T> {
-    return guarded(this.region, query);
+    return guarded(this.region, query).catch((error) => {
+      this.#health.noteFailure(error);
+      throw error;
+    });
   }
 }

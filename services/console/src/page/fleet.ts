@@ -25,6 +25,7 @@ export function healthOf(region: FleetStatus["regions"][number]): Reading {
   const { links, relayError, standing } = region;
   const allLinks = (test: (link: LinkStatus) => boolean) => links.length > 0 && links.every(test);
   if (region.refusesWrites) return { tone: "bad", words: "Takes no writes" };
+  if (region.lacksRows) return { tone: "bad", words: "Has lost rows" };
   if (allLinks(({ state }) => state === "broken")) return { tone: "bad", words: "Isolated" };
   if (relayError) return { tone: "warn", words: "Cannot publish" };
   if (standing !== "ready") return { tone: "warn", words: "Catching up" };

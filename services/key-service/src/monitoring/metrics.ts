@@ -2,6 +2,7 @@
 import { FailureStreak, type Logger } from "@keyfleet/domain";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import { type RegionStatus, regionStatus, type StatusSource } from "../operator/region-status.ts";
+import { awaitsLog } from "./writes.ts";
 
 const LATENCY_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
 /** Prometheus gives up after 10 s, and a frozen database must not pass for a dead process. */
@@ -15,10 +16,14 @@ const perPeer = (counts: Record<string, number>, { links }: RegionStatus): Readi
 
 const GAUGES: Record<string, [help: string, read: Reader]> = {
   region_takes_writes: [
-    "0 while the region catches up, its database refuses writes, or the clock is wrong",
-    (s) => [[Number(s.standing === "ready" && !s.refusesWrites && !s.clockProblem)]],
+    "0 while the region catches up, its clock is wrong, or what a write waits for refuses it",
+    (s) => [
+      [Number(s.standing === "ready" && !s.refusesWrites && !s.clockProblem && !awaitsLog(s))],
+    ],
   ],
   database_takes_writes: ["0 while Postgres refuses writes", (s) => [[Number(!s.refusesWrites)]]],
+  database_whole: ["0 if rows have gone from the tables", (s) => [[Number(!s.lacksRows)]]],
+  topic_takes_writes: ["0 while the region cannot publish", (s) => [[Number(!s.relayError)]]],
   database_durable: [
     "0 if a crash of Postgres can lose writes",
     (s) => [[Number(!s.mayLoseWrites)]],

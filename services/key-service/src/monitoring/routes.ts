@@ -1,13 +1,12 @@
 import { messageOf } from "@keyfleet/domain";
-import type { Store } from "@keyfleet/store";
 import Fastify, { type FastifyInstance } from "fastify";
 import type { Metrics } from "./metrics.ts";
-import { writesCheck } from "./writes.ts";
+import { type Writer, writesCheck } from "./writes.ts";
 
 export interface Monitoring {
   /** Rejects, with the reason, while the process should get no traffic. */
   requireReady(): Promise<unknown> | undefined;
-  stores(): Iterable<Store>;
+  regions(): Iterable<Writer>;
   /** Whether a ready process serves cryptography, as a key service does. */
   cryptography?: boolean | undefined;
   metrics?: Metrics | undefined;
@@ -15,9 +14,9 @@ export interface Monitoring {
 
 export function addMonitoringRoutes(
   server: FastifyInstance,
-  { requireReady, stores, cryptography, metrics }: Monitoring,
+  { requireReady, regions, cryptography, metrics }: Monitoring,
 ) {
-  const checkWrites = writesCheck(stores);
+  const checkWrites = writesCheck(regions);
   server.get("/healthz", async () => ({ alive: true }));
   server.get("/readyz", async (_request, reply) => {
     try {

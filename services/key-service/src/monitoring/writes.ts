@@ -1,10 +1,13 @@
 /** Whether a process that is fit for traffic could also write. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { catchingUp, messageOf } from "@keyfleet/domain";
-import { type Store, StoreEmptied } from "@keyfleet/store";
+import { catchingUp, type Durability, messageOf } from "@keyfleet/domain";
+import { StoreEmptied } from "@keyfleet/store";
+import type { StatusSource } from "../operator/region-status.ts";
 
 /** A load balancer does not wait long, and a cached key serves without the database. */
 const PATIENCE_MS = 750;
+
+export type Writer = Pick<StatusSource, "store" | "settings">;
 
 export interface Writes {
   /** Null if the database has not said in time. */
@@ -13,10 +16,10 @@ export interface Writes {
 }
 
 /** The check rejects if a database is empty or replaced. Anyone may ask, so none overlap. */
-export function writesCheck(stores: () => Iterable<Store>): () => Promise<Writes> {
+export function writesCheck(regions: () => Iterable<Writer>): () => Promise<Writes> {
   let running: Promise<Writes> | undefined;
   const run = async (): Promise<Writes> => {
-    const reason = (await Promise.all([...stores()].map(whyNoWrites))).find(Boolean);
+    const reason = (await Promise.all([...regions()].map(whyNoWrites))).find(Boolean);
     return reason ? { writes: false, reason } : { writes: true };
   };
   return () => {
@@ -28,14 +31,21 @@ export function writesCheck(stores: () => Iterable<Store>): () => Promise<Writes
   };
 }
 
-async function whyNoWrites(store: Store): Promise<string | undefined> {
+/** A write then commits, and its caller is told that its outcome is unknown. */
+export function awaitsLog(region: { durability: Durability; relayError?: string | undefined }) {
+  return region.durability !== "local" && region.relayError !== undefined;
+}
+
+async function whyNoWrites({ store, settings }: Writer): Promise<string | undefined> {
   const found = await Promise.all([store.view(), store.health()]).catch((error) => {
     if (error instanceof StoreEmptied) throw error;
     return messageOf(error);
   });
   if (typeof found === "string") return found;
-  const [{ standing }, { refusesWrites }] = found;
+  const [{ standing, state }, { refusesWrites }] = found;
   if (standing === "replaced") throw catchingUp(store.region);
   if (refusesWrites) return `The database of ${store.region} takes no writes. ${refusesWrites}`;
+  if (awaitsLog({ ...settings, ...state }))
+    return `${store.region} cannot publish. See "keyfleet status".`;
   return standing === "ready" ? undefined : catchingUp(store.region).message;
 }

@@ -65,6 +65,8 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
   const awaiting = Object.entries(status.awaiting).filter(([peer]) => inService.includes(peer));
   return [
     status.refusesWrites && `The database of ${region} takes no writes. ${status.refusesWrites}`,
+    status.lacksRows &&
+      `The database of ${region} has lost rows. ${status.lacksRows} Run "keyfleet rebuild ${region}".`,
     standing !== "ready" && `${region} is catching up with the log and takes no writes yet.`,
     unvouched.length > 0 && cannotVouch(region, unvouched),
     status.clockProblem && `A key service of ${region} takes no writes. ${status.clockProblem}`,

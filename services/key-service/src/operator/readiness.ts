@@ -17,7 +17,8 @@ export interface Finding {
     | "alias-missing"
     | "alias-differs"
     | "region-unreachable"
-    | "takes-no-writes";
+    | "takes-no-writes"
+    | "lacks-rows";
   /** Where the problem is. */
   region: string;
   keyId?: string;
@@ -56,8 +57,8 @@ export async function readiness(
   }
   const ownAliases = answers.get(lose);
   const survivors = fleet.regions().filter((region) => region !== lose);
-  for (const region of survivors.filter((each) => answers.has(each))) {
-    const finding = await writesFinding(fleet, region);
+  for (const region of answers.keys()) {
+    const finding = await databaseFinding(fleet, region, region === lose);
     if (finding) add(finding);
   }
   if (!ownAliases) {
@@ -122,10 +123,19 @@ function isNewer(a: KeyView, b: KeyView): boolean {
   return compareVersions(parseVersion(a.version), parseVersion(b.version)) > 0;
 }
 
-/** A promotion is a write in the region that takes over. */
-async function writesFinding(fleet: FleetAccess, region: string): Promise<Finding | undefined> {
+/** Rows that are gone cannot be checked, and a promotion is a write in the region that takes over. */
+async function databaseFinding(
+  fleet: FleetAccess,
+  region: string,
+  isLost: boolean,
+): Promise<Finding | undefined> {
   try {
-    const { refusesWrites } = await fleet.operator(region).status({});
+    const { refusesWrites, lacksRows } = await fleet.operator(region).status({});
+    if (lacksRows) {
+      const problem = `The database of ${region} has lost rows. ${lacksRows}`;
+      return { kind: "lacks-rows", region, problem, command: `keyfleet rebuild ${region}` };
+    }
+    if (isLost) return undefined;
     if (!refusesWrites) return undefined;
     const problem = `${region} cannot take over, as its database takes no writes. ${refusesWrites}`;
     return { kind: "takes-no-writes", region, problem, command: "keyfleet status" };

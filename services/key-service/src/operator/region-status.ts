@@ -57,6 +57,8 @@ export interface RegionStatus {
   /** Why its database takes no writes, and why it may not keep those that it takes. */
   refusesWrites?: string | undefined;
   mayLoseWrites?: string | undefined;
+  /** Which tables have lost rows that keyfleet did not remove. */
+  lacksRows?: string | undefined;
   /** The regions whose keys it refuses, as its database may be an old copy. */
   unvouched?: string[];
   /** What its last recovery could not get back, in words. */
