@@ -139,9 +139,11 @@ function mayPassOn(
     return true;
   if (inside.facts.endOf(primary) <= atMs || inside.facts.lostDataBetween(region, -Infinity, atMs))
     return true;
-  return inside.commitsDuring(region, atMs - inside.beatMs, atMs).some(({ state, keys, now }) => {
+  return inside.commitsDuring(region, atMs - inside.beatMs, atMs).some((commit) => {
+    const { state, keys } = commit;
+    const now = commit.now + atMs - commit.atMs;
     const { error, heardAt = 0 } = state.links[primary] ?? {};
-    const isSilent = error || now - heardAt > (SILENT_BEATS - 2) * inside.beatMs;
+    const isSilent = error || Math.abs(now - heardAt) > (SILENT_BEATS - 2) * inside.beatMs;
     const isCalledFor = state.announcements.some((it) =>
       it.primary ? it.primary === primary : isSilent,
     );
