@@ -9,6 +9,8 @@ import { changedKeys, type Inside } from "./observations.ts";
 const AT_ONCE_MS = 1;
 /** Calls that come so often keep a process's cache confirmed. Its slowest notification is as late. */
 const STEADY_MS = 400;
+/** For the check that the call before has set off. */
+const QUERY_MS = 50;
 /** By then a process has tried its database, and given up. */
 const NOTICED_MS = 6_000;
 
@@ -58,7 +60,7 @@ export function* checkCache(inside: Inside): Generator<Violation> {
       );
     }
     const followsOn =
-      previous && previous.endMs < startMs && previous.startMs > startMs - STEADY_MS;
+      previous && previous.endMs + QUERY_MS < startMs && previous.startMs > startMs - STEADY_MS;
     // A process that meets its database for the first time asks twice.
     const isSettled =
       earlier && earlier.endMs < (previous?.startMs ?? 0) && calm.during({ ...earlier, endMs });

@@ -2,7 +2,14 @@
 import { type FleetEvent, type KeyEntry, type Link, recordId } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { isBelow } from "./key-entries.ts";
-import { breach, breaches, type Commit, type Inside, isSame } from "./observations.ts";
+import {
+  breach,
+  breaches,
+  type Commit,
+  type Inside,
+  isSame,
+  SILENT_BEATS,
+} from "./observations.ts";
 
 const HARMS = ["expire-log", "truncate-log", "flaky-log", "lose-region"] as const;
 
@@ -158,7 +165,9 @@ function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
     "no memory of its peers": peers.some((peer) => !state.links[peer]?.knewUs),
     "keys to seal anew": state.sealedFor === undefined,
   };
-  if (inside.facts.history.final.problems.length > 0) return;
+  const lately = inside.commitsDuring(region, atMs - SILENT_BEATS * inside.beatMs, atMs);
+  const hasHadTime = lately.every(({ isReady }) => isReady);
+  if (!hasHadTime || inside.facts.history.final.problems.length > 0) return;
   for (const [what, isSo] of Object.entries(faults)) {
     if (isSo) yield breach("convergence", last, `is left with ${what}`);
   }

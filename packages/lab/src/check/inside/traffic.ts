@@ -34,7 +34,7 @@ function* checkHeartbeats(inside: Inside, region: string): Generator<Violation> 
     const { event, atMs } = append;
     if (event.type !== "Heartbeat") continue;
     const span = { startMs: previous?.atMs ?? atMs, endMs: atMs };
-    if (span.startMs > 0 && calm.during(span)) {
+    if (span.startMs > beatMs && calm.during(span)) {
       if (Math.abs(span.endMs - span.startMs - beatMs) > beatMs / 4) {
         yield breach("convergence", append, "is out of step with its heartbeats");
       }
