@@ -7,6 +7,8 @@ import type { Invariant, Violation } from "../violation.ts";
 
 /** As the manual has it. The checker takes no rule from the product. */
 export const SILENT_BEATS = 4;
+/** A connection that hangs, and the next try. */
+export const NOTICE_MS = 7_000;
 
 /** A database just after a commit, a restart or a replacement. */
 export interface Commit extends MemoryContents {

@@ -1,13 +1,11 @@
 /** With no fault about, events pass at once, and an idle region does next to nothing. */
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
-import { breach, breaches, type Commit, type Inside, isSame } from "./observations.ts";
+import { breach, breaches, type Commit, type Inside, isSame, NOTICE_MS } from "./observations.ts";
 
 /** Three slow calls to a server. */
 const CALLS_MS = 130;
 const LEASE_BEATS = 4;
-/** A connection that hangs, and the next try. */
-const NOTICE_MS = 7_000;
 
 export function* checkPace(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {

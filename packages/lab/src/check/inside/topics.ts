@@ -8,6 +8,7 @@ import {
   type Commit,
   type Inside,
   isSame,
+  NOTICE_MS,
   SILENT_BEATS,
 } from "./observations.ts";
 
@@ -166,7 +167,9 @@ function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
     "keys to seal anew": state.sealedFor === undefined,
   };
   const lately = inside.commitsDuring(region, atMs - SILENT_BEATS * inside.beatMs, atMs);
-  const hasHadTime = lately.every(({ isReady }) => isReady);
+  const hasHadTime =
+    lately.every(({ isReady }) => isReady) &&
+    inside.facts.steps.every(({ endMs }) => endMs < atMs - NOTICE_MS);
   if (!hasHadTime || inside.facts.history.final.problems.length > 0) return;
   for (const [what, isSo] of Object.entries(faults)) {
     if (isSo) yield breach("convergence", last, `is left with ${what}`);
