@@ -148,24 +148,21 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
   const isUnhindered =
     calm.during(span, isCause) &&
     inside.stepsBy(last.atMs, ["truncate-log", "flaky-log", "expire-log"]).length === 0;
-  // A replicator that takes over asks anew, and the answers to the first question do not count.
-  const mayHaveBegunAgain = inside
-    .commitsDuring(region, span.startMs, span.endMs)
-    .some((it) => it.state.lease?.holder !== state.lease?.holder);
+  const askedTwice = mayHaveAskedTwice(inside, recovery);
   const promptMs = facts.history.promptMs ?? Infinity;
   const faults = {
     "took writes before it had read its own topic": !hasReadWhatWasThere(inside, region, recovery),
     "waited too long for silent peers":
       isOnlyWaiting && tookMs > (SILENT_BEATS + 2) * beatMs + promptMs,
     "distrusts the versions that its peers confirmed":
-      isSteady && isConfirmed && hasJumped && !mayHaveBegunAgain,
+      isSteady && isConfirmed && hasJumped && !askedTwice,
     "gave up on a peer too soon": !haveAnswered && !isSkewed && tookMs < SILENT_BEATS * beatMs,
     "may use a version twice, as no peer confirmed it":
       gone && isSteady && !isConfirmed && !hasJumped,
     "was slow to catch up with healthy peers":
       isUnhindered && tookMs > (gone ? beatMs : 0) + promptMs,
     "doubts a recovery that its peers confirmed":
-      isUnhindered && (hasJumped || (state.unvouched && !gone?.state.unvouched)),
+      isUnhindered && !askedTwice && (hasJumped || (state.unvouched && !gone?.state.unvouched)),
   };
   yield* breaches("no-lost-write", last, faults);
   if (gone && isSteady) yield* checkDoubts(inside, recovery, peers, isConfirmed);
@@ -206,6 +203,17 @@ function* checkDoubts(
       replay?.whole && !inherited.includes(region) && unvouched.includes(region),
     "does not announce what an old copy has": isReplaced && state.announcedAllAt !== undefined,
   });
+}
+
+/** A replicator that takes over asks anew, and the answers to the other question do not count. */
+function mayHaveAskedTwice(inside: Inside, { first, last }: Recovery): boolean {
+  const commits = inside.commitsDuring(last.region, first.atMs, last.atMs);
+  const holders = commits.flatMap(({ state }) => state.lease?.holder ?? []);
+  const questions = inside.appendsOf(last.region).flatMap(({ atMs, event }) => {
+    const isDuring = atMs >= first.atMs && atMs <= last.atMs;
+    return (isDuring && event.type === "Heartbeat" && event.recovery) || [];
+  });
+  return new Set(holders).size > 1 || new Set(questions).size > 1;
 }
 
 function hasReadWhatWasThere(
