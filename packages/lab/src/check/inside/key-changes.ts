@@ -34,7 +34,9 @@ export function* checkKeyChanges(inside: Inside): Generator<Violation> {
       if (!type || !isMadeHere || text === old?.text || !queuedBy(commit).includes(text)) continue;
       // Of two changes in one commit, only the second shows.
       if (!isSame(history.at(-2)?.version, old?.key.version)) continue;
-      const rules = old ? rulesOfChange(type, entry, old, commit, inside) : rulesOfNew(key, commit);
+      const rules = old
+        ? rulesOfChange(type, entry, old, commit, inside)
+        : rulesOfNew(key, commit, inside);
       for (const [name, holds] of Object.entries(rules)) {
         if (holds) continue;
         yield breach("own-writes", commit, `made a ${type} with wrong ${name}`, key.facts.keyId);
@@ -43,11 +45,13 @@ export function* checkKeyChanges(inside: Inside): Generator<Violation> {
   }
 }
 
-function rulesOfNew(key: KeyState, { records }: Commit) {
-  const defaults = [...records.values()].find(({ kind }) => kind === "settings")?.value;
+function rulesOfNew(key: KeyState, { records, region, atMs }: Commit, inside: Inside) {
+  const listed = [...records.values()].find(({ kind }) => kind === "settings")?.value;
+  const defaults = inside.peersOf(region, atMs).filter((it) => String(listed).includes(it));
   return {
     "default regions":
-      !key.usingDefaultRegions || (key.replicas.length > 0 && isSame(key.replicas, defaults)),
+      !key.usingDefaultRegions ||
+      (key.replicas.length > 0 && isSame(key.replicas, defaults.sort())),
     "time of usage": key.usageChangedAt === key.facts.createdAt,
   };
 }
