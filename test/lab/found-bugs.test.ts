@@ -5,6 +5,16 @@ import { scenarioSchema, simulate } from "../../packages/lab/src/index.ts";
 const [A, B] = ["us-east-1", "us-east-2"];
 
 const SCHEDULES = {
+  "a retired region's stop that is read late goes into the reader's own topic": {
+    regions: [A, B],
+    workload: { writesPerSecond: 0 },
+    timeline: [
+      { at: "1s", do: "wrong-identity", from: A, to: B, for: "12s" },
+      { at: "2s", do: "call", region: A, operation: "StopKeyUsage" },
+      { at: "5s", do: "lose-region", region: A, keepTopic: true },
+    ],
+    duration: "16s",
+  },
   "a read that waits out an outage is not answered from another database": {
     regions: [A, B],
     workload: { writesPerSecond: 0, usesPerSecond: 0 },

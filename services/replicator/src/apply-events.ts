@@ -100,9 +100,15 @@ export class EventApplication {
     if (followersOf(entry.key).includes(region) && sameReign(version, signed.event.key.version)) {
       this.#acknowledgements.set(keyId, { keyId, version, failure: entry.failure });
     }
-    if (previous && entry.conflicts !== previous.conflicts) {
-      // The winning state goes first, so that no reader meets a conflict on a key it lacks.
-      this.#transaction.publish(entry.text, now, keyId);
+    const hasNewConflicts = previous && entry.conflicts !== previous.conflicts;
+    // A retired primary's topic may go at any time, so a rebuild relies on this region's own.
+    const isLateNews =
+      keyring.retired.includes(version.primary) &&
+      this.#source.topic !== region &&
+      entry.text !== previous?.text;
+    // The winning state goes first, so that no reader meets a conflict on a key it lacks.
+    if (hasNewConflicts || isLateNews) this.#transaction.publish(entry.text, now, keyId);
+    if (hasNewConflicts) {
       const { conflicts } = entry;
       journal(this.#context, this.#transaction, { type: "ConflictsRecorded", keyId, conflicts });
     }

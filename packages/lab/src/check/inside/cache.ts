@@ -49,7 +49,8 @@ export function* checkCache(inside: Inside): Generator<Violation> {
         ("process" in step && step.process === "database" && step.do !== "skew"));
     if (hasChanged || !calm.during({ startMs: sinceMs, endMs }, isOutage)) continue;
     const outageAt = Math.min(...facts.steps.filter(isOutage).map((it) => it.startMs));
-    if (loaded.attempts > 1) continue;
+    // What a process loads while it first meets its database, it does not keep.
+    if (loaded.attempts > 1 || loaded.startMs < inside.beatMs) continue;
     if (use.outcome !== "ok") {
       yield violation(
         "replicas-serve",

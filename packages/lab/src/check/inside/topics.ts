@@ -1,5 +1,5 @@
 /** What a region believes of the topics that it reads and of its own is true. */
-import { type FleetEvent, type KeyEntry, type Link, recordId } from "@keyfleet/domain";
+import { type FleetEvent, type Link, recordId } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { isBelow } from "./key-entries.ts";
 import {
@@ -112,8 +112,7 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
     const { facts, version } = entry.key;
     const isOwed =
       version.primary === region ? !hasForgotten : adopted.includes(`${version.primary}/drained`);
-    const isHeld = texts.has(entry.text) || mayHaveChanged(inside, entry, commit);
-    if (isOwed && !isHeld) {
+    if (isOwed && !texts.has(entry.text)) {
       yield breach(
         "honest-rebuild",
         commit,
@@ -136,15 +135,6 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
     if (texts.has(record.text)) continue;
     yield breach("honest-rebuild", commit, `takes a topic that lacks a ${record.kind} for whole`);
   }
-}
-
-/** A retired region's key may still change, by what another peer passes on. */
-function mayHaveChanged(inside: Inside, entry: KeyEntry, { region }: Commit) {
-  const { primary } = entry.key.version;
-  return (
-    primary !== region &&
-    entry.changedAt - inside.facts.history.startedAt > inside.facts.endOf(primary)
-  );
 }
 
 /** In the end, nothing is left to do or to report. */

@@ -13,8 +13,8 @@ import {
 
 /** From the reading of the outbox to the append. */
 const TRANSIT_MS = 100;
-/** For the loss itself, for a retired region's keys, and once its topic has been read. */
-const ANNOUNCEMENTS_PER_CAUSE = 3;
+/** A wrong clock is a cause at its start and at its end, and to two replicators at once. */
+const ANNOUNCEMENTS_PER_CAUSE = 4;
 
 export function* checkTraffic(inside: Inside): Generator<Violation> {
   for (const region of inside.regions) {
