@@ -45,6 +45,13 @@ it.each([...shippedScenarios().keys()])("meets the expectations of %s", async (n
   expect(code).toBe(0);
 });
 
+it("passes a sound fleet with more keys than its cache holds, in heavy use", async () => {
+  const scenario = `{ name: busy, regions: [us-east-1, us-west-2], duration: 20s, instances: 2,
+    workload: { keys: 100, writesPerSecond: 1, usesPerSecond: 100 }, timeline: [] }`;
+  const report = await simulate(file("busy.yaml", scenario), "--seed", "1", "--runs", "2");
+  expect(report).toMatchObject({ code: 0, violations: [] });
+});
+
 describe("promotedAtLeast", () => {
   const promote = "{ at: 2s, do: promote, from: us-east-1, to: us-west-2 }";
   it.each([

@@ -42,7 +42,7 @@ export interface FleetUnderTest {
   /** When the log last got anything but a heartbeat, if the runner can see that. */
   lastTrafficAt?(): number;
   /** Each commit and event, timed from `startedAt`, if the runner can see them. */
-  observations?(startedAt: number): Observations;
+  observations?(startedAt: number): Observations | undefined;
   /** What only the processes know: errors that no fault accounts for, and rare paths taken. */
   findings(): { incidents: string[]; rarePaths: Record<string, number>; repairsAt?: number[] };
 }

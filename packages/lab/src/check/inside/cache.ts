@@ -20,6 +20,7 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     return [...changedKeys(commit)].map(([{ key }]) => ({ keyId: key.facts.keyId, commit }));
   });
   const uses = facts.history.calls.filter(isUse).sort((a, b) => a.startMs - b.startMs);
+  const allKeysFit = facts.finalKeys.size <= facts.history.settings.cacheSize;
   const latest = new Map<string, CallRecord>();
   for (const use of uses) {
     const { region, instance, subject = "", startMs, endMs } = use;
@@ -34,7 +35,7 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     if (use.outcome === "ok" && isInDoubt(inside, use)) {
       yield violation("stopped-is-stopped", subject, "A key was used while it was in doubt.", use);
     }
-    if (loaded?.outcome !== "ok" || loaded.endMs >= startMs) continue;
+    if (!allKeysFit || loaded?.outcome !== "ok" || loaded.endMs >= startMs) continue;
     if (use.attempts > 1 && inside.instances > 1) continue;
     const sinceMs = loaded.startMs - STEADY_MS;
     const hasChanged =
