@@ -21,6 +21,8 @@ export interface Source {
   topic: string;
   /** False in a rebuild, which must not acknowledge, ask or answer anything. */
   live: boolean;
+  /** Such a record may lie before the part of the topic that a rebuild relies on. */
+  wasQuarantined?: boolean;
 }
 
 export function needsOf(items: Inspected[], topic: string, region: string): Needs {
@@ -104,7 +106,7 @@ export class EventApplication {
     // A retired primary's topic may go at any time, so a rebuild relies on this region's own.
     const isLateNews =
       keyring.retired.includes(version.primary) &&
-      this.#source.topic !== region &&
+      (this.#source.topic !== region || this.#source.wasQuarantined) &&
       entry.text !== previous?.text;
     // The winning state goes first, so that no reader meets a conflict on a key it lacks.
     if (hasNewConflicts || isLateNews) this.#transaction.publish(entry.text, now, keyId);

@@ -77,7 +77,8 @@ export class QuarantineReview {
     const items = inspectBatch({ ...batch, remaining: 0 }, topic, keyring);
     const accepted = await store.transact(
       async (transaction) => {
-        const events = new EventApplication(this.#context, transaction, { topic, live: true });
+        const source = { topic, live: true, wasQuarantined: true };
+        const events = new EventApplication(this.#context, transaction, source);
         const hashes: string[] = [];
         for (const item of items) {
           if (!(await events.apply(item))) hashes.push(hash("sha256", item.record.value, "hex"));
