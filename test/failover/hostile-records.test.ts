@@ -39,7 +39,7 @@ describeWithKafka("records that must not take effect", (kafka) => {
     };
     expect(await copiesStored()).toBe(3);
 
-    // Cut off from the log, A still has these events in its journal when the key is destroyed.
+    // Cut off from the log, A still has these events in its outbox when the key is destroyed.
     fleet.faults.add({ kind: "isolate", region: A });
     await fleet.onKey(A, "StopKeyUsage", keyId);
     await fleet.onKey(A, "DeleteKey", keyId, { DeleteKeyInDays: 3 });
@@ -48,9 +48,9 @@ describeWithKafka("records that must not take effect", (kafka) => {
     const isDestroyed = async () =>
       expect((await fleet.onKey(A, "GetKey", keyId)).KeyState).toBe("DELETE_COMPLETE");
     await eventually(isDestroyed);
-    const journal = JSON.stringify(await query(fleet.urls.get(A), "table keyfleet.journal"));
-    expect(journal).toContain(keyId);
-    expect(copies.filter((copy) => journal.includes(copy))).toEqual([]);
+    const outbox = JSON.stringify(await query(fleet.urls.get(A), "table keyfleet.journal"));
+    expect(outbox).toContain(keyId);
+    expect(copies.filter((copy) => outbox.includes(copy))).toEqual([]);
     mendConfig();
     fleet.faults.clear();
 

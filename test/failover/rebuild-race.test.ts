@@ -29,7 +29,7 @@ describeWithKafka("a rebuild", (kafka) => {
     expect(defaults.EnabledReplicationRegions).toEqual([B, C]);
   });
 
-  it("goes ahead in a region whose journal is never empty, and keeps every write", async () => {
+  it("goes ahead in a region whose outbox is never empty, and keeps every write", async () => {
     const fleet = await startRegions(kafka);
     const { store, log } = fleet.partsOf(A);
     const created = [];

@@ -75,10 +75,10 @@ const BUGS = {
               before.caughtUpOn?.id !== transaction.database.id &&
               dies.chance(0.5)
             ) {
-              const { keys, records, journal, audit } = transaction.changes;
+              const { keys, records, outbox, audit } = transaction.changes;
               keys.clear();
               records.clear();
-              journal.length = audit.length = 0;
+              outbox.length = audit.length = 0;
               transaction.state = { ...before, links: transaction.state.links };
             }
             return result;
@@ -128,7 +128,7 @@ const BUGS = {
         return async function () {
           const view = await original.call(this);
           const isCutOff = Object.values(view.state.links).some(({ error }) => error);
-          return isCutOff ? { ...view, standing: "replaced" } : view;
+          return isCutOff ? { ...view, recoveryState: "replaced" } : view;
         };
       }),
   ],

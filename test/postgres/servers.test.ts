@@ -418,7 +418,7 @@ function serverTests(major: number, binaries: string | undefined) {
       await asAdmin("drop schema elsewhere cascade");
       const store = await open(url);
       expect(store.warnings).toEqual([expect.stringContaining("lost all its tables")]);
-      expect((await store.view()).standing).toBe("replaced");
+      expect((await store.view()).recoveryState).toBe("replaced");
     });
   });
 }

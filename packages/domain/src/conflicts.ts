@@ -30,7 +30,7 @@ export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
 }
 
 /**
- * A primary restored from a backup forks its own reign, which versions cannot show. A later stop
+ * A primary restored from a backup forks its own term, which versions cannot show. A later stop
  * stands for a forgotten one, but a later change of replicas may name other regions. The regions
  * give it away: they differ in a way that no write since accounts for.
  */

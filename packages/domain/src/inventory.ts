@@ -1,7 +1,7 @@
 /** What a region has, and what a database that was filled from the log lacks of it. */
 import type { Heartbeat, Inventory } from "./events.ts";
 import type { PartialReplay, RegionState } from "./region-state.ts";
-import { type Tallies, talliesUnder } from "./summary.ts";
+import { type Counters, countersUnder } from "./summary.ts";
 
 const RECORD_NAMES = {
   alias: "aliases",
@@ -11,13 +11,13 @@ const RECORD_NAMES = {
 };
 
 export function inventoryOf({
-  tallies,
+  counters,
   wholeFrom = 0,
   adopted = [],
   missing,
 }: RegionState): Inventory {
-  const kinds = Object.keys(RECORD_NAMES).map((kind) => [kind, countOf(tallies, kind)]);
-  const counts = { keys: countOf(tallies, "keys"), ...Object.fromEntries(kinds) };
+  const kinds = Object.keys(RECORD_NAMES).map((kind) => [kind, countOf(counters, kind)]);
+  const counts = { keys: countOf(counters, "keys"), ...Object.fromEntries(kinds) };
   return { wholeFrom, adopted, missing, counts };
 }
 
@@ -31,12 +31,12 @@ export function unadopted({ replay, adopted = [] }: RegionState, retired: string
 export function replayedUpTo(
   replay: PartialReplay,
   { inventory, unvouched }: Heartbeat,
-  tallies: Tallies,
+  counters: Counters,
 ): PartialReplay {
   if (!inventory) return replay;
   const { from } = replay;
   const lacking = Object.entries(RECORD_NAMES).flatMap(([kind, name]) => {
-    return shortfall(inventory, tallies, kind, name);
+    return shortfall(inventory, counters, kind, name);
   });
   const whole = from <= inventory.wholeFrom && lacking.length === 0;
   return { from, whole, inventory, unvouched, lacking };
@@ -54,7 +54,7 @@ export function isNewRegion({ region, replay, caughtUpOn, links }: RegionState):
  * its announcement made the topic whole. Keys that a peer in doubt may yet send are not.
  */
 export function missingAfterReplay(state: RegionState, peersInDoubt: string[]): string[] {
-  const { region, replay, tallies } = state;
+  const { region, replay, counters } = state;
   const { inventory, lacking = [] } = replay ?? {};
   const what = "keys, aliases, tags, resource policies and settings may be missing or out of date";
   const isWhole = replay?.whole || lacking.length > 0;
@@ -62,19 +62,24 @@ export function missingAfterReplay(state: RegionState, peersInDoubt: string[]): 
   const missing = [
     ...((inventory ? inventory.missing : state.missing) ?? []),
     ...(isWhole ? lacking : [`The topic of ${region} had lost records, so its ${what}.`]),
-    ...(countsKeys ? shortfall(inventory, tallies, "keys", "keys of the fleet") : []),
+    ...(countsKeys ? shortfall(inventory, counters, "keys", "keys of the fleet") : []),
   ];
   return [...new Set(missing)];
 }
 
-function shortfall({ counts }: Inventory, tallies: Tallies, kind: string, name: string): string[] {
+function shortfall(
+  { counts }: Inventory,
+  counters: Counters,
+  kind: string,
+  name: string,
+): string[] {
   const had = counts[kind] ?? 0;
-  const lacks = had - countOf(tallies, kind);
+  const lacks = had - countOf(counters, kind);
   return lacks > 0 ? [`The log did not give back ${lacks} of ${had} ${name}.`] : [];
 }
 
 /** Keys are counted whether destroyed or not, so that no later event lowers their count. */
-function countOf(tallies: Tallies, kind: string): number {
-  const counts = talliesUnder(tallies, kind === "keys" ? "known" : `records/${kind}`);
+function countOf(counters: Counters, kind: string): number {
+  const counts = countersUnder(counters, kind === "keys" ? "known" : `records/${kind}`);
   return Object.values(counts).reduce((sum, count) => sum + count, 0);
 }

@@ -8,7 +8,7 @@ import { nextSequence } from "./version.ts";
 const DAY_MS = 86_400_000;
 
 /** Where and when a command runs. */
-export interface Occasion {
+export interface CommandContext {
   region: string;
   now: number;
   calendarNow: number;
@@ -26,7 +26,7 @@ export interface NewKey {
   defaultRegions: string[];
 }
 
-export function createKey(newKey: NewKey, { region, now }: Occasion): KeyChange {
+export function createKey(newKey: NewKey, { region, now }: CommandContext): KeyChange {
   const { facts, enabled, requestedRegions } = newKey;
   if (requestedRegions?.length) requireExportable(facts);
   const replicas = requestedRegions ?? (facts.exportable ? newKey.defaultRegions : []);
@@ -47,57 +47,69 @@ export function createKey(newKey: NewKey, { region, now }: Occasion): KeyChange 
 }
 
 /** Repeating a start or stop is a write too: it says what the caller wants as of now. */
-export function setUsage(entry: KeyEntry, enabled: boolean, occasion: Occasion): KeyChange {
-  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
-  const usageChangedAt = key.enabled === enabled ? key.usageChangedAt : occasion.calendarNow;
+export function setUsage(entry: KeyEntry, enabled: boolean, context: CommandContext): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", context);
+  const usageChangedAt = key.enabled === enabled ? key.usageChangedAt : context.calendarNow;
   const type = enabled ? "KeyUsageStarted" : "KeyUsageStopped";
-  return nextVersion(entry, type, { enabled, usageChangedAt, stoppedFor: undefined }, occasion);
+  return nextVersion(entry, type, { enabled, usageChangedAt, stoppedFor: undefined }, context);
 }
 
 /** As in APC, the replicas go at once and only the primary waits. */
-export function scheduleDeletion(entry: KeyEntry, days: number, occasion: Occasion): KeyChange {
-  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+export function scheduleDeletion(
+  entry: KeyEntry,
+  days: number,
+  context: CommandContext,
+): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", context);
   const changes = {
     status: "DELETE_PENDING" as const,
     enabled: false,
-    usageChangedAt: key.enabled ? occasion.calendarNow : key.usageChangedAt,
-    deleteAt: occasion.calendarNow + days * DAY_MS,
+    usageChangedAt: key.enabled ? context.calendarNow : key.usageChangedAt,
+    deleteAt: context.calendarNow + days * DAY_MS,
     replicas: [],
     usingDefaultRegions: false,
   };
-  return nextVersion(entry, "KeyDeletionScheduled", changes, occasion);
+  return nextVersion(entry, "KeyDeletionScheduled", changes, context);
 }
 
-export function restoreKey(entry: KeyEntry, occasion: Occasion): KeyChange {
-  writableKey(entry, "DELETE_PENDING", occasion);
+export function restoreKey(entry: KeyEntry, context: CommandContext): KeyChange {
+  writableKey(entry, "DELETE_PENDING", context);
   const changes = { status: "CREATE_COMPLETE" as const, deleteAt: undefined };
-  return nextVersion(entry, "KeyRestored", changes, occasion);
+  return nextVersion(entry, "KeyRestored", changes, context);
 }
 
-export function destroyKey(entry: KeyEntry, occasion: Occasion): KeyChange {
-  writableKey(entry, "DELETE_PENDING", occasion);
-  const changes = { status: "DELETE_COMPLETE" as const, deleteAt: occasion.calendarNow };
-  return nextVersion(entry, "KeyDestroyed", changes, occasion);
+export function destroyKey(entry: KeyEntry, context: CommandContext): KeyChange {
+  writableKey(entry, "DELETE_PENDING", context);
+  const changes = { status: "DELETE_COMPLETE" as const, deleteAt: context.calendarNow };
+  return nextVersion(entry, "KeyDestroyed", changes, context);
 }
 
-export function addReplicas(entry: KeyEntry, regions: string[], occasion: Occasion): KeyChange {
-  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+export function addReplicas(
+  entry: KeyEntry,
+  regions: string[],
+  context: CommandContext,
+): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", context);
   requireExportable(key.facts);
   const replicas = [...new Set([...key.replicas, ...regions])].sort();
   const changes = { replicas, usingDefaultRegions: false };
-  return nextVersion(entry, "ReplicationRegionsAdded", changes, occasion);
+  return nextVersion(entry, "ReplicationRegionsAdded", changes, context);
 }
 
-export function removeReplicas(entry: KeyEntry, regions: string[], occasion: Occasion): KeyChange {
-  const key = writableKey(entry, "CREATE_COMPLETE", occasion);
+export function removeReplicas(
+  entry: KeyEntry,
+  regions: string[],
+  context: CommandContext,
+): KeyChange {
+  const key = writableKey(entry, "CREATE_COMPLETE", context);
   const stranger = regions.find((region) => !key.replicas.includes(region));
   if (stranger) {
-    const problem = `Key ${arnIn(occasion.region, key.facts)} has no replica in ${stranger}.`;
+    const problem = `Key ${arnIn(context.region, key.facts)} has no replica in ${stranger}.`;
     throw new Refusal("invalid", problem);
   }
   const replicas = key.replicas.filter((region) => !regions.includes(region));
   const changes = { replicas, usingDefaultRegions: false };
-  return nextVersion(entry, "ReplicationRegionsRemoved", changes, occasion);
+  return nextVersion(entry, "ReplicationRegionsRemoved", changes, context);
 }
 
 /** `fleet` holds the regions that can take replicas. */
@@ -114,7 +126,7 @@ export function nextVersion(
   entry: KeyEntry,
   type: KeyEventType,
   changes: Partial<KeyState>,
-  { now, sequenceFloor }: Occasion,
+  { now, sequenceFloor }: CommandContext,
 ): KeyChange {
   const previous = entry.key;
   const sequence = nextSequence(previous.version.sequence, now, sequenceFloor);
@@ -136,10 +148,14 @@ export function requireStatus(key: KeyState, status: KeyState["status"], region:
   throw new Refusal("invalid", `Key ${arnIn(region, key.facts)} not in ${status} state.`);
 }
 
-function writableKey({ key }: KeyEntry, status: KeyState["status"], occasion: Occasion): KeyState {
-  const arn = arnIn(occasion.region, key.facts);
+function writableKey(
+  { key }: KeyEntry,
+  status: KeyState["status"],
+  context: CommandContext,
+): KeyState {
+  const arn = arnIn(context.region, key.facts);
   const { primary } = key.version;
-  if (primary !== occasion.region) {
+  if (primary !== context.region) {
     const advice = `Make the change in its primary region, ${primary}.`;
     throw new Refusal("invalid", `Key ${arn} is a read-only replica. ${advice}`);
   }
@@ -147,7 +163,7 @@ function writableKey({ key }: KeyEntry, status: KeyState["status"], occasion: Oc
     const advice = "Make the change there in a moment.";
     throw new Refusal("conflict", `Key ${arn} is being handed to ${key.successor}. ${advice}`);
   }
-  requireStatus(key, status, occasion.region);
+  requireStatus(key, status, context.region);
   return key;
 }
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { keyAttributes } from "./key-attributes.ts";
-import { type KeyVersion, keyVersion, regionName, sameReign, wholeNumber } from "./version.ts";
+import { type KeyVersion, keyVersion, regionName, sameTerm, wholeNumber } from "./version.ts";
 
 export const keyId = z.string().regex(/^[0-9a-zA-Z]{16,64}$/);
 export const accountId = z.string().regex(/^[0-9]{12}$/);
@@ -55,9 +55,9 @@ export const keyState = z.object({
   usingDefaultRegions: z.boolean(),
   /** The region that a planned promotion is moving the key to. The key takes no writes meanwhile. */
   successor: regionName.optional(),
-  /** The last version of each earlier reign that this state grew from, oldest first. */
+  /** The last version of each earlier term that this state grew from, oldest first. */
   lineage: z.array(keyVersion),
-  /** The reign, signed with the holder key: proof that its primary had the material. */
+  /** The term, signed with the holder key: proof that its primary had the material. */
   mandate: z.string().optional(),
   /** The latest write of each type that went into this state. */
   writes: z.partialRecord(writeType, z.object({ version: keyVersion, at: wholeNumber })),
@@ -83,8 +83,8 @@ export function followersOf(key: KeyState): string[] {
 
 /** Whether the state grew from that version, rather than beside it. */
 export function descendsFrom(key: KeyState, version: KeyVersion): boolean {
-  const reign = [...key.lineage, key.version].find((last) => sameReign(last, version));
-  if (reign) return version.sequence <= reign.sequence;
+  const term = [...key.lineage, key.version].find((last) => sameTerm(last, version));
+  if (term) return version.sequence <= term.sequence;
   const forgottenBelow = key.lineage.length === MAX_LINEAGE_LENGTH ? key.lineage[0]?.epoch : 0;
   return version.epoch < (forgottenBelow ?? 0);
 }

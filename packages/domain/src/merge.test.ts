@@ -8,20 +8,20 @@ const REGIONS = [A, B, C];
 const KEY_ID = "a".repeat(16);
 
 const COMMANDS = {
-  stop: (entry, occasion) => domain.setUsage(entry, false, occasion),
-  start: (entry, occasion) => domain.setUsage(entry, true, occasion),
-  delete: (entry, occasion) => domain.scheduleDeletion(entry, 3, occasion),
+  stop: (entry, context) => domain.setUsage(entry, false, context),
+  start: (entry, context) => domain.setUsage(entry, true, context),
+  delete: (entry, context) => domain.scheduleDeletion(entry, 3, context),
   restore: domain.restoreKey,
   destroy: domain.destroyKey,
-  add: (entry, occasion, other) => domain.addReplicas(entry, [other], occasion),
-  remove: (entry, occasion, other) => domain.removeReplicas(entry, [other], occasion),
-  force: (entry, occasion) =>
-    domain.ownCopyOf(entry, occasion.region) && domain.forcePromotion(entry, occasion),
+  add: (entry, context, other) => domain.addReplicas(entry, [other], context),
+  remove: (entry, context, other) => domain.removeReplicas(entry, [other], context),
+  force: (entry, context) =>
+    domain.ownCopyOf(entry, context.region) && domain.forcePromotion(entry, context),
 };
 
-function attempt(action, entry, occasion, other) {
+function attempt(action, entry, context, other) {
   try {
-    return COMMANDS[action]?.(entry, occasion, other);
+    return COMMANDS[action]?.(entry, context, other);
   } catch (error) {
     if (!(error instanceof domain.Refusal)) throw error;
   }

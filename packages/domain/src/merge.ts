@@ -10,7 +10,7 @@ import {
   writeType,
 } from "./key.ts";
 import { type KeyEntry, ownCopyOf } from "./key-entry.ts";
-import { compareVersions, sameReign } from "./version.ts";
+import { compareVersions, sameTerm } from "./version.ts";
 
 const MAX_HISTORY_LENGTH = 20;
 
@@ -35,7 +35,7 @@ export function mergeKeyEvent(
     key,
     text,
     changedAt: now,
-    acks: entry && sameReign(entry.key.version, key.version) ? acksStillWanted(entry, key) : {},
+    acks: entry && sameTerm(entry.key.version, key.version) ? acksStillWanted(entry, key) : {},
     conflicts: entry ? mergeConflicts(entry.conflicts, overtakenWrites(key, entry.key)) : [],
     history: [...(entry?.history ?? []), applied].slice(-MAX_HISTORY_LENGTH),
   };
@@ -80,7 +80,7 @@ export function mergeAcknowledgement(
   const known = entry.acks[follower];
   const order = known ? compareVersions(version, known.version) : 1;
   const isNews = order > 0 || (order === 0 && failure !== known?.failure);
-  const isOurs = sameReign(version, key.version) && version.sequence <= key.version.sequence;
+  const isOurs = sameTerm(version, key.version) && version.sequence <= key.version.sequence;
   if (!isNews || !isOurs || !followersOf(key).includes(follower)) return entry;
   return { ...entry, acks: { ...entry.acks, [follower]: { version, failure } } };
 }

@@ -2,7 +2,7 @@
 import { owedStop, owesStart } from "./conflicts.ts";
 import type { KeyChange } from "./events.ts";
 import { holdersOf, MAX_LINEAGE_LENGTH } from "./key.ts";
-import { destroyKey, nextVersion, type Occasion } from "./key-commands.ts";
+import { type CommandContext, destroyKey, nextVersion } from "./key-commands.ts";
 import { dueTime, isVersionAmbiguous, type KeyEntry } from "./key-entry.ts";
 import { nextSequence } from "./version.ts";
 
@@ -10,14 +10,18 @@ import { nextSequence } from "./version.ts";
  * The first half of a planned promotion: the primary stops writing and names its successor. The
  * successor starts the next epoch itself, so no two regions can ever sign the same version.
  */
-export function offerHandover(entry: KeyEntry, successor: string, occasion: Occasion): KeyChange {
-  return nextVersion(entry, "HandoverOffered", { successor }, occasion);
+export function offerHandover(
+  entry: KeyEntry,
+  successor: string,
+  context: CommandContext,
+): KeyChange {
+  return nextVersion(entry, "HandoverOffered", { successor }, context);
 }
 
-export function forcePromotion(entry: KeyEntry, occasion: Occasion): KeyChange {
+export function forcePromotion(entry: KeyEntry, context: CommandContext): KeyChange {
   // With an offer in hand nothing can be overtaken, and the history should say so.
-  const offered = entry.key.successor === occasion.region;
-  return startReign(entry, offered ? "HandoverAccepted" : "PromotionForced", occasion);
+  const offered = entry.key.successor === context.region;
+  return startTerm(entry, offered ? "HandoverAccepted" : "PromotionForced", context);
 }
 
 /**
@@ -26,47 +30,47 @@ export function forcePromotion(entry: KeyEntry, occasion: Occasion): KeyChange {
  */
 export function dueChange(
   entry: KeyEntry,
-  occasion: Occasion,
+  context: CommandContext,
   witnessedUntil: number,
 ): KeyChange | undefined {
-  const due = dueTime(entry, occasion.region);
+  const due = dueTime(entry, context.region);
   if (due === undefined) return undefined;
-  if (entry.refusedDestruction) return startReign(entry, "PromotionForced", occasion);
-  if (entry.key.successor) return startReign(entry, "HandoverAccepted", occasion);
-  const usageChangedAt = occasion.calendarNow;
+  if (entry.refusedDestruction) return startTerm(entry, "PromotionForced", context);
+  if (entry.key.successor) return startTerm(entry, "HandoverAccepted", context);
+  const usageChangedAt = context.calendarNow;
   const stoppedFor = owedStop(entry)?.version;
   if (stoppedFor) {
     const changes = { enabled: false, usageChangedAt, stoppedFor };
-    return nextVersion(entry, "KeyStoppedByConflict", changes, occasion);
+    return nextVersion(entry, "KeyStoppedByConflict", changes, context);
   }
   if (owesStart(entry)) {
     const changes = { enabled: true, usageChangedAt, stoppedFor: undefined };
-    const { type, key } = nextVersion(entry, "KeyUsageStarted", changes, occasion);
+    const { type, key } = nextVersion(entry, "KeyUsageStarted", changes, context);
     // No one asked for this start, so it must not lift a stop that is heard of later.
     return { type, key: { ...key, writes: entry.key.writes } };
   }
-  if (isVersionAmbiguous(entry)) return nextVersion(entry, "KeyResealed", {}, occasion);
-  return due <= witnessedUntil ? destroyKey(entry, occasion) : undefined;
+  if (isVersionAmbiguous(entry)) return nextVersion(entry, "KeyResealed", {}, context);
+  return due <= witnessedUntil ? destroyKey(entry, context) : undefined;
 }
 
-function startReign(
+function startTerm(
   entry: KeyEntry,
   type: "HandoverAccepted" | "PromotionForced",
-  occasion: Occasion,
+  context: CommandContext,
 ): KeyChange {
   const { version, lineage } = entry.key;
   const changes = {
     version: {
       epoch: (entry.refusedDestruction ?? version).epoch + 1,
-      primary: occasion.region,
-      sequence: nextSequence(version.sequence, occasion.now, occasion.sequenceFloor),
+      primary: context.region,
+      sequence: nextSequence(version.sequence, context.now, context.sequenceFloor),
     },
     replicas: holdersOf(entry.key)
-      .filter((region) => region !== occasion.region)
+      .filter((region) => region !== context.region)
       .sort(),
     lineage: [...lineage, version].slice(-MAX_LINEAGE_LENGTH),
     successor: undefined,
     mandate: undefined,
   };
-  return nextVersion(entry, type, changes, occasion);
+  return nextVersion(entry, type, changes, context);
 }

@@ -1,4 +1,4 @@
-/** The one record per region that all its processes share: its summary, links and duties. */
+/** The one record per region that all its processes share: its summary, links and pending work. */
 import type { AuditHead } from "./audit.ts";
 import type { EventBody, Heartbeat, Inventory } from "./events.ts";
 import { Refusal } from "./refusal.ts";
@@ -75,8 +75,8 @@ export interface PartialReplay {
 
 export interface RegionState extends Summary {
   region: string;
-  /** The id of the newest journal entry. */
-  journalEnd: number;
+  /** The id of the newest outbox entry. */
+  outboxEnd: number;
   links: Record<string, Link>;
   /** Why the region's topic cannot be written now. */
   relayError?: string | undefined;
@@ -107,21 +107,24 @@ export interface RegionState extends Summary {
  * `restarted`: the server has restarted, so its files may be an older snapshot; no writes yet.
  * `replaced`: the database is new, a restored copy or a promoted standby; no answers at all yet.
  */
-export type Standing = "ready" | "restarted" | "replaced";
+export type RecoveryState = "ready" | "restarted" | "replaced";
 
 export function emptyRegionState(region: string): RegionState {
   return {
     region,
     digests: {},
-    tallies: {},
-    journalEnd: 0,
+    counters: {},
+    outboxEnd: 0,
     links: {},
     announcements: [],
     announcementCount: 0,
   };
 }
 
-export function standingOf({ caughtUpOn }: RegionState, database: DatabaseMark): Standing {
+export function recoveryStateOf(
+  { caughtUpOn }: RegionState,
+  database: DatabaseMark,
+): RecoveryState {
   if (caughtUpOn?.id !== database.id) return "replaced";
   if (caughtUpOn.timeline && caughtUpOn.timeline !== database.timeline) return "replaced";
   return caughtUpOn.boot === database.boot ? "ready" : "restarted";

@@ -28,10 +28,10 @@ export interface ContentDigests {
 export interface Summary {
   digests: Digests;
   content?: ContentDigests | undefined;
-  tallies: Tallies;
+  counters: Counters;
 }
 
-export type TallyName =
+export type CounterName =
   /** Keys with material here: as primary, as replica, and per account. */
   | "primaries"
   | "replicas"
@@ -50,7 +50,7 @@ export type TallyName =
   /** Live records, by `kind/account`. */
   | `records/${string}`;
 
-export type Tallies = Partial<Record<TallyName, number>>;
+export type Counters = Partial<Record<CounterName, number>>;
 
 export const EMPTY_DIGEST = "0";
 
@@ -59,11 +59,11 @@ export function xorDigests(a: string | undefined, b: string | undefined): string
 }
 
 /** A copy that may be altered in place. */
-export function copyOfSummary({ digests, content, tallies }: Summary) {
+export function copyOfSummary({ digests, content, counters }: Summary) {
   return {
     digests: { ...digests },
     content: { digests: { ...content?.digests }, versions: { ...content?.versions } },
-    tallies: { ...tallies },
+    counters: { ...counters },
   };
 }
 
@@ -118,10 +118,10 @@ export function differingPrimaries(a: Digests, b: Digests): string[] {
   );
 }
 
-export function talliesOfKey(entry: KeyEntry, region: string): TallyName[] {
+export function countersOfKey(entry: KeyEntry, region: string): CounterName[] {
   const { key } = entry;
   const isPrimary = key.version.primary === region;
-  const names: TallyName[] = [`known/${key.version.primary}`];
+  const names: CounterName[] = [`known/${key.version.primary}`];
   const copy = ownCopyOf(entry, region);
   if (copy) {
     names.push(isPrimary ? "primaries" : "replicas", `keys/${key.facts.accountId}`);
@@ -139,22 +139,22 @@ export function talliesOfKey(entry: KeyEntry, region: string): TallyName[] {
   return names;
 }
 
-export function talliesOfRecord(record: RegionalRecord): TallyName[] {
-  const names: TallyName[] = [];
+export function countersOfRecord(record: RegionalRecord): CounterName[] {
+  const names: CounterName[] = [];
   if (record.value !== null) names.push(`records/${record.kind}/${record.accountId}`);
   if (record.secret) names.push(`sealedTo/${recipientOf(record.secret)}`);
   return names;
 }
 
-export function addToTallies(tallies: Tallies, names: TallyName[], step: 1 | -1): void {
-  for (const name of names) tallies[name] = (tallies[name] ?? 0) + step;
+export function addToCounters(counters: Counters, names: CounterName[], step: 1 | -1): void {
+  for (const name of names) counters[name] = (counters[name] ?? 0) + step;
 }
 
 /** The counts above zero under one prefix, by what follows it. */
-export function talliesUnder(tallies: Tallies, prefix: string): Record<string, number> {
+export function countersUnder(counters: Counters, prefix: string): Record<string, number> {
   const start = `${prefix}/`;
   const found: Record<string, number> = {};
-  for (const [name, count] of Object.entries(tallies)) {
+  for (const [name, count] of Object.entries(counters)) {
     if (count && name.startsWith(start)) found[name.slice(start.length)] = count;
   }
   return found;

@@ -9,7 +9,7 @@ export const keyVersion = z.object({
   sequence: wholeNumber,
 });
 
-/** An epoch and its primary make a reign. Only that primary ever signs versions of the reign. */
+/** An epoch and its primary make a term. Only that primary ever signs versions of the term. */
 export type KeyVersion = z.infer<typeof keyVersion>;
 
 export function compareVersions(a: KeyVersion, b: KeyVersion): number {
@@ -18,7 +18,7 @@ export function compareVersions(a: KeyVersion, b: KeyVersion): number {
   return a.sequence - b.sequence;
 }
 
-export function sameReign(a: KeyVersion, b: KeyVersion): boolean {
+export function sameTerm(a: KeyVersion, b: KeyVersion): boolean {
   return a.epoch === b.epoch && a.primary === b.primary;
 }
 

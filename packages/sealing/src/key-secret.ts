@@ -24,14 +24,14 @@ export function holderKeyOf(secret: Buffer): KeyFacts["holderKey"] {
   return holderPair(secret).publicKey;
 }
 
-export function signMandate(key: KeyState, secret: Buffer): string {
-  return sign(null, reignText(key), holderPair(secret).privateKey).toString("base64url");
+export function signPromotionProof(key: KeyState, secret: Buffer): string {
+  return sign(null, termText(key), holderPair(secret).privateKey).toString("base64url");
 }
 
-export function hasValidMandate(key: KeyState): boolean {
+export function hasValidPromotionProof(key: KeyState): boolean {
   try {
     const holderKey = publicKeyFrom("Ed25519", key.facts.holderKey);
-    return verify(null, reignText(key), holderKey, Buffer.from(key.mandate ?? "", "base64url"));
+    return verify(null, termText(key), holderKey, Buffer.from(key.mandate ?? "", "base64url"));
   } catch {
     return false;
   }
@@ -41,6 +41,6 @@ function holderPair(secret: Buffer) {
   return keyPairFrom("Ed25519", secret.subarray(0, SEED_LENGTH));
 }
 
-function reignText({ facts, version }: KeyState): Buffer {
+function termText({ facts, version }: KeyState): Buffer {
   return Buffer.from(`keyfleet/1/reign/${facts.keyId}/${version.epoch}/${version.primary}`);
 }

@@ -2,6 +2,8 @@ import { createHmac, sign, timingSafeEqual, verify } from "node:crypto";
 import {
   type AuditSealer,
   asciiJson,
+  type Counters,
+  countersUnder,
   EVENT_FORMAT,
   type EventBody,
   type EventSigner,
@@ -17,13 +19,17 @@ import {
   recordId,
   type Signed,
   splitSignedText,
-  type Tallies,
-  talliesUnder,
 } from "@keyfleet/domain";
 import { Envelopes } from "./envelopes.ts";
 import { SealingError } from "./errors.ts";
 import { FleetDirectory, type FleetMember, type KnownIdentity } from "./fleet-directory.ts";
-import { digestOf, holderKeyOf, materialOf, newKeySecret, signMandate } from "./key-secret.ts";
+import {
+  digestOf,
+  holderKeyOf,
+  materialOf,
+  newKeySecret,
+  signPromotionProof,
+} from "./key-secret.ts";
 import { deriveRegionKeys, type RegionKeys } from "./root-key.ts";
 
 const MAX_SIGNATURES = 4;
@@ -97,8 +103,8 @@ export class Keyring implements EventSigner, AuditSealer {
   }
 
   /** Refuses a database whose keys these root keys cannot open. */
-  requireRootKeysFor(tallies: Tallies): void {
-    for (const [id, count] of Object.entries(talliesUnder(tallies, "sealedTo"))) {
+  requireRootKeysFor(counters: Counters): void {
+    for (const [id, count] of Object.entries(countersUnder(counters, "sealedTo"))) {
       if (this.#keys.own.some((keys) => keys.id === id)) continue;
       const problem = `the database holds ${count} secrets sealed to identity ${id}`;
       const advice =
@@ -165,8 +171,8 @@ export class Keyring implements EventSigner, AuditSealer {
         : kept;
       if (copy) sealed[region] = copy;
     }
-    const needsMandate = key.version.epoch > 0 && !key.mandate;
-    const mandate = needsMandate ? signMandate(key, secret()) : key.mandate;
+    const needsProof = key.version.epoch > 0 && !key.mandate;
+    const mandate = needsProof ? signPromotionProof(key, secret()) : key.mandate;
     opened?.fill(0);
     return { ...key, sealed, mandate };
   }

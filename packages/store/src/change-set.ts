@@ -1,5 +1,5 @@
 import type { AuditRecord, KeyEntry, RecordAddress } from "@keyfleet/domain";
-import type { Invocation, JournalEntry, QuarantinedRecord, StoredRecord } from "./store.ts";
+import type { Invocation, OutboxEntry, QuarantinedRecord, StoredRecord } from "./store.ts";
 
 /** Writes that wait for their commit. */
 export class ChangeSet {
@@ -7,16 +7,16 @@ export class ChangeSet {
   /** Without `stored`, the record is dropped. */
   readonly records = new Map<string, { address: RecordAddress; stored?: StoredRecord }>();
   readonly invocations = new Map<string, Invocation>();
-  readonly journal: JournalEntry[] = [];
+  readonly outbox: OutboxEntry[] = [];
   /** By key id: the event that replaces unpublished ones, as they hold material that must go. */
   readonly superseded = new Map<string, string>();
   readonly quarantine: QuarantinedRecord[] = [];
   readonly audit: AuditRecord[] = [];
-  hasDuties = false;
+  hasDueWork = false;
 
   supersede(keyId: string, text: string): void {
     this.superseded.set(keyId, text);
-    for (const entry of this.journal) if (entry.subject === keyId) entry.text = text;
+    for (const entry of this.outbox) if (entry.subject === keyId) entry.text = text;
   }
 
   absorb(later: ChangeSet): void {
@@ -24,9 +24,9 @@ export class ChangeSet {
     for (const [id, entry] of later.keys) this.keys.set(id, entry);
     for (const [id, change] of later.records) this.records.set(id, change);
     for (const [id, invocation] of later.invocations) this.invocations.set(id, invocation);
-    this.journal.push(...later.journal);
+    this.outbox.push(...later.outbox);
     this.quarantine.push(...later.quarantine);
     this.audit.push(...later.audit);
-    this.hasDuties ||= later.hasDuties;
+    this.hasDueWork ||= later.hasDueWork;
   }
 }

@@ -1,5 +1,5 @@
 /**
- * A region has one writer at a time, which keeps its digests, quotas and journal order exact.
+ * A region has one writer at a time, which keeps its digests, quotas and outbox order exact.
  * Work that queues up meanwhile shares the next database transaction, and so its fsync.
  */
 import { type DatabaseMark, type KeyEntry, Refusal, type RegionState } from "@keyfleet/domain";
@@ -108,10 +108,10 @@ function describe({ changes, state }: GroupSnapshot, before: RegionState): Store
     ...((forgot || state.unvouched !== before.unvouched) && { all: true }),
     keys: [...changes.keys.keys()],
     records: [...changes.records.keys()],
-    journaled: changes.journal.length > 0,
-    wrote: changes.journal.some(({ subject }) => subject !== undefined),
-    duties:
-      changes.hasDuties ||
+    enqueued: changes.outbox.length > 0,
+    wrote: changes.outbox.some(({ subject }) => subject !== undefined),
+    dueWork:
+      changes.hasDueWork ||
       state.announcementCount > before.announcementCount ||
       Object.entries(state.links).some(([peer, { heartbeat }]) => {
         return (

@@ -6,7 +6,7 @@ import {
   type RecordAddress,
   type RegionState,
   recordId,
-  standingOf,
+  recoveryStateOf,
 } from "@keyfleet/domain";
 import type { ChangeSet } from "./change-set.ts";
 import { StoreUnavailable } from "./errors.ts";
@@ -19,10 +19,10 @@ import {
   ANYTHING_CHANGED,
   type AuditQuery,
   type Invocation,
-  type JournalEntry,
   type KeyQuery,
   MAX_QUARANTINED,
   type Needs,
+  type OutboxEntry,
   type QuarantinedRecord,
   type Rebuild,
   type RecordQuery,
@@ -42,7 +42,7 @@ export interface MemoryContents {
   keys: Map<string, KeyEntry>;
   records: Map<string, StoredRecord>;
   invocations: Map<string, Invocation>;
-  journal: JournalEntry[];
+  outbox: OutboxEntry[];
   quarantine: QuarantinedRecord[];
   audit: AuditRecord[];
 }
@@ -128,17 +128,17 @@ export class MemoryStore implements Store {
       .slice(0, query.limit) as StoredRecord<Value>[];
   }
 
-  async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
-    return { ...this.viewNow(), entries: this.#contents.journal.slice(0, limit) };
+  async outbox(limit: number): Promise<RegionView & { entries: OutboxEntry[] }> {
+    return { ...this.viewNow(), entries: this.#contents.outbox.slice(0, limit) };
   }
 
-  async markPublished(journalId: number): Promise<void> {
-    this.#contents.journal = this.#contents.journal.filter(({ id }) => id > journalId);
+  async markPublished(outboxId: number): Promise<void> {
+    this.#contents.outbox = this.#contents.outbox.filter(({ id }) => id > outboxId);
     this.#watchers.tell({ keys: [], records: [], published: true });
   }
 
   async unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }> {
-    const writes = this.#contents.journal.filter(({ subject }) => subject !== undefined);
+    const writes = this.#contents.outbox.filter(({ subject }) => subject !== undefined);
     return { count: writes.length, oldestAt: writes[0]?.at };
   }
 
@@ -208,7 +208,7 @@ export class MemoryStore implements Store {
   viewNow(): RegionView {
     const { state } = this.#contents;
     const database = this.#database;
-    return { state, database, standing: standingOf(state, database), now: this.#now() };
+    return { state, database, recoveryState: recoveryStateOf(state, database), now: this.#now() };
   }
 
   #tell(change: StoreChange): void {
@@ -259,12 +259,12 @@ function write(contents: MemoryContents, changes: ChangeSet): void {
     if (stored) contents.records.set(id, stored);
     else contents.records.delete(id);
   }
-  const kept = contents.journal.map((entry) => {
+  const kept = contents.outbox.map((entry) => {
     const text = changes.superseded.get(entry.subject ?? "");
     return text ? { ...entry, text } : entry;
   });
   contents.audit.push(...changes.audit);
-  contents.journal = [...kept, ...changes.journal];
+  contents.outbox = [...kept, ...changes.outbox];
   contents.quarantine = [...contents.quarantine, ...changes.quarantine].slice(-MAX_QUARANTINED);
 }
 
@@ -274,7 +274,7 @@ function increment(count: string): string {
 
 function emptyContents(region: string): MemoryContents {
   const tables = { keys: new Map(), records: new Map(), invocations: new Map() };
-  return { state: emptyRegionState(region), ...tables, journal: [], quarantine: [], audit: [] };
+  return { state: emptyRegionState(region), ...tables, outbox: [], quarantine: [], audit: [] };
 }
 
 function copyOf(contents: MemoryContents): MemoryContents {

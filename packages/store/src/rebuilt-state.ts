@@ -9,10 +9,10 @@ export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefin
   const { database } = rebuilt;
   return {
     ...rebuilt.state,
-    journalEnd: previous?.state.journalEnd ?? 0,
+    outboxEnd: previous?.state.outboxEnd ?? 0,
     audit: previous?.state.audit,
     lease: previous?.state.lease,
     sequenceFloor: previous?.state.sequenceFloor,
-    caughtUpOn: previous?.standing === "ready" ? database : { ...database, boot: "" },
+    caughtUpOn: previous?.recoveryState === "ready" ? database : { ...database, boot: "" },
   };
 }

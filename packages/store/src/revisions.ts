@@ -6,8 +6,8 @@ import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "./store.ts"
 import { Watchers } from "./watchers.ts";
 
 /** Whether a commit gets a revision and a notification. */
-export function isNews({ all, keys, records, journaled, duties }: StoreChange): boolean {
-  return keys.length + records.length > 0 || Boolean(all || journaled || duties);
+export function isNews({ all, keys, records, enqueued, dueWork }: StoreChange): boolean {
+  return keys.length + records.length > 0 || Boolean(all || enqueued || dueWork);
 }
 
 /** What one process has heard of the region's commits. */

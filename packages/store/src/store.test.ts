@@ -34,7 +34,7 @@ describe.each([
   const letters = async (filter) =>
     (await store.keys({ limit: 9, ...filter })).map(({ key }) => key.facts.keyId[0]).join("");
 
-  it("commits the read model and the journal together, or neither", async () => {
+  it("commits the read model and the outbox together, or neither", async () => {
     const failing = store.transact(async (work) => {
       await work.changeKey(newKey(id("x")), signer, 1);
       throw new Error("refused");
@@ -44,7 +44,7 @@ describe.each([
     expect(await store.key(id("x"))).toBeUndefined();
     const { entries, state } = await store.outbox(9);
     expect(entries).toEqual([{ id: 1, subject: id("a"), at: 1, text: entry.text }]);
-    expect(state.tallies.primaries).toBe(1);
+    expect(state.counters.primaries).toBe(1);
   });
 
   it("runs writers one after another", async () => {
@@ -55,7 +55,7 @@ describe.each([
     expect((await store.view()).state.announcementCount).toBe(300);
   });
 
-  it("hands out the journal in order until it is marked as published", async () => {
+  it("hands out the outbox in order until it is marked as published", async () => {
     for (const letter of "cab") await add(letter);
     await store.markPublished(1);
     expect((await store.outbox(9)).entries.map(({ subject }) => subject[0])).toEqual(["a", "b"]);
@@ -108,7 +108,7 @@ describe.each([
     expect((await store.record(aliases.at(ACCOUNT, "alias/b"))).value).toBeNull();
   });
 
-  it("takes a destroyed key's material out of the journal too", async () => {
+  it("takes a destroyed key's material out of the outbox too", async () => {
     await add("a");
     await change("a", (entry) => scheduleDeletion(entry, 3, at(A, 2)));
     await change("a", (entry) => destroyKey(entry, at(A, 3)));
@@ -128,7 +128,7 @@ describe.each([
     for (const letter of "cab") await add(letter);
     const seen = [];
     const { state } = await store.scanKeys(({ key }) => seen.push(key.facts.keyId[0]));
-    expect([seen.sort().join(""), state.tallies.primaries]).toEqual(["abc", 3]);
+    expect([seen.sort().join(""), state.counters.primaries]).toEqual(["abc", 3]);
   });
 
   it("clears the chosen records from the quarantine, or all", async () => {
@@ -185,7 +185,7 @@ describe("writes to Postgres", () => {
     await Promise.all(stores.map((store) => store.close()));
   });
 
-  it("wait for the disk, also on a connection that has trimmed the journal", async () => {
+  it("wait for the disk, also on a connection that has trimmed the outbox", async () => {
     const connectionString = await createTestDatabase();
     const name = new URL(connectionString).pathname.slice(1);
     await query(connectionString, `alter database ${name} set synchronous_commit = on`);

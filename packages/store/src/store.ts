@@ -4,14 +4,14 @@ import {
   type KeyEntry,
   type KeyStatus,
   type RecordAddress,
+  type RecoveryState,
   Refusal,
   type RegionalRecord,
   type RegionState,
-  type Standing,
 } from "@keyfleet/domain";
 import type { Transaction } from "./transaction.ts";
 
-/** One region's journal and read model. */
+/** One region's outbox and read model. */
 export interface Store {
   readonly region: string;
 
@@ -35,9 +35,9 @@ export interface Store {
   records<Value = unknown>(query: RecordQuery): Promise<StoredRecord<Value>[]>;
 
   /** The oldest unpublished entries, and the region's state at the same instant. */
-  outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }>;
-  /** Removes the journal's entries up to and including that id. */
-  markPublished(journalId: number): Promise<void>;
+  outbox(limit: number): Promise<RegionView & { entries: OutboxEntry[] }>;
+  /** Removes the outbox's entries up to and including that id. */
+  markPublished(outboxId: number): Promise<void>;
   /** Counts changes to keys and records only, not acknowledgements and the like. */
   unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }>;
 
@@ -67,7 +67,7 @@ export interface Needs {
 
 export interface RegionView {
   state: RegionState;
-  standing: Standing;
+  recoveryState: RecoveryState;
   database: DatabaseMark;
   /** By the database's clock, which is the region's. */
   now: number;
@@ -128,7 +128,7 @@ export interface AuditQuery {
 
 export type StoredRecord<Value = unknown> = RegionalRecord<Value> & { text: string };
 
-export interface JournalEntry {
+export interface OutboxEntry {
   id: number;
   /** The key id or record id that the event is the state of. */
   subject: string | undefined;
@@ -161,12 +161,12 @@ export interface StoreChange {
   keys: string[];
   /** As `recordId` spells them. */
   records: string[];
-  journaled?: boolean;
-  /** The journal got a key or a record, and not only such events as acknowledgements. */
+  enqueued?: boolean;
+  /** The outbox got a key or a record, and not only such events as acknowledgements. */
   wrote?: boolean;
   published?: boolean;
   /** There is an announcement to make, a key to change at once, or a recovering peer to answer. */
-  duties?: boolean;
+  dueWork?: boolean;
   /** Changes may go unheard until the next `sync`. */
   disconnected?: boolean;
 }

@@ -1,12 +1,15 @@
 import {
   type AuditEvent,
   type AuditSealer,
-  addToTallies,
+  addToCounters,
   type Clock,
+  type CommandContext,
   calendarAt,
   catchingUp,
   clockProblem,
   copyOfSummary,
+  countersOfKey,
+  countersOfRecord,
   type DatabaseMark,
   DUE_AT_ONCE,
   dueTime,
@@ -16,19 +19,16 @@ import {
   type KeyEntry,
   mergeKeyEvent,
   nextSequence,
-  type Occasion,
   ownCopyOf,
   type RecordAddress,
   type RecordChange,
   type RecordEvent,
+  type RecoveryState,
   Refusal,
   type RegionState,
   recordId,
+  recoveryStateOf,
   type Signed,
-  type Standing,
-  standingOf,
-  talliesOfKey,
-  talliesOfRecord,
   toggleInDigests,
 } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
@@ -62,8 +62,8 @@ export class Transaction {
     return this.#snapshot.database;
   }
 
-  get standing(): Standing {
-    return standingOf(this.state, this.database);
+  get recoveryState(): RecoveryState {
+    return recoveryStateOf(this.state, this.database);
   }
 
   /** By the database's clock. */
@@ -72,10 +72,10 @@ export class Transaction {
   }
 
   /** For a change made here. Refuses unless the database is current and the process's clock right. */
-  occasion(clock: Clock): Occasion {
+  commandContext(clock: Clock): CommandContext {
     const { now, state } = this;
     const { region, sequenceFloor } = state;
-    if (this.standing !== "ready") throw catchingUp(region);
+    if (this.recoveryState !== "ready") throw catchingUp(region);
     const problem = clockProblem(clock, now);
     if (problem) throw new Refusal("unavailable", `${problem} It takes no writes.`);
     return { region, now, calendarNow: calendarAt(clock, now), sequenceFloor };
@@ -96,7 +96,7 @@ export class Transaction {
     return this.changes.invocations.get(id) ?? this.#snapshot.invocation(id);
   }
 
-  /** A change made here: seals and signs it, applies the event, and journals it. */
+  /** A change made here: seals and signs it, applies the event, and puts it in the outbox. */
   async changeKey({ type, key }: KeyChange, signer: EventSigner, now: number): Promise<KeyEntry> {
     const { region } = this.state;
     const previous = await this.key(key.facts.keyId);
@@ -109,7 +109,7 @@ export class Transaction {
     return entry;
   }
 
-  /** A change made here: seals and signs it, applies the event, and journals it. */
+  /** A change made here: seals and signs it, applies the event, and puts it in the outbox. */
   async changeRecord(change: RecordChange, signer: EventSigner, now: number): Promise<void> {
     const { kind, accountId, name } = change.address;
     const { value, keyId, expiresAt } = change;
@@ -139,24 +139,24 @@ export class Transaction {
     if (entry === previous) return;
     const { region } = this.state;
     const summary = this.#ownSummary();
-    const { tallies } = summary;
+    const { counters } = summary;
     if (previous?.key !== entry.key || previous.conflicts !== entry.conflicts) {
       if (previous) toggleInDigests(summary, previous);
       toggleInDigests(summary, entry);
     }
-    if (previous) addToTallies(tallies, talliesOfKey(previous, region), -1);
-    addToTallies(tallies, talliesOfKey(entry, region), 1);
+    if (previous) addToCounters(counters, countersOfKey(previous, region), -1);
+    addToCounters(counters, countersOfKey(entry, region), 1);
     if (Object.keys(previous?.key.sealed ?? {}).some((holder) => !entry.key.sealed[holder])) {
       this.changes.supersede(keyId, entry.text);
     }
-    this.changes.hasDuties ||= dueTime(entry, region) === DUE_AT_ONCE;
+    this.changes.hasDueWork ||= dueTime(entry, region) === DUE_AT_ONCE;
     this.changes.keys.set(keyId, entry);
   }
 
   publish(text: string, at: number, subject?: string): void {
-    const id = this.state.journalEnd + 1;
-    this.state = { ...this.state, journalEnd: id };
-    this.changes.journal.push({ id, subject, at, text });
+    const id = this.state.outboxEnd + 1;
+    this.state = { ...this.state, outboxEnd: id };
+    this.changes.outbox.push({ id, subject, at, text });
   }
 
   remember(invocation: Invocation): void {
@@ -177,9 +177,9 @@ export class Transaction {
 
   #replaceRecord(address: RecordAddress, stored: StoredRecord | undefined): void {
     const previous = this.#loadedRecord(address);
-    const { tallies } = this.#ownSummary();
-    if (previous) addToTallies(tallies, talliesOfRecord(previous), -1);
-    if (stored) addToTallies(tallies, talliesOfRecord(stored), 1);
+    const { counters } = this.#ownSummary();
+    if (previous) addToCounters(counters, countersOfRecord(previous), -1);
+    if (stored) addToCounters(counters, countersOfRecord(stored), 1);
     this.changes.records.set(recordId(address), { address, stored });
   }
 
@@ -194,7 +194,7 @@ export class Transaction {
   }
 
   #ownSummary() {
-    if (this.#summary?.tallies !== this.state.tallies) {
+    if (this.#summary?.counters !== this.state.counters) {
       this.#summary = copyOfSummary(this.state);
       this.state = { ...this.state, ...this.#summary };
     }

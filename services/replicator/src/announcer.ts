@@ -1,15 +1,15 @@
 /** Publishes stored events again: the one mechanism behind repair, refill, rebuild and erasure. */
 import {
   type Announcement,
+  countersUnder,
   isSilent,
   type KeyEntry,
   needsRefill,
   type RegionState,
   silenceMs,
-  talliesUnder,
 } from "@keyfleet/domain";
 import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
-import { appendTexts, journal, type ReplicatorContext } from "./context.ts";
+import { appendTexts, enqueue, type ReplicatorContext } from "./context.ts";
 import { queueAnnouncement } from "./repair.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
@@ -23,7 +23,7 @@ export async function scheduleAnnouncement(
 ): Promise<void> {
   const age = Math.abs(now - (state.announcedAllAt ?? -Infinity));
   const { leastMs, msPerKey, mostMs } = REFILL_PAUSE;
-  const pauseMs = Math.min(leastMs + msPerKey * (state.tallies.primaries ?? 0), mostMs);
+  const pauseMs = Math.min(leastMs + msPerKey * (state.counters.primaries ?? 0), mostMs);
   const isQueued = state.announcements.some(({ primary }) => !primary);
   const mustAdopt = String(toAdopt(keyring.retired, state)) !== String(state.adopted ?? []);
   const isDue =
@@ -64,7 +64,7 @@ export async function announceNext(
       announcements: state.announcements.filter((other) => other.id !== id),
       ...(isWhole && { wholeFrom: links[region]?.next ?? 0, adopted }),
     };
-    if (requestId) journal(context, transaction, { type: "RepairCompleted", requestId });
+    if (requestId) enqueue(context, transaction, { type: "RepairCompleted", requestId });
   });
 }
 
@@ -92,7 +92,7 @@ async function* pagesOf(
   // A primary that is gone announces nothing, yet this region must stay able to rebuild its replicas.
   const isGone = (other: string) =>
     !keyring.regions.includes(other) || isSilent(state.links[other], now, silenceMs(settings));
-  for (const other of Object.keys(talliesUnder(state.tallies, "known"))) {
+  for (const other of Object.keys(countersUnder(state.counters, "known"))) {
     if (other === region || !isGone(other)) continue;
     for await (const page of keyPages(store, { primary: other })) yield textsOfKeys(context, page);
   }

@@ -67,7 +67,7 @@ class BatchApplication {
     this.#noteWhereItBegins();
     for (const item of items) {
       const event = "signed" in item ? item.signed.event : undefined;
-      const mayBeSnapshot = this.#isOwn && transaction.standing === "restarted";
+      const mayBeSnapshot = this.#isOwn && transaction.recoveryState === "restarted";
       const provesOld = mayBeSnapshot && event && (await isForgotten(transaction, event));
       const problem = await events.apply(item);
       if (problem) this.#quarantine(item.record, problem);
@@ -98,8 +98,8 @@ class BatchApplication {
       if (!continues && !fromTheFirst) this.#noteMissed();
       return;
     }
-    const { standing, state } = this.#transaction;
-    if (standing !== "ready" && (batch.gap || !state.replay)) {
+    const { recoveryState, state } = this.#transaction;
+    if (recoveryState !== "ready" && (batch.gap || !state.replay)) {
       const whole = continues || (fromTheFirst && batch.records.length > 0);
       this.#update({ replay: { from: continues ? -1 : start, whole } });
     }
@@ -147,8 +147,8 @@ class BatchApplication {
   }
 
   #hearOwnHeartbeat(event: Heartbeat): void {
-    const { replay, tallies } = this.#transaction.state;
-    if (replay) this.#update({ replay: replayedUpTo(replay, event, tallies) });
+    const { replay, counters } = this.#transaction.state;
+    if (replay) this.#update({ replay: replayedUpTo(replay, event, counters) });
   }
 
   #quarantine({ offset, value, unreadable }: LogRecord, reason: string): void {

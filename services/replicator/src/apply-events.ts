@@ -9,12 +9,12 @@ import {
   mergeAcknowledgement,
   mergeConflicts,
   type Signed,
-  sameReign,
+  sameTerm,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { applyKeyEvent, authorityProblem } from "./apply-key-event.ts";
 import { acknowledgedEvent, appliedEvents } from "./audit-events.ts";
-import { journal, type ReplicatorContext, surelyPassed } from "./context.ts";
+import { enqueue, type ReplicatorContext, surelyPassed } from "./context.ts";
 import type { Inspected } from "./inspect.ts";
 
 export interface Source {
@@ -44,7 +44,7 @@ export class EventApplication {
   readonly #context: ReplicatorContext;
   readonly #transaction: Transaction;
   readonly #source: Source;
-  readonly #occasion: { region: string; now: number };
+  readonly #here: { region: string; now: number };
   readonly #acknowledgements = new Map<string, Acknowledgement>();
   readonly #audit: AuditEvent[] = [];
 
@@ -52,14 +52,14 @@ export class EventApplication {
     this.#context = context;
     this.#transaction = transaction;
     this.#source = source;
-    this.#occasion = { region: context.keyring.region, now: transaction.now };
+    this.#here = { region: context.keyring.region, now: transaction.now };
   }
 
   /** Gives the reason if the record must be quarantined. */
   async apply(item: Inspected): Promise<string | undefined> {
     if ("problem" in item) return item.problem;
     const { event, text } = item.signed;
-    const { region, now } = this.#occasion;
+    const { region, now } = this.#here;
     if ("key" in event) return this.#applyKey({ event, text }, item.verified);
     if ("record" in event) {
       const expired = (event.record.expiresAt ?? Infinity) <= surelyPassed(this.#context, now);
@@ -78,12 +78,12 @@ export class EventApplication {
     this.#transaction.audit(this.#audit, this.#context.keyring);
     const keys = [...this.#acknowledgements.values()];
     if (keys.length === 0) return;
-    journal(this.#context, this.#transaction, { type: "ReplicaSynchronized", keys });
+    enqueue(this.#context, this.#transaction, { type: "ReplicaSynchronized", keys });
   }
 
   async #applyKey(signed: Signed<KeyEvent>, verified: boolean): Promise<string | undefined> {
     const { keyring, logger } = this.#context;
-    const { region, now } = this.#occasion;
+    const { region, now } = this.#here;
     const { keyId } = signed.event.key.facts;
     const previous = await this.#transaction.key(keyId);
     if (!verified && previous?.text === signed.text && !previous.failure) return undefined;
@@ -97,9 +97,9 @@ export class EventApplication {
       logger.warn("A replica cannot be opened", { region, keyId, reason: entry.failure });
     }
     if (!this.#source.live) return undefined;
-    this.#audit.push(...appliedEvents(previous, entry, this.#occasion));
+    this.#audit.push(...appliedEvents(previous, entry, this.#here));
     const { version } = entry.key;
-    if (followersOf(entry.key).includes(region) && sameReign(version, signed.event.key.version)) {
+    if (followersOf(entry.key).includes(region) && sameTerm(version, signed.event.key.version)) {
       this.#acknowledgements.set(keyId, { keyId, version, failure: entry.failure });
     }
     const hasNewConflicts = previous && entry.conflicts !== previous.conflicts;
@@ -112,7 +112,7 @@ export class EventApplication {
     if (hasNewConflicts || isLateNews) this.#transaction.publish(entry.text, now, keyId);
     if (hasNewConflicts) {
       const { conflicts } = entry;
-      journal(this.#context, this.#transaction, { type: "ConflictsRecorded", keyId, conflicts });
+      enqueue(this.#context, this.#transaction, { type: "ConflictsRecorded", keyId, conflicts });
     }
     return undefined;
   }
@@ -125,11 +125,11 @@ export class EventApplication {
   }
 
   async #addAcknowledgement(follower: string, ack: Acknowledgement): Promise<void> {
-    if (ack.version.primary !== this.#occasion.region) return;
+    if (ack.version.primary !== this.#here.region) return;
     const entry = await this.#transaction.key(ack.keyId);
     const merged = entry && mergeAcknowledgement(entry, follower, ack);
     if (!merged || merged === entry) return;
     this.#transaction.putKey(merged);
-    this.#audit.push(acknowledgedEvent(merged, follower, this.#occasion));
+    this.#audit.push(acknowledgedEvent(merged, follower, this.#here));
   }
 }

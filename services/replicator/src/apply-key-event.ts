@@ -7,17 +7,17 @@ import {
   messageOf,
   ownCopyOf,
   type Signed,
-  sameReign,
+  sameTerm,
 } from "@keyfleet/domain";
-import { hasValidMandate, type Keyring } from "@keyfleet/sealing";
+import { hasValidPromotionProof, type Keyring } from "@keyfleet/sealing";
 
 /** Why the signer may not make this change, if it may not. */
 export function authorityProblem(entry: KeyEntry | undefined, event: KeyEvent): string | undefined {
   const { version } = event.key;
-  const knownReign = version.epoch === 0 || (entry && sameReign(entry.key.version, version));
+  const knownTerm = version.epoch === 0 || (entry && sameTerm(entry.key.version, version));
   return (
     illegalChange(entry, event) ??
-    (knownReign || hasValidMandate(event.key)
+    (knownTerm || hasValidPromotionProof(event.key)
       ? undefined
       : "promoted without proof that the signer holds the key")
   );

@@ -9,15 +9,15 @@ import {
 
 const SYNCHRONIZE = "SynchronizeMultiRegionKey";
 
-type Occasion = { region: string; now: number };
+type CommandContext = { region: string; now: number };
 
 /** In a region that holds the key, or did until this version. */
 export function appliedEvents(
   previous: KeyEntry | undefined,
   entry: KeyEntry,
-  occasion: Occasion,
+  context: CommandContext,
 ): AuditEvent[] {
-  const { region } = occasion;
+  const { region } = context;
   const holds = ownCopyOf(entry, region) !== undefined;
   if (entry.text === previous?.text || !(holds || (previous && ownCopyOf(previous, region)))) {
     return [];
@@ -28,13 +28,13 @@ export function appliedEvents(
     keyVersion: formatVersion(entry.key.version),
     change: entry.history.at(-1)?.type,
   };
-  return [keyServiceEvent(SYNCHRONIZE, occasion, entry.key.facts, details)];
+  return [keyServiceEvent(SYNCHRONIZE, context, entry.key.facts, details)];
 }
 
 /** In the primary's region, once a follower has answered. */
-export function acknowledgedEvent(entry: KeyEntry, follower: string, occasion: Occasion) {
+export function acknowledgedEvent(entry: KeyEntry, follower: string, context: CommandContext) {
   const ack = entry.acks[follower];
-  return keyServiceEvent(SYNCHRONIZE, occasion, entry.key.facts, {
+  return keyServiceEvent(SYNCHRONIZE, context, entry.key.facts, {
     replicationRegion: follower,
     replicationType: entry.key.replicas.includes(follower)
       ? "ExportKeyReplica"

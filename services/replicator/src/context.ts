@@ -24,7 +24,7 @@ export interface ReplicatorContext {
 /** Records per read, append and transaction. */
 export const BATCH_SIZE = 500;
 
-export function journal(
+export function enqueue(
   { keyring }: ReplicatorContext,
   transaction: Transaction,
   body: EventBody,

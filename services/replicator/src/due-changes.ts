@@ -59,16 +59,16 @@ async function changeIfDue(
   records: RegionalRecord[],
 ): Promise<void> {
   const { clock, keyring, logger } = context;
-  const occasion = transaction.occasion(clock);
-  const { region, now } = occasion;
+  const commandContext = transaction.commandContext(clock);
+  const { region, now } = commandContext;
   const entry = await transaction.key(keyId);
   if (!entry) return;
   // The first release has other rules for what is due. Storing the entry again corrects its row.
   if (dueTime(entry, region) === undefined) return transaction.putKey({ ...entry });
-  const change = dueChange(entry, occasion, witnessedUntil(context, transaction));
+  const change = dueChange(entry, commandContext, witnessedUntil(context, transaction));
   if (!change) return;
   await transaction.changeKey(change, keyring, now);
-  transaction.audit([keyServiceEvent(change.type, occasion, change.key.facts, {})], keyring);
+  transaction.audit([keyServiceEvent(change.type, commandContext, change.key.facts, {})], keyring);
   if (entry.refusedDestruction) {
     logger.warn("Keeping a key that an outdated primary destroyed", { region, keyId });
   }

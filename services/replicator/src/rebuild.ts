@@ -34,24 +34,24 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
   try {
     const { hasPrevious } = rebuild;
     const replay = new Replay({ ...context, store: rebuild.store });
-    // Writes go on until the last step, so the journal of a busy region is never empty here.
+    // Writes go on until the last step, so the outbox of a busy region is never empty here.
     if (hasPrevious) await requirePublished(context, (await store.view()).now);
     await replay.catchUp(keyring.retired);
     const refilled = hasPrevious
       ? await refillLog(context, missingEvents(context, rebuild.store))
       : 0;
     await replay.catchUp();
-    let [tallies, missing] = [{}, [] as string[]];
+    let [counters, missing] = [{}, [] as string[]];
     await rebuild.finish(async () => {
       if (hasPrevious) await requirePublished(context);
       await replay.catchUp();
       if (hasPrevious) await requireNothingLost(context, replay, rebuild.store);
       const old = hasPrevious ? await store.view() : undefined;
-      missing = await replay.noteGaps(old?.standing === "replaced" ? undefined : old?.state);
-      tallies = (await rebuild.store.view()).state.tallies;
-      keyring.requireRootKeysFor(tallies);
+      missing = await replay.noteGaps(old?.recoveryState === "replaced" ? undefined : old?.state);
+      counters = (await rebuild.store.view()).state.counters;
+      keyring.requireRootKeysFor(counters);
     });
-    const [keys, records] = [sumOf(tallies, "keys/"), sumOf(tallies, "records/")];
+    const [keys, records] = [sumOf(counters, "keys/"), sumOf(counters, "records/")];
     return { region: store.region, keys, records, refilled, hadDatabase: hasPrevious, missing };
   } finally {
     await rebuild.end();
@@ -145,8 +145,8 @@ async function* missingRecords(
   }
 }
 
-function sumOf(tallies: Record<string, number>, prefix: string): number {
-  return Object.entries(tallies).reduce(
+function sumOf(counters: Record<string, number>, prefix: string): number {
+  return Object.entries(counters).reduce(
     (sum, [name, count]) => sum + (name.startsWith(prefix) ? count : 0),
     0,
   );

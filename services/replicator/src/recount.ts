@@ -1,7 +1,8 @@
 /** A process of the first release keeps no content digests, and counts what is due otherwise. */
 import {
-  addToTallies,
+  addToCounters,
   copyOfSummary,
+  countersOfKey,
   type Digests,
   DUE_AT_ONCE,
   dueTime,
@@ -9,7 +10,6 @@ import {
   type RegionState,
   runOf,
   sleep,
-  talliesOfKey,
   toggleInDigests,
   xorByPrimary,
 } from "@keyfleet/domain";
@@ -27,11 +27,11 @@ export async function recountIfStale(
 ): Promise<void> {
   if (keyDigestsOf(state).contentDigests) return;
   const startedAt = clock.now();
-  const counted = copyOfSummary({ digests: {}, tallies: {} });
+  const counted = copyOfSummary({ digests: {}, counters: {} });
   const dueNow: string[] = [];
   const scanned = await store.scanKeys((entry) => {
     toggleInDigests(counted, entry);
-    addToTallies(counted.tallies, talliesOfKey(entry, store.region), 1);
+    addToCounters(counted.counters, countersOfKey(entry, store.region), 1);
     if (dueTime(entry, store.region) === DUE_AT_ONCE) dueNow.push(entry.key.facts.keyId);
   });
   const correct = async (transaction: Transaction) => {
@@ -40,14 +40,14 @@ export async function recountIfStale(
     if (stalenessOf(transaction.state) !== stalenessOf(scanned.state)) return;
     const [now, then] = [copyOfSummary(transaction.state), copyOfSummary(scanned.state)];
     for (const name of ["due", "unsettled"] as const) {
-      const error = (then.tallies[name] ?? 0) - (counted.tallies[name] ?? 0);
-      now.tallies[name] = (now.tallies[name] ?? 0) - error;
+      const error = (then.counters[name] ?? 0) - (counted.counters[name] ?? 0);
+      now.counters[name] = (now.counters[name] ?? 0) - error;
     }
     const mended = (of: (summary: typeof counted) => Digests) =>
       xorByPrimary(of(now), xorByPrimary(of(then), of(counted)));
     transaction.state = {
       ...transaction.state,
-      tallies: now.tallies,
+      counters: now.counters,
       digests: mended(({ digests }) => digests),
       content: {
         digests: mended(({ content }) => content.digests),

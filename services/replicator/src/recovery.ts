@@ -69,8 +69,8 @@ export class Recovery {
   }
 
   /** Starts or ends an attempt to suit the database. True if all topics must be read afresh. */
-  follow({ standing, database }: RegionView): boolean {
-    const isReady = standing === "ready";
+  follow({ recoveryState, database }: RegionView): boolean {
+    const isReady = recoveryState === "ready";
     if (isReady) this.#attempt = undefined;
     if (this.#isOn(database) && (isReady || this.#attempt)) return false;
     this.#database = database;
@@ -104,8 +104,8 @@ export class Recovery {
     const isSettled = this.#remainingDoubts(view)?.length === state.unvouched?.length;
     if (isSettled && state.caughtUpOn?.timeline && !state.replay) return;
     await this.#context.store.transact((transaction) => {
-      const { standing, database } = transaction;
-      if (standing !== "ready" || !this.#isOn(database)) return;
+      const { recoveryState, database } = transaction;
+      if (recoveryState !== "ready" || !this.#isOn(database)) return;
       // The first release notes no timeline, and leaves a replay lying when it ends a recovery.
       const noted = { caughtUpOn: database, replay: undefined };
       const unvouched = this.#remainingDoubts(transaction);
@@ -141,17 +141,17 @@ export class Recovery {
   }
 
   #finish(transaction: Transaction, attempt: Attempt) {
-    const { state, standing, database, now } = transaction;
-    if (standing === "ready" || !this.#isOn(database)) return undefined;
+    const { state, recoveryState, database, now } = transaction;
+    if (recoveryState === "ready" || !this.#isOn(database)) return undefined;
     const unconfirmed = this.#unconfirmed(state, attempt);
     const mayHaveForgotten = unconfirmed.length > 0 || !this.#hasSoundPeer(state);
     const next = { ...state, caughtUpOn: database, replay: undefined };
     transaction.state = next;
     if (isNewRegion(state)) return { unconfirmed };
     if (unconfirmed.length > 0) next.sequenceFloor = sequenceFloorAt(now, state.sequenceFloor);
-    if (standing !== "replaced") return { unconfirmed };
+    if (recoveryState !== "replaced") return { unconfirmed };
     const own = mayHaveForgotten && !state.replay?.whole ? [state.region] : [];
-    const peers = this.#peersInDoubt({ state, standing, database, now });
+    const peers = this.#peersInDoubt({ state, recoveryState, database, now });
     const inherited = (state.replay?.inventory ? state.replay : state).unvouched ?? [];
     const doubts = [...new Set([...inherited, ...own, ...peers])];
     const missing = missingAfterReplay(state, peers);
@@ -167,7 +167,7 @@ export class Recovery {
   }
 
   #peersInDoubt(view: RegionView): string[] {
-    if (view.standing !== "replaced" || isNewRegion(view.state)) return [];
+    if (view.recoveryState !== "replaced" || isNewRegion(view.state)) return [];
     const { peers, retired } = this.#context.keyring;
     const sources = [...peers, ...unadopted(view.state, retired)];
     return peersInDoubt(this.#context, view, sources, this.#readToEnd);

@@ -1,4 +1,4 @@
-/** Publishes the journal, at least once and in order, with a heartbeat behind it now and then. */
+/** Publishes the enqueue, at least once and in order, with a heartbeat behind it now and then. */
 import {
   calendarAt,
   type Heartbeat,
@@ -68,11 +68,11 @@ export class Relay {
   }
 
   /** None until a recovering region has read its own topic: its digests would mislead. */
-  #heartbeat({ state, standing, database, now }: RegionView, drained: boolean) {
+  #heartbeat({ state, recoveryState, database, now }: RegionView, drained: boolean) {
     const { keyring, settings, clock } = this.#context;
     const aheadMs = Math.floor(calendarAt(clock, 0));
-    const recovery = standing === "ready" ? undefined : this.#recovery.idOnceRead(database);
-    if (standing !== "ready" && !recovery) return undefined;
+    const recovery = recoveryState === "ready" ? undefined : this.#recovery.idOnceRead(database);
+    if (recoveryState !== "ready" && !recovery) return undefined;
     const heard: Heartbeat["heard"] = {};
     for (const peer of keyring.peers) {
       const theirs = state.links[peer]?.heartbeat;

@@ -17,13 +17,13 @@ export class Reminders {
 
   async send({ state, now }: RegionView): Promise<void> {
     const { store, keyring, settings } = this.#context;
-    const { region, links, tallies } = state;
+    const { region, links, counters } = state;
     for (const peer of keyring.peers) {
       const heartbeat = links[peer]?.heartbeat;
-      // Without digests, its acknowledgements may still be in its journal.
+      // Without digests, its acknowledgements may still be in its outbox.
       const readUpTo = heartbeat?.digests && heartbeat.heard[region]?.at;
       const before = this.#progress.get(peer);
-      if (!tallies[`awaiting/${peer}`] || !readUpTo || readUpTo === before?.readUpTo) continue;
+      if (!counters[`awaiting/${peer}`] || !readUpTo || readUpTo === before?.readUpTo) continue;
       // After the clock has stepped back, a change seems to lie ahead, and is overdue all the same.
       const notChangedBetween = [readUpTo, now + silenceMs(settings)] as const;
       const query = { awaiting: peer, notChangedBetween, after: before?.after };

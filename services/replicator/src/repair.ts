@@ -13,7 +13,7 @@ import {
   withAnnouncement,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
-import { journal, type ReplicatorContext } from "./context.ts";
+import { enqueue, type ReplicatorContext } from "./context.ts";
 
 // A difference that keeps changing is usually events in flight; it gets this long to settle.
 const PATIENCE_BEATS = 10;
@@ -33,7 +33,7 @@ export function answerRequest(
   if (primary && digest !== (transaction.state.digests[primary] ?? EMPTY_DIGEST)) {
     queueAnnouncement(transaction, { primary, keyId, requestId });
   } else if (requestId) {
-    journal(context, transaction, { type: "RepairCompleted", requestId });
+    enqueue(context, transaction, { type: "RepairCompleted", requestId });
   }
 }
 
@@ -73,9 +73,9 @@ export function compareDigests(
       // A peer with the same versions would think that it has nothing to add.
       const known = ours[primary] === theirs[primary] ? undefined : (ours[primary] ?? EMPTY_DIGEST);
       const request = { to: [peer], primary, digest: known };
-      journal(context, transaction, { type: "RepairRequested", ...request });
+      enqueue(context, transaction, { type: "RepairRequested", ...request });
       difference.repairs += 1;
-      const size = transaction.state.tallies[`known/${primary}`] ?? 0;
+      const size = transaction.state.counters[`known/${primary}`] ?? 0;
       const pause = Math.min(2 ** difference.repairs, MAX_BACKOFF_BEATS);
       difference.nextRepairAtBeat = beats + pause + Math.floor(size / KEYS_PER_EXTRA_BEAT);
     }

@@ -8,7 +8,7 @@ import { Shift } from "./shift.ts";
 const LEASE_BEATS = 4;
 
 /**
- * Publishes a region's journal and applies its peers' events. Of a region's replicators one works
+ * Publishes a region's outbox and applies its peers' events. Of a region's replicators one works
  * and the others stand by. The lease only saves effort: two at work would do no harm.
  */
 export class Replicator {

@@ -48,12 +48,12 @@ function recordIsOutdated({ keyring }: ReplicatorContext, record: StoredRecord):
 
 async function resealKeys(context: ReplicatorContext, transaction: Transaction, keyIds: string[]) {
   const { keyring, clock } = context;
-  const occasion = transaction.occasion(clock);
+  const commandContext = transaction.commandContext(clock);
   for (const keyId of keyIds) {
     const entry = await transaction.key(keyId);
     if (!entry || !keyIsOutdated(context, entry)) continue;
-    const change = nextVersion(entry, "KeyResealed", {}, occasion);
-    await transaction.changeKey(change, keyring, occasion.now);
+    const change = nextVersion(entry, "KeyResealed", {}, commandContext);
+    await transaction.changeKey(change, keyring, commandContext.now);
   }
 }
 
@@ -63,7 +63,7 @@ async function resealRecords(
   addresses: StoredRecord[],
 ) {
   const { keyring, clock } = context;
-  const { now } = transaction.occasion(clock);
+  const { now } = transaction.commandContext(clock);
   for (const address of addresses) {
     const record = await transaction.record(address);
     if (!record || !recordIsOutdated(context, record)) continue;

@@ -40,9 +40,9 @@ export class Shift {
     this.#relay = new Relay(context, this.#recovery);
     this.#upkeep = new Upkeep(context, this.#recovery, (view, isNew) => this.#see(view, isNew));
     this.#unwatch = context.store.watch((change) => {
-      const urgent = Boolean(change.wrote || change.duties || change.all);
-      if (urgent || change.journaled) this.#relay.wake(urgent);
-      if (change.duties || change.all) this.#upkeep.wakeup.wake();
+      const urgent = Boolean(change.wrote || change.dueWork || change.all);
+      if (urgent || change.enqueued) this.#relay.wake(urgent);
+      if (change.dueWork || change.all) this.#upkeep.wakeup.wake();
     });
     const { signal } = this.#ending;
     // Every task waits on it.
@@ -55,7 +55,7 @@ export class Shift {
     this.#every(1, "review the quarantine", (view) => review.step(view, signal));
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
     this.#every(REMINDER_BEATS, "remind and reseal", async (view) => {
-      if (view.standing !== "ready") return;
+      if (view.recoveryState !== "ready") return;
       await reminders.send(view);
       if (view.state.sealedFor === context.keyring.newestIdentities) return;
       await resealOutdated(context, signal);

@@ -33,14 +33,14 @@ export class Upkeep {
     const { store, clock, settings } = this.#context;
     const view = await store.view();
     this.#onView(view, this.#recovery.follow(view));
-    if (view.standing !== "ready") {
+    if (view.recoveryState !== "ready") {
       await this.#recovery.finishIfCaughtUp(view);
       if (!this.#recovery.attemptId) return;
     } else {
       await this.#recovery.settleDoubts(view);
       await scheduleAnnouncement(this.#context, view);
       await this.#sweep(view);
-      if (view.state.tallies.due && (await makeDueChanges(this.#context, view))) return;
+      if (view.state.counters.due && (await makeDueChanges(this.#context, view))) return;
     }
     await this.wakeup.wait(untilNextBeat(clock.now(), settings.heartbeatMs), signal);
   }

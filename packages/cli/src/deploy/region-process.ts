@@ -112,8 +112,8 @@ async function openContext(config: ConfigFile, region: string, logger: Logger, c
   });
   cleanup.add(() => store.close());
   const requireRootKeys = async (given: ConfigFile, candidate: Keyring) => {
-    const { tallies } = (await store.view()).state;
-    blamingRootKeys(given, region, () => candidate.requireRootKeysFor(tallies));
+    const { counters } = (await store.view()).state;
+    blamingRootKeys(given, region, () => candidate.requireRootKeysFor(counters));
   };
   await requireRootKeys(config, keyring);
 

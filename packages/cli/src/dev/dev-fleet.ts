@@ -170,8 +170,8 @@ async function untilReady(regions: DevRegion[], signal: AbortSignal | undefined)
   const deadline = Date.now() + READY_LIMIT_MS;
   for (const { name, store } of regions) {
     for (;;) {
-      const { standing, state } = await store.view();
-      if (standing === "ready") break;
+      const { recoveryState, state } = await store.view();
+      if (recoveryState === "ready") break;
       if (Date.now() > deadline) {
         const cause = state.links[name]?.error ?? state.relayError ?? "it gave no cause";
         throw new CommandError(`${name} did not catch up with the event log: ${cause}`);

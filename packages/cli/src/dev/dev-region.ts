@@ -60,7 +60,7 @@ export async function openDevRegion(
   const approvalTeam = () => ({ approvers: ["dev"], approvals: 1 });
   const region = openRegion({ ...shared, store, keyring, random, rebuild, approvalTeam });
   cleanup.add(region.close);
-  keyring.requireRootKeysFor((await store.view()).state.tallies);
+  keyring.requireRootKeysFor((await store.view()).state.counters);
 
   let replicator: Replicator | undefined;
   const startReplicator = () => {
@@ -75,7 +75,11 @@ export async function openDevRegion(
   const actOnDeadlines = async () => {
     const { clock, settings } = shared;
     // A destruction waits for the peers' heartbeats, which a fault may be holding back.
-    for (let waited = 0; (await store.view()).standing === "ready"; waited += DEADLINE_POLL_MS) {
+    for (
+      let waited = 0;
+      (await store.view()).recoveryState === "ready";
+      waited += DEADLINE_POLL_MS
+    ) {
       while (await makeDueChanges(context));
       const due = await store.keys({ dueBy: Math.floor(clock.calendarNow()), limit: 1 });
       if (due.length === 0 || waited >= WITNESS_BEATS * settings.heartbeatMs) return;

@@ -56,7 +56,7 @@ export class Driver {
   commands(region: Region, time: Time): (Outcome & { command: Command })[] {
     return remember(this.#commands, `${region.id} ${time.now} ${time.calendarNow}`, () =>
       commandsFor(region).flatMap((command) => {
-        const change = attempt(command, region.entry, occasionOf(region, time));
+        const change = attempt(command, region.entry, contextOf(region, time));
         checkAnswer(region, command, change !== undefined);
         return change ? [{ ...this.#commit(region, change, command, time), command }] : [];
       }),
@@ -66,8 +66,8 @@ export class Driver {
   /** No peer is asked to witness a deadline, so the rules must hold even if all of them err. */
   dueChange(region: Region, time: Time): Outcome | undefined {
     return remember(this.#dueChanges, `${region.id} ${time.now} ${time.calendarNow}`, () => {
-      const occasion = occasionOf(region, time);
-      const dueBy = (until: number) => domain.dueChange(region.entry, occasion, until);
+      const context = contextOf(region, time);
+      const dueBy = (until: number) => domain.dueChange(region.entry, context, until);
       checkDeadline(region, (until) => dueBy(until)?.type === "KeyDestroyed");
       const change = dueBy(time.calendarNow);
       if (!change) return undefined;
@@ -129,15 +129,15 @@ export class Driver {
     const region = this.catalog.region({ ...before, entry, head, known });
     checkMerge(before, change, region);
     const sent = entry.conflicts === previous.conflicts ? [] : [this.catalog.conflicts(region)];
-    const isOfReign = domain.sameReign(entry.key.version, change.signed.event.key.version);
-    if (isOfReign && domain.followersOf(entry.key).includes(name)) {
+    const isOfTerm = domain.sameTerm(entry.key.version, change.signed.event.key.version);
+    if (isOfTerm && domain.followersOf(entry.key).includes(name)) {
       sent.push(this.catalog.acknowledgement(region));
     }
     return { region, sent };
   }
 }
 
-function occasionOf({ name, sequenceFloor }: Region, time: Time): domain.Occasion {
+function contextOf({ name, sequenceFloor }: Region, time: Time): domain.CommandContext {
   return { ...time, region: name, sequenceFloor };
 }
 
@@ -158,31 +158,31 @@ function commandsFor({ name, entry }: Region): Command[] {
   return commands;
 }
 
-function attempt(command: Command, entry: domain.KeyEntry, occasion: domain.Occasion) {
+function attempt(command: Command, entry: domain.KeyEntry, context: domain.CommandContext) {
   try {
-    return run(command, entry, occasion);
+    return run(command, entry, context);
   } catch (error) {
     if (error instanceof domain.Refusal) return undefined;
     throw error;
   }
 }
 
-function run(command: Command, entry: domain.KeyEntry, occasion: domain.Occasion) {
+function run(command: Command, entry: domain.KeyEntry, context: domain.CommandContext) {
   switch (command.kind) {
     case "start":
     case "stop":
-      return domain.setUsage(entry, command.kind === "start", occasion);
+      return domain.setUsage(entry, command.kind === "start", context);
     case "delete":
-      return domain.scheduleDeletion(entry, WAITING_DAYS, occasion);
+      return domain.scheduleDeletion(entry, WAITING_DAYS, context);
     case "restore-key":
-      return domain.restoreKey(entry, occasion);
+      return domain.restoreKey(entry, context);
     case "add":
-      return domain.addReplicas(entry, [command.target], occasion);
+      return domain.addReplicas(entry, [command.target], context);
     case "remove":
-      return domain.removeReplicas(entry, [command.target], occasion);
+      return domain.removeReplicas(entry, [command.target], context);
     case "offer":
-      return domain.offerHandover(entry, command.target, occasion);
+      return domain.offerHandover(entry, command.target, context);
     case "force":
-      return domain.forcePromotion(entry, occasion);
+      return domain.forcePromotion(entry, context);
   }
 }

@@ -83,7 +83,7 @@ const digests = new WeakMap<Region, ReturnType<typeof keyDigestsOf>>();
 function digestsOf(region: Region) {
   const known = digests.get(region);
   if (known) return known;
-  const summary = copyOfSummary({ digests: {}, tallies: {} });
+  const summary = copyOfSummary({ digests: {}, counters: {} });
   toggleInDigests(summary, region.entry);
   const made = keyDigestsOf(summary);
   digests.set(region, made);

@@ -66,7 +66,7 @@ const BUGS = {
       (real) => (a, b) => real(a, b).filter(({ write }) => write !== "KeyUsageStarted"),
     ],
   ],
-  "list the writes of an earlier reign as overtaken": [
+  "list the writes of an earlier term as overtaken": [
     "no-false-conflict",
     [
       conflicts,

@@ -108,7 +108,7 @@ export function lifts(start: Change, stop: Change): boolean {
   return start.cause.kind === "start" && (grewFrom(start, stop) || outranks(start, stop));
 }
 
-/** Whether the line went on in the change's own reign without it, as only a restore brings about. */
+/** Whether the line went on in the change's own term without it, as only a restore brings about. */
 export function forgot(line: Change, change: Change): boolean {
   const { epoch, primary, sequence } = versionOf(change);
   const passes = (other: KeyVersion) =>

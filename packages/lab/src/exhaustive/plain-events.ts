@@ -44,6 +44,6 @@ export function signPlainly({ type, key }: KeyChange, region: string, at: number
 export function creation(): Signed<KeyEvent> {
   const [region, ...requestedRegions] = REGIONS;
   const newKey = { facts: FACTS, ownCopy: "identity.copy", enabled: true, defaultRegions: [] };
-  const occasion = { region, now: CREATED_AT, calendarNow: CREATED_AT };
-  return signPlainly(createKey({ ...newKey, requestedRegions }, occasion), region, CREATED_AT);
+  const context = { region, now: CREATED_AT, calendarNow: CREATED_AT };
+  return signPlainly(createKey({ ...newKey, requestedRegions }, context), region, CREATED_AT);
 }

@@ -20,10 +20,10 @@ export class Recorder {
     let last: Commit | undefined;
     const note = (keepsKeys = false) => {
       if (!this.#seen) return;
-      const { database, standing, now } = store.viewNow();
+      const { database, recoveryState, now } = store.viewNow();
       const before = last?.database === database ? last : undefined;
       const about = { atMs: this.#clock.now(), region: store.region, database, now, before };
-      last = { ...store.backup(), ...about, isReady: standing === "ready" };
+      last = { ...store.backup(), ...about, isReady: recoveryState === "ready" };
       if (before && keepsKeys) last.keys = before.keys;
       this.#seen.commits.push(last);
       const { keys, records, invocations, audit } = last;

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Bounds, type MarkedRecord, parseCursor, resume, toBatch } from "../cursor.ts";
 import type { LogBatch, ReadRequest } from "../event-log.ts";
-import { Turns } from "../turns.ts";
+import { Mutex } from "../mutex.ts";
 import type { LogTable } from "./log-table.ts";
 
 const TAIL_RECORDS = 512;
@@ -17,7 +17,7 @@ interface View extends Bounds {
 export class EmbeddedTopic {
   readonly #table: LogTable;
   readonly #region: string;
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   #view: View | undefined;
 
   constructor(table: LogTable, region: string) {
@@ -73,7 +73,7 @@ export class EmbeddedTopic {
   }
 
   #inTurn<Result>(task: (view: View) => Promise<Result>): Promise<Result> {
-    return this.#turns.take(async () => {
+    return this.#mutex.run(async () => {
       try {
         this.#view ??= await this.#load();
         return await task(this.#view);

@@ -6,7 +6,7 @@ import {
   LogClosedError,
   type ReadRequest,
 } from "../event-log.ts";
-import { Turns } from "../turns.ts";
+import { Mutex } from "../mutex.ts";
 import type { TopicLayout } from "./brokers.ts";
 import { type KafkaCluster, parseAddress } from "./cluster.ts";
 import { readTopic } from "./read-topic.ts";
@@ -32,7 +32,7 @@ interface Topic {
   name: string;
   cluster(): KafkaCluster;
   writer: TopicWriter;
-  writes: Turns;
+  writes: Mutex;
   /** A connection serves one request at a time, so each waiting reader needs its own. */
   idleReaders: TopicReader[];
   /** The address that was last read from. */
@@ -63,7 +63,7 @@ export class KafkaLog implements EventLog {
     const { writer, writes } = topic;
     // The time spent waiting for a turn counts, so that a queue cannot stretch the bound.
     await this.#bounded(topic, this.#timeoutMs, undefined, (signal, renew) =>
-      writes.take(() => writer.append(records, signal, renew)),
+      writes.run(() => writer.append(records, signal, renew)),
     );
   }
 
@@ -148,7 +148,7 @@ export class KafkaLog implements EventLog {
   ): Promise<Result> {
     const topic = this.#topic(region);
     return this.#bounded(topic, this.#timeoutMs, undefined, (signal) =>
-      topic.writes.take(() => settled(signal, () => task(topic.writer, signal))),
+      topic.writes.run(() => settled(signal, () => task(topic.writer, signal))),
     );
   }
 
@@ -192,7 +192,7 @@ export class KafkaLog implements EventLog {
     for (const address of brokers) parseAddress(address);
     const onWarning = (warning: string) => this.#warn(warning);
     const writer = new TopicWriter(cluster, name, { ...this.#options, onWarning });
-    const topic = { name, cluster, writer, writes: new Turns(), idleReaders: [] };
+    const topic = { name, cluster, writer, writes: new Mutex(), idleReaders: [] };
     this.#topics.set(region, topic);
     return topic;
   }

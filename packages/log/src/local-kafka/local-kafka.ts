@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
-import { Turns } from "../turns.ts";
+import { Mutex } from "../mutex.ts";
 import {
   type BrokerPorts,
   type BrokerSecurity,
@@ -64,17 +64,17 @@ const PORT_ATTEMPTS = 3;
 export async function startLocalKafka(options: LocalKafkaOptions): Promise<LocalKafka> {
   const launch = await prepareLaunch(options);
   let { broker, port } = await launch(options.port ?? 0);
-  const turns = new Turns();
+  const mutex = new Mutex();
   return {
     brokers: [`${LOOPBACK}:${options.advertisedPort ?? port}`],
     port,
     get pid() {
       return broker.pid;
     },
-    stop: () => turns.take(() => broker.stop()),
-    kill: () => turns.take(() => broker.kill()),
+    stop: () => mutex.run(() => broker.stop()),
+    kill: () => mutex.run(() => broker.kill()),
     restart: () =>
-      turns.take(async () => {
+      mutex.run(async () => {
         await broker.stop();
         ({ broker } = await launch(port));
       }),

@@ -11,8 +11,10 @@ const MAX_NOTIFICATION_BYTES = 7_900;
 const SYNC_TIMEOUT_MS = 2_000;
 const READ_ONLY = "25006";
 
+/** Processes of every release listen, so a notification keeps the field names of format 1. */
 export function notificationText(revision: number, change: StoreChange): string {
-  const text = JSON.stringify([revision, change]);
+  const { enqueued, dueWork, ...rest } = change;
+  const text = JSON.stringify([revision, { ...rest, journaled: enqueued, duties: dueWork }]);
   const fits = Buffer.byteLength(text) <= MAX_NOTIFICATION_BYTES;
   return fits ? text : JSON.stringify([revision, ANYTHING_CHANGED]);
 }
@@ -94,7 +96,8 @@ export class ChangeFeed extends HeardRevisions {
 /** Any other payload, such as the empty one after a rebuild, names no revision. */
 function parseNotification(payload: string): [number | undefined, StoreChange] {
   try {
-    const [revision, change] = JSON.parse(payload) as [number, StoreChange];
+    const [revision, { journaled, duties, ...rest }] = JSON.parse(payload);
+    const change: StoreChange = { ...rest, enqueued: journaled, dueWork: duties };
     if (Array.isArray(change.keys) && Array.isArray(change.records)) return [revision, change];
   } catch {}
   return [undefined, ANYTHING_CHANGED];

@@ -1,11 +1,12 @@
 /** Whether the database would take a write, and keep it. It is asked, and nothing is written. */
-import type { RegionState } from "@keyfleet/domain";
+
 import type pg from "pg";
 import { StoreEmptied, StoreFault, StoreRefuses, StoreUnavailable } from "../errors.ts";
 import type { StoreHealth } from "../store.ts";
 import type { PostgresOptions } from "./connection.ts";
 import { LOCKED, LOST_SESSION } from "./failures.ts";
 import { RowCount } from "./row-count.ts";
+import { decodeState } from "./stored-state.ts";
 
 export const FSYNC_OFF = "fsync is off, so a power cut can lose or corrupt acknowledged writes.";
 /** Longer than a write takes to time out, so that one failure is remembered until the next. */
@@ -136,7 +137,7 @@ export class HealthCheck {
       const results = (await client.query(CONTENTS)) as unknown as pg.QueryResult[];
       const row = results[1]?.rows[0];
       if (!row) throw this.#emptied("The table region_state is empty.");
-      const { primaries, replicas } = (JSON.parse(row.state) as RegionState).tallies;
+      const { primaries, replicas } = decodeState(row.state).counters;
       if ((primaries || replicas) && !row.first) throw this.#emptied("The table keys is empty.");
       const lacks = (await this.#rowCount.shortfalls(client)).map(({ table, found, expected }) => {
         if (found === 0) throw this.#emptied(`The table ${table} is empty.`);

@@ -2,10 +2,12 @@
  * Applies drizzle's migration files, and records them as drizzle does. Its own migrator needs
  * CREATE on the database, and a database that takes writes, even when there is nothing to do.
  */
+
 import { emptyRegionState } from "@keyfleet/domain";
 import { readMigrationFiles } from "drizzle-orm/migrator";
 import type pg from "pg";
 import { MIGRATIONS_FOLDER } from "../migrations-folder.ts";
+import { encodeState } from "./stored-state.ts";
 
 /** The caller holds a lock, and `schema` is its search path. After a failure it must disconnect. */
 export async function migrateSchema(client: pg.Client, schema: string, region: string) {
@@ -24,7 +26,7 @@ export async function migrateSchema(client: pg.Client, schema: string, region: s
   const [owner] = (await client.query("SELECT region FROM region_state")).rows;
   if (owner) requireOwner(owner.region, region);
   else {
-    const state = JSON.stringify(emptyRegionState(region));
+    const state = encodeState(emptyRegionState(region));
     await client.query("INSERT INTO region_state VALUES ($1, 0, $2)", [region, state]);
   }
   await client.query("COMMIT");

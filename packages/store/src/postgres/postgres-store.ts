@@ -7,9 +7,9 @@ import { keyPages } from "../pages.ts";
 import {
   ANYTHING_CHANGED,
   type AuditQuery,
-  type JournalEntry,
   type KeyQuery,
   type Needs,
+  type OutboxEntry,
   type QuarantinedRecord,
   type Rebuild,
   type RecordQuery,
@@ -31,7 +31,7 @@ import { type Prepared, prepareDatabase } from "./prepare.ts";
 import { selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
-import { audit, invocations, journal, quarantine } from "./schema.ts";
+import { audit, invocations, outbox, quarantine } from "./schema.ts";
 import { beginSession } from "./session.ts";
 import { SharedLookups } from "./shared-lookups.ts";
 import { retireForwardingViews } from "./stray-tables.ts";
@@ -47,7 +47,7 @@ const MARK_PUBLISHED = `WITH published AS (DELETE FROM journal WHERE id <= $1)
 
 const AUDIT_ROWS_PER_DELETE = 20_000;
 
-type JournalRow = typeof journal.$inferSelect;
+type OutboxRow = typeof outbox.$inferSelect;
 
 export class PostgresStore implements Store {
   readonly region: string;
@@ -139,27 +139,27 @@ export class PostgresStore implements Store {
     return this.#guard(selectRecords<Value>(this.#database, query));
   }
 
-  async outbox(limit: number): Promise<RegionView & { entries: JournalEntry[] }> {
+  async outbox(limit: number): Promise<RegionView & { entries: OutboxEntry[] }> {
     const [row] = (await this.#run(READ_OUTBOX, [limit], "outbox")).rows;
-    const entries = ((row?.entries ?? []) as JournalRow[]).map(({ id, subject, at, event }) => {
+    const entries = ((row?.entries ?? []) as OutboxRow[]).map(({ id, subject, at, event }) => {
       return { id, subject: subject ?? undefined, at, text: event };
     });
     return { ...viewFromRow(row, this.region), entries };
   }
 
-  async markPublished(journalId: number): Promise<void> {
-    await this.#run(MARK_PUBLISHED, [journalId], "mark-published");
+  async markPublished(outboxId: number): Promise<void> {
+    await this.#run(MARK_PUBLISHED, [outboxId], "mark-published");
     this.#feed.watchers.tell({ keys: [], records: [], published: true });
   }
 
   async unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }> {
-    const columns = { count: count(), oldestAt: min(journal.at) };
+    const columns = { count: count(), oldestAt: min(outbox.at) };
     // The bounds keep Postgres from scanning the dead rows that a burst of writes leaves behind.
     const live = sql`id BETWEEN (SELECT min(id) FROM journal) AND (SELECT max(id) FROM journal)`;
     const query = this.#database
       .select(columns)
-      .from(journal)
-      .where(and(live, isNotNull(journal.subject)));
+      .from(outbox)
+      .where(and(live, isNotNull(outbox.subject)));
     const [row] = await this.#guard(query);
     return { count: row?.count ?? 0, oldestAt: row?.oldestAt ?? undefined };
   }

@@ -1,5 +1,6 @@
 /** A rebuild fills a second schema beside the live one, then swaps their names in one commit. */
-import { asciiJson, Refusal } from "@keyfleet/domain";
+
+import { Refusal } from "@keyfleet/domain";
 import pg from "pg";
 import { rebuiltState } from "../rebuilt-state.ts";
 import { type Rebuild, rebuildUnderWay, type Store } from "../store.ts";
@@ -14,6 +15,7 @@ import {
 import { storeError } from "./failures.ts";
 import { migrateSchema } from "./migrate.ts";
 import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { encodeState } from "./stored-state.ts";
 import { dropForwardingViews } from "./stray-tables.ts";
 
 const NEW_SCHEMA = `${LIVE_SCHEMA}_rebuilt`;
@@ -84,7 +86,7 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
         store.region,
       )
     : undefined;
-  const state = asciiJson(rebuiltState(await store.view(), previous));
+  const state = encodeState(rebuiltState(await store.view(), previous));
   const revision = (previous?.revision ?? 0) + 1;
   await client.query(`UPDATE ${NEW_SCHEMA}.region_state SET state = $1, revision = $2`, [
     state,

@@ -1,6 +1,8 @@
 /** Whether the tables still have the rows that the region has counted into them. */
-import { type RegionState, talliesUnder } from "@keyfleet/domain";
+
+import { countersUnder } from "@keyfleet/domain";
 import type pg from "pg";
+import { decodeState } from "./stored-state.ts";
 
 /** A count reads whole tables, so it gets at most this share of the time. */
 const REST_PER_COUNT = 100;
@@ -31,9 +33,9 @@ export class RowCount {
     const results = (await client.query(COUNT)) as unknown as pg.QueryResult[];
     const row = results[1]?.rows[0];
     if (!row) return [];
-    const { tallies } = JSON.parse(row.state) as RegionState;
+    const { counters } = decodeState(row.state);
     const sum = (prefix: string) =>
-      Object.values(talliesUnder(tallies, prefix)).reduce((total, count) => total + count, 0);
+      Object.values(countersUnder(counters, prefix)).reduce((total, count) => total + count, 0);
     const counts: Shortfall[] = [
       { table: "keys", found: row.keys, expected: sum("known") },
       { table: "records", found: row.records, expected: sum("records") },

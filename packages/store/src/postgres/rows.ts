@@ -1,4 +1,5 @@
 /** Between the domain's values and table rows. */
+
 import {
   asciiJson,
   awaitedRegions,
@@ -6,15 +7,15 @@ import {
   type KeyEntry,
   type KeyEvent,
   type RecordEvent,
-  type RegionState,
   readStoredEvent,
-  standingOf,
+  recoveryStateOf,
   visibleStatus,
 } from "@keyfleet/domain";
 import { StoreEmptied } from "../errors.ts";
 import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
 import type { RegionView, StoredRecord } from "../store.ts";
 import type { Storable } from "./encoding.ts";
+import { decodeState } from "./stored-state.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
 
@@ -88,8 +89,8 @@ export function viewFromRow(
   region: string,
 ): RegionView & { revision: number } {
   if (!row) throw new StoreEmptied(region, new Error("The table region_state is empty."));
-  const state = JSON.parse(row.state) as RegionState;
+  const state = decodeState(row.state);
   const database = { id: row.id, boot: row.boot, timeline: row.timeline };
-  const standing = standingOf(state, database);
-  return { state, database, standing, now: row.now, revision: Number(row.revision) };
+  const recoveryState = recoveryStateOf(state, database);
+  return { state, database, recoveryState, now: row.now, revision: Number(row.revision) };
 }

@@ -77,8 +77,11 @@ export const records = pgTable(
   ],
 );
 
-/** Events that the log does not have yet. Ids are given under the write lock: in commit order. */
-export const journal = pgTable("journal", {
+/**
+ * Events that the log does not have yet. Ids are given under the write lock, so they are in commit
+ * order. The table's name is fixed by format 1.
+ */
+export const outbox = pgTable("journal", {
   id: count("id").primaryKey(),
   subject: text("subject"),
   at: count("at").notNull(),

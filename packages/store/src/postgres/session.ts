@@ -1,4 +1,5 @@
 /** The write path, as prepared SQL in two round trips: lock and read, then write and commit. */
+
 import { asciiJson, type RegionState } from "@keyfleet/domain";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
@@ -13,6 +14,7 @@ import { guarded } from "./failures.ts";
 import type { HealthCheck } from "./health.ts";
 import { addressColumns, type Run, readInvocations, readKeys, readRecords } from "./point-reads.ts";
 import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { encodeState } from "./stored-state.ts";
 
 const WRITE = `WITH
   key_rows AS (
@@ -25,7 +27,7 @@ const WRITE = `WITH
     INSERT INTO records SELECT * FROM json_populate_recordset(NULL::records, $2)
     ON CONFLICT (kind, account_id, name) DO UPDATE SET (key_id, deleted, expires_at, event, search)
       = (excluded.key_id, excluded.deleted, excluded.expires_at, excluded.event, excluded.search)),
-  journal_rows AS (INSERT INTO journal SELECT * FROM json_populate_recordset(NULL::journal, $3)),
+  outbox_rows AS (INSERT INTO journal SELECT * FROM json_populate_recordset(NULL::journal, $3)),
   invocation_rows AS (
     INSERT INTO invocations SELECT * FROM json_populate_recordset(NULL::invocations, $4)),
   audit_rows AS (
@@ -118,13 +120,13 @@ function tableValues(state: RegionState, changes: ChangeSet, storable: Storable)
     [...changes.records.values()].flatMap(({ stored }) =>
       stored ? [recordRow(stored, storable)] : [],
     ),
-    changes.journal.map(({ id, subject, at, text }) => ({ id, subject, at, event: text })),
+    changes.outbox.map(({ id, subject, at, text }) => ({ id, subject, at, event: text })),
     [...changes.invocations.values()].map(({ id, at, outcome }) => {
       return { id, at, outcome: asciiJson(outcome) };
     }),
     changes.audit,
   ];
-  return [...tables.map((rows) => JSON.stringify(rows)), asciiJson(state)];
+  return [...tables.map((rows) => JSON.stringify(rows)), encodeState(state)];
 }
 
 async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {

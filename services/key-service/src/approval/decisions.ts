@@ -56,7 +56,7 @@ export async function decideApproval(
         mpaSessionArn: sessionArn(session),
         sessionStatus: session.status,
       };
-      const event = keyServiceEvent("ImportKey", writer.occasion, key, details);
+      const event = keyServiceEvent("ImportKey", writer.context, key, details);
       writer.transaction.audit([event], region.keyring);
     }
     return viewOf(region, accountId, session);

@@ -35,7 +35,7 @@ export function importRoot(call: Call, request: KeyRequest, comment: string | un
     const certificate = material.toString("base64");
     const alone = { ...prepared, requestedRegions: [], defaultRegions: [], enabled: false };
     const shown = describeKey(
-      { key: createKey(alone, writer.occasion).key, acks: {}, conflicts: [] },
+      { key: createKey(alone, writer.context).key, acks: {}, conflicts: [] },
       region.name,
     );
     const waiting = { ...rest, keyId, certificate, replicationRegions };

@@ -94,7 +94,7 @@ export async function startSession(
     );
   }
   const kept =
-    writer.transaction.state.tallies[`records/${sessions.kind}/${caller.accountId}`] ?? 0;
+    writer.transaction.state.counters[`records/${sessions.kind}/${caller.accountId}`] ?? 0;
   if (subject.kind === "import" && kept >= MAX_SESSIONS) {
     throw new Refusal("over-quota", `An account can ask for ${MAX_SESSIONS} approvals in 30 days.`);
   }
@@ -102,7 +102,7 @@ export async function startSession(
     ...wanted,
     id: writer.region.random.bytes(8).toString("hex"),
     requester: principalArn(caller),
-    startedAt: writer.occasion.calendarNow,
+    startedAt: writer.context.calendarNow,
     approvedBy: [],
     rejectedBy: [],
     status: "PENDING",

@@ -26,7 +26,7 @@ export const aliasOperations: Handlers<ControlPlaneOperation> = {
       const keyId = await targetOf(call, KeyArn, transaction);
       const change = createAlias(await transaction.record(address), { accountId, name, keyId });
       const quota = call.region.quotasOf(accountId).aliases;
-      if ((transaction.state.tallies[`records/${aliases.kind}/${accountId}`] ?? 0) >= quota) {
+      if ((transaction.state.counters[`records/${aliases.kind}/${accountId}`] ?? 0) >= quota) {
         const problem = `The account has its ${quota} aliases in ${call.region.name} already.`;
         throw new ServiceQuotaExceededException(problem);
       }

@@ -1,5 +1,5 @@
 import { parseKeyIdentifier } from "@keyfleet/aws-protocol";
-import type { KeyChange, KeyEntry, Occasion } from "@keyfleet/domain";
+import type { CommandContext, KeyChange, KeyEntry } from "@keyfleet/domain";
 import type { Call } from "../call.ts";
 import { describeKey } from "../keys/describe-key.ts";
 import { findKey } from "../keys/find-key.ts";
@@ -9,12 +9,12 @@ import { write } from "../writes/write.ts";
 export function changeKey(
   call: Call,
   identifier: string,
-  command: (entry: KeyEntry, occasion: Occasion) => KeyChange,
+  command: (entry: KeyEntry, context: CommandContext) => KeyChange,
 ): Promise<{ Key: object }> {
   const parsed = parseKeyIdentifier(identifier);
   return write(call, { keys: parsed.kind === "keyArn" ? [parsed.keyId] : [] }, async (writer) => {
     const entry = await findKey(call, identifier, writer.transaction);
-    const changed = await writer.changeKey(command(entry, writer.occasion));
+    const changed = await writer.changeKey(command(entry, writer.context));
     return { Key: describeKey(changed, call.region.name) };
   });
 }

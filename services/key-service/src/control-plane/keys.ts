@@ -89,13 +89,13 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
   },
 
   StartKeyUsage: (input, call) =>
-    changeKey(call, input.KeyIdentifier, (entry, occasion) => setUsage(entry, true, occasion)),
+    changeKey(call, input.KeyIdentifier, (entry, context) => setUsage(entry, true, context)),
 
   StopKeyUsage: (input, call) =>
-    changeKey(call, input.KeyIdentifier, (entry, occasion) => setUsage(entry, false, occasion)),
+    changeKey(call, input.KeyIdentifier, (entry, context) => setUsage(entry, false, context)),
 
   DeleteKey: ({ KeyIdentifier, DeleteKeyInDays: days = DEFAULT_DELETION_DAYS }, call) =>
-    changeKey(call, KeyIdentifier, (entry, occasion) => scheduleDeletion(entry, days, occasion)),
+    changeKey(call, KeyIdentifier, (entry, context) => scheduleDeletion(entry, days, context)),
 
   RestoreKey: (input, call) => changeKey(call, input.KeyIdentifier, restoreKey),
 };

@@ -13,15 +13,15 @@ import { changeKey } from "./change-key.ts";
 
 export const replicationOperations: Handlers<ControlPlaneOperation> = {
   AddKeyReplicationRegions: ({ KeyIdentifier, ReplicationRegions: regions }, call) =>
-    changeKey(call, KeyIdentifier, (entry, occasion) => {
-      const change = addReplicas(entry, regions, occasion);
+    changeKey(call, KeyIdentifier, (entry, context) => {
+      const change = addReplicas(entry, regions, context);
       checkRegions(call, regions);
       requireReplicaPermission(call, regions, entry.key.facts);
       return change;
     }),
 
   RemoveKeyReplicationRegions: ({ KeyIdentifier, ReplicationRegions: regions }, call) =>
-    changeKey(call, KeyIdentifier, (entry, occasion) => removeReplicas(entry, regions, occasion)),
+    changeKey(call, KeyIdentifier, (entry, context) => removeReplicas(entry, regions, context)),
 
   EnableDefaultKeyReplicationRegions: ({ ReplicationRegions: regions }, call) =>
     changeDefaults(call, (current) => {

@@ -92,7 +92,7 @@ export class Freshness {
     const { region } = store;
     const startedAt = clock.now();
     const doubts = this.#doubts;
-    const { standing, state, now } = await store.sync().catch((error) => {
+    const { recoveryState, state, now } = await store.sync().catch((error) => {
       const cause = messageOf(error.cause ?? error);
       if (!this.#outage) logger.warn("The database is away", { region, cause });
       this.#outage = { error, noticedAt: clock.now(), retrying: false };
@@ -102,8 +102,8 @@ export class Freshness {
     this.#outage = undefined;
     this.#clockWatch.check(now);
     this.#unvouched = state.unvouched;
-    this.#confirmedAt = standing === "replaced" ? -Infinity : startedAt;
+    this.#confirmedAt = recoveryState === "replaced" ? -Infinity : startedAt;
     this.#settledDoubts = doubts;
-    if (standing === "replaced") throw catchingUp(region);
+    if (recoveryState === "replaced") throw catchingUp(region);
   }
 }

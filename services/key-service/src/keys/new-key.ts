@@ -86,15 +86,15 @@ export function needsOfNewKey({ facts, tags }: PreparedKey): Required<Omit<Needs
 }
 
 export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<KeyEntry> {
-  const { region, transaction, occasion } = writer;
+  const { region, transaction, context } = writer;
   const { accountId, keyId } = prepared.facts;
   if (await transaction.key(keyId)) throw new Refusal("conflict", `Key id ${keyId} is taken.`);
   const quota = region.quotasOf(accountId).keys;
-  if ((transaction.state.tallies[`keys/${accountId}`] ?? 0) >= quota) {
+  if ((transaction.state.counters[`keys/${accountId}`] ?? 0) >= quota) {
     throw new Refusal("over-quota", `The account has its ${quota} keys in ${region.name} already.`);
   }
   const defaultRegions = await replicaRegionsOf(writer, prepared);
-  const entry = await writer.changeKey(createKey({ ...prepared, defaultRegions }, occasion));
+  const entry = await writer.changeKey(createKey({ ...prepared, defaultRegions }, context));
   if (prepared.tags.length > 0) await writer.changeRecord(setTags(accountId, keyId, prepared.tags));
   return entry;
 }

@@ -42,10 +42,10 @@ async function whyNoWrites({ store, settings }: Writer): Promise<string | undefi
     return messageOf(error);
   });
   if (typeof found === "string") return found;
-  const [{ standing, state }, { refusesWrites }] = found;
-  if (standing === "replaced") throw catchingUp(store.region);
+  const [{ recoveryState, state }, { refusesWrites }] = found;
+  if (recoveryState === "replaced") throw catchingUp(store.region);
   if (refusesWrites) return `The database of ${store.region} takes no writes. ${refusesWrites}`;
   if (awaitsLog({ ...settings, ...state }))
     return `${store.region} cannot publish. See "keyfleet status".`;
-  return standing === "ready" ? undefined : catchingUp(store.region).message;
+  return recoveryState === "ready" ? undefined : catchingUp(store.region).message;
 }

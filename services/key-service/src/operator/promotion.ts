@@ -1,11 +1,11 @@
 /** One step of a promotion: a page of keys. Running a step again is always safe. */
 import {
+  type CommandContext,
   catchingUp,
   EMPTY_DIGEST,
   forcePromotion,
   type KeyChange,
   type KeyEntry,
-  type Occasion,
   offerHandover,
   ownCopyOf,
   Refusal,
@@ -60,13 +60,13 @@ export async function handOver(
     );
   }
   const page = await candidates(region, region.name, to, input);
-  const { changed: ids, skipped } = await changeEach(region, page.items, (entry, occasion) => {
+  const { changed: ids, skipped } = await changeEach(region, page.items, (entry, context) => {
     const { version, replicas, successor } = entry.key;
     if (version.primary !== region.name) return "moved meanwhile";
     if (successor) return successor === to ? undefined : `being handed to ${successor}`;
     if (!replicas.includes(to)) return `no replica in ${to}`;
     if (replicaStatus(entry, to)?.status === "FAILED") return `the replica in ${to} has FAILED`;
-    return offerHandover(entry, to, occasion);
+    return offerHandover(entry, to, context);
   });
   refuseIfSkipped(input, skipped);
   const limitMs = 3 * silenceMs(region.settings);
@@ -92,11 +92,11 @@ export async function takeOver(
   }
   const unconsulted = after ? undefined : await learnNewestVersions(region, from, keyId);
   const total = await requireReady(region, from);
-  const force = (entry: KeyEntry, occasion: Occasion) => {
+  const force = (entry: KeyEntry, context: CommandContext) => {
     const { version, successor } = entry.key;
     if (version.primary !== from && successor !== from) return "moved meanwhile";
     if (!ownCopyOf(entry, region.name)) return `no replica in ${region.name}`;
-    return forcePromotion(entry, occasion);
+    return forcePromotion(entry, context);
   };
   const page = await candidates(region, from, region.name, input);
   const { changed, skipped } = await changeEach(region, page.items, force);
@@ -134,7 +134,7 @@ async function candidates(region: Region, from: string, to: string, { keyId, aft
 function changeEach(
   region: Region,
   entries: KeyEntry[],
-  decide: (entry: KeyEntry, occasion: Occasion) => KeyChange | string | undefined,
+  decide: (entry: KeyEntry, context: CommandContext) => KeyChange | string | undefined,
 ) {
   const keys = entries.map(({ key }) => key.facts.keyId);
   return region.store.transact(
@@ -145,7 +145,7 @@ function changeEach(
       for (const keyId of keys) {
         const entry = await transaction.key(keyId);
         if (!entry || entry.key.status === "DELETE_COMPLETE") continue;
-        const decision = decide(entry, writer.occasion);
+        const decision = decide(entry, writer.context);
         if (typeof decision === "object") await writer.changeKey(decision);
         if (typeof decision === "string") skipped[decision] = (skipped[decision] ?? 0) + 1;
         else changed.push(keyId);
@@ -163,7 +163,7 @@ function refuseIfSkipped({ keyId }: Scope, skipped: PromotionStep["skipped"]): v
 
 /** Gives the number of keys that the region knows of that primary. */
 async function requireReady(region: Region, primary: string): Promise<number> {
-  const { state, standing } = await region.store.view();
-  if (standing !== "ready") throw catchingUp(region.name);
-  return state.tallies[`known/${primary}`] ?? 0;
+  const { state, recoveryState } = await region.store.view();
+  if (recoveryState !== "ready") throw catchingUp(region.name);
+  return state.counters[`known/${primary}`] ?? 0;
 }

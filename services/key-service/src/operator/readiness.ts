@@ -107,14 +107,16 @@ async function askSurvivors(
       const replication: KeyView["replication"] = {};
       for (const region of key.replicas) {
         // One that does not answer is a finding already.
-        replication[region] = answers.has(region) ? standingOf(views.get(region), key) : IN_STEP;
+        replication[region] = answers.has(region)
+          ? recoveryStateOf(views.get(region), key)
+          : IN_STEP;
       }
       keyFindings({ ...key, replication }, survivors).forEach(add);
     }
   }
 }
 
-function standingOf(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
+function recoveryStateOf(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
   if (copy?.failure) return { status: "FAILED", reason: copy.failure };
   return copy?.held && copy.version === newest.version ? IN_STEP : { status: "IN_PROGRESS" };
 }

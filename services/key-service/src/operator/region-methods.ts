@@ -81,7 +81,7 @@ export const regionMethods = {
   /** The operator vouches that the database is current, as the log is not there to say so. */
   resume: method("admin", nothing, ({ store }: Region) =>
     store.transact((transaction) => {
-      const { standing: was, state, database, now } = transaction;
+      const { recoveryState: was, state, database, now } = transaction;
       const { unvouched = [], missing = [], sequenceFloor } = state;
       transaction.state = {
         ...state,

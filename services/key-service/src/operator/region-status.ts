@@ -1,14 +1,14 @@
 import {
   clockProblem,
+  countersUnder,
   type Digests,
   type Durability,
   isSilent,
   keyDigestsOf,
   type Link,
   needsRefill,
-  type Standing,
+  type RecoveryState,
   silenceMs,
-  talliesUnder,
   unadopted,
 } from "@keyfleet/domain";
 import type { Region } from "../region.ts";
@@ -31,7 +31,7 @@ export interface LinkStatus {
 export interface RegionStatus {
   region: string;
   reachable: true;
-  standing: Standing;
+  standing: RecoveryState;
   durability: Durability;
   primaries: number;
   replicas: number;
@@ -84,30 +84,30 @@ export type StatusSource = Pick<Region, "store" | "clock" | "keyring" | "setting
 
 export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
-  const { state, standing, now } = await store.view();
+  const { state, recoveryState, now } = await store.view();
   const lacksRecords = needsRefill(state) || unadopted(state, keyring.retired).length > 0;
   const wrongClock = clockProblem(clock, now);
   const health = await store.health();
   const unpublished = await store.unpublishedWrites();
   const quarantined = await store.quarantined();
-  const { tallies, lease } = state;
+  const { counters, lease } = state;
   const activeReplicator = lease && lease.until >= now ? lease.holder : undefined;
   const { digests, contentDigests } = keyDigestsOf(state);
   return {
     region: region.store.region,
     reachable: true,
-    standing,
+    standing: recoveryState,
     durability: settings.durability,
-    primaries: tallies.primaries ?? 0,
-    replicas: tallies.replicas ?? 0,
-    awaiting: talliesUnder(tallies, "awaiting"),
-    failed: talliesUnder(tallies, "failed"),
-    unsettled: tallies.unsettled ?? 0,
+    primaries: counters.primaries ?? 0,
+    replicas: counters.replicas ?? 0,
+    awaiting: countersUnder(counters, "awaiting"),
+    failed: countersUnder(counters, "failed"),
+    unsettled: counters.unsettled ?? 0,
     unpublished: unpublished.count,
     unpublishedForMs: Math.max(now - (unpublished.oldestAt ?? now), 0),
     relayError: state.relayError,
     quarantined: quarantined.length,
-    conflicts: tallies.conflicts ?? 0,
+    conflicts: counters.conflicts ?? 0,
     ...{ digests, contentDigests, now, clockProblem: wrongClock },
     ...health,
     recounting: !contentDigests && state.lease?.keepsContentDigests === true,
@@ -116,7 +116,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     unattended: activeReplicator === undefined,
     activeReplicator,
     refilling: lacksRecords && state.lease?.keepsContentDigests === true,
-    sealedTo: talliesUnder(tallies, "sealedTo"),
+    sealedTo: countersUnder(counters, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
     sealedFor: state.sealedFor?.split(" ") ?? [],
     links: keyring.peers.map((peer) => linkStatus(region, peer, state.links[peer], now)),

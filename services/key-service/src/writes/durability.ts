@@ -16,6 +16,7 @@ const SHORTEST_POLL_MS = 4;
 const LONGEST_POLL_MS = 200;
 
 export interface Receipt {
+  /** The id of the write's last outbox entry. Receipts are stored, so the name is fixed. */
   journalId: number;
   keys: { keyId: string; version: KeyVersion }[];
 }

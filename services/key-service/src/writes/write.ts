@@ -2,12 +2,12 @@
 
 import { hash } from "node:crypto";
 import {
+  type CommandContext,
   cannotVouch,
   holdersOf,
   type KeyChange,
   type KeyEntry,
   type KeyState,
-  type Occasion,
   type RecordChange,
   Refusal,
 } from "@keyfleet/domain";
@@ -20,25 +20,25 @@ import type { Receipt } from "./durability.ts";
 export class Writer {
   readonly region: Region;
   readonly transaction: Transaction;
-  readonly occasion: Occasion;
+  readonly context: CommandContext;
   readonly changedKeys: Receipt["keys"] = [];
 
   /** Refuses unless the region takes writes. */
   constructor(region: Region, transaction: Transaction) {
     this.region = region;
     this.transaction = transaction;
-    this.occasion = transaction.occasion(region.clock);
+    this.context = transaction.commandContext(region.clock);
   }
 
   async changeKey(change: KeyChange): Promise<KeyEntry> {
     if (change.type === "ReplicationRegionsAdded") this.#requireVouchedFor(change.key);
-    const entry = await this.transaction.changeKey(change, this.region.keyring, this.occasion.now);
+    const entry = await this.transaction.changeKey(change, this.region.keyring, this.context.now);
     this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
     return entry;
   }
 
   changeRecord(change: RecordChange): Promise<void> {
-    return this.transaction.changeRecord(change, this.region.keyring, this.occasion.now);
+    return this.transaction.changeRecord(change, this.region.keyring, this.context.now);
   }
 
   /** A new replica would serve the key that this region refuses. */
@@ -69,7 +69,7 @@ export async function write<Result extends object>(
   let ran = false;
   const result = await commit(region, retryIdOf(call), needs, async (writer) => {
     const output = await work(writer);
-    writer.transaction.audit([callEvent(call, { output }, writer.occasion.now)], region.keyring);
+    writer.transaction.audit([callEvent(call, { output }, writer.context.now)], region.keyring);
     ran = true;
     return output;
   });
@@ -98,8 +98,8 @@ async function commit<Result>(
     const earlier = id && (await transaction.invocation(id));
     if (earlier) return { ...(earlier.outcome as Outcome<Result>), database };
     const result = await work(writer);
-    const receipt = { journalId: transaction.state.journalEnd, keys: writer.changedKeys };
-    if (id) transaction.remember({ id, at: writer.occasion.now, outcome: { result, receipt } });
+    const receipt = { journalId: transaction.state.outboxEnd, keys: writer.changedKeys };
+    if (id) transaction.remember({ id, at: writer.context.now, outcome: { result, receipt } });
     return { result, receipt, database };
   };
   const outcome = await region.store.transact(attempt, { ...needs, invocations: id ? [id] : [] });

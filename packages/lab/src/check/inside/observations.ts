@@ -128,9 +128,9 @@ export function* changedKeys({
 }
 
 /** The events that the commit put into the outbox. */
-export function queuedBy({ journal, before }: Commit): string[] {
-  const end = before?.state.journalEnd ?? Infinity;
-  return journal.filter(({ id }) => id > end).map(({ text }) => text);
+export function queuedBy({ outbox, before }: Commit): string[] {
+  const end = before?.state.outboxEnd ?? Infinity;
+  return outbox.filter(({ id }) => id > end).map(({ text }) => text);
 }
 
 /** One violation for each of the faults that is so. */

@@ -40,7 +40,7 @@ function* checkCalmCommit(commit: Commit, inside: Inside): Generator<Violation> 
   // What the link adds to a prompt write is four times the slowest way.
   const slowestMs = ((inside.facts.history.promptMs ?? 0) - 800) / 2 + CALLS_MS;
   yield* breaches("convergence", commit, {
-    "made a commit that changes nothing": isUnchanged && state.tallies === before.state.tallies,
+    "made a commit that changes nothing": isUnchanged && state.counters === before.state.counters,
     "was slow to read a peer's topic": inside.peersOf(region, atMs).some((peer) => {
       const [oldest] = inside.readBy(commit, peer);
       return oldest && inside.calm.at(oldest.atMs) && atMs - oldest.atMs > slowestMs;
@@ -65,7 +65,7 @@ function* checkLoad(inside: Inside, region: string): Generator<Violation> {
   });
   if (idle.length < 8) return;
   const usual = idle.toSorted((a, b) => a - b)[idle.length >> 1] ?? 0;
-  const hasDeadline = inside.commitsOf(region).some(({ state }) => state.tallies.due);
+  const hasDeadline = inside.commitsOf(region).some(({ state }) => state.counters.due);
   // The lease, the outbox, the region's state and its deadlines; a read and a commit for each topic.
   const perBeat = 3 + Number(hasDeadline) + 2 * regions.length + 2 * (inside.instances - 1);
   if (usual <= 2 * perBeat + 1) return;

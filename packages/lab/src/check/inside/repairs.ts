@@ -10,13 +10,13 @@ export function* checkRepairs(inside: Inside): Generator<Violation> {
     const peers = inside.peersOf(region, atMs + 1);
     for (const peer of peers) {
       const [only, second] = inside.readBy(commit, peer);
-      const isSteady = commit.state.tallies === before.state.tallies;
+      const isSteady = commit.state.counters === before.state.counters;
       const isAccepted = commit.state.links[peer]?.heartbeat?.at === only?.event.at;
       if (only?.event.type !== "Heartbeat" || second || !isSteady || !isAccepted) continue;
       yield* checkComparison(commit, only.event, inside);
     }
     const isQuiet =
-      commit.state.journalEnd === before.state.journalEnd &&
+      commit.state.outboxEnd === before.state.outboxEnd &&
       commit.state.announcements === before.state.announcements;
     const isClear =
       inside.stepsBy(atMs, ["truncate-log", "flaky-log", "wrong-identity"]).length === 0 &&
@@ -97,7 +97,7 @@ function* checkAnswers(commit: Commit, peers: string[], queued: string[], inside
     digest === (state.digests[primary] ?? "0");
   const hasAsked = (primary: string) =>
     events.some((it) => it.type === "RepairRequested" && it.primary === primary);
-  const isSteady = state.tallies === before?.state.tallies;
+  const isSteady = state.counters === before?.state.counters;
   yield* breaches("convergence", commit, {
     "left a question unanswered": [...requests, ...finished].some(({ requestId }) => {
       const isQueued = begun.some((it) => it.requestId === requestId);

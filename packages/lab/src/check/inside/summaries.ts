@@ -7,7 +7,7 @@ export function* checkSummaries({ all }: Inside): Generator<Violation> {
   const [ofVersions, ofContents] = [new Pairing(), new Pairing()];
   for (const commit of all.commits) {
     const { state, before, keys } = commit;
-    if (before?.state.tallies === state.tallies) continue;
+    if (before?.state.counters === state.counters) continue;
     for (const name of miscountsIn(commit)) {
       yield breach("synchronized-is-true", commit, `miscounts its ${name}`);
     }
@@ -72,7 +72,7 @@ function miscountsIn({ region, state, keys, records }: Commit): string[] {
   for (const { kind, accountId, value } of records.values()) {
     count(`records/${kind}/${accountId}`, value !== null);
   }
-  const kept: Record<string, number | undefined> = state.tallies;
+  const kept: Record<string, number | undefined> = state.counters;
   // What is due shows in whether it gets done.
   return Object.keys({ ...counted, ...kept })
     .filter((name) => name !== "due" && name !== "unsettled")

@@ -50,7 +50,7 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
   const hasSkipped =
     before && topic !== region && (gaps > (old?.gaps ?? 0) || (!old?.cursor && start > 0));
   const mayHaveAgreed =
-    state.tallies !== before?.state.tallies ||
+    state.counters !== before?.state.counters ||
     passed.some(({ event }) => {
       return event.type === "Heartbeat" && event.digests?.[topic] === state.digests[topic];
     }) ||
@@ -100,11 +100,11 @@ function hasApplied({ keys, records, region }: Commit, event: FleetEvent): boole
 
 /** From `wholeFrom` on, the topic and the outbox hold all that a rebuild needs of the region. */
 function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
-  const { region, atMs, state, keys, records, journal } = commit;
+  const { region, atMs, state, keys, records, outbox } = commit;
   const { wholeFrom = 0, adopted = [] } = state;
   if (wholeFrom < 0 || !commit.isReady || !inside.isFaithful(region, atMs)) return;
   const appends = inside.appendsOf(region).slice(wholeFrom);
-  const held = [...appends.filter((it) => it.atMs <= atMs), ...journal];
+  const held = [...appends.filter((it) => it.atMs <= atMs), ...outbox];
   const texts = new Set(held.map(({ text }) => text));
   // What an old copy learns later of its own keys stands in its peers' topics.
   const hasForgotten = inside.facts.lostDataBetween(region, -Infinity, atMs);
