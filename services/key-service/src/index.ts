@@ -1,5 +1,5 @@
 export { APC_QUOTAS, NO_QUOTAS, type Quotas } from "./access/quotas.ts";
-export type { ApprovalTeam } from "./approval/sessions.ts";
+export type { ApprovalTeam } from "./approval/team.ts";
 export { type Caller, type CallRequest, FULL_ACCESS } from "./call.ts";
 export { type AccessKey, HangUp, type Proceed } from "./http/aws-routes.ts";
 export type { Operator, OperatorApiOptions } from "./http/operator-routes.ts";

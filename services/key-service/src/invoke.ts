@@ -37,7 +37,7 @@ export async function invoke(request: CallRequest): Promise<object> {
   const call = callOf(request);
   const { region, operation } = call;
   try {
-    region.rateLimits.require(call);
+    region.rateLimits.require(call.caller.accountId, operation, call.body);
     const input = parseRequest(requests[operation], call.body);
     call.input = input;
     const check = region.cache.requireCurrent();

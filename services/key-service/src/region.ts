@@ -1,20 +1,14 @@
-import type { Clock, FleetSettings, KeyAlgorithm, Logger, Random } from "@keyfleet/domain";
+import type { KeyAlgorithm, Random } from "@keyfleet/domain";
 import { generateKeyMaterial } from "@keyfleet/payment-crypto";
-import type { Keyring } from "@keyfleet/sealing";
-import type { Store } from "@keyfleet/store";
 import { NO_QUOTAS, type Quotas, RateLimits } from "./access/quotas.ts";
-import type { ApprovalTeam } from "./approval/sessions.ts";
+import type { ApprovalTeam } from "./approval/team.ts";
 import { AuditQueue } from "./audit/audit-queue.ts";
+import type { Dependencies } from "./dependencies.ts";
 import { RegionCache } from "./keys/region-cache.ts";
 import { DurabilityWatch } from "./writes/durability.ts";
 
-export interface RegionOptions {
-  store: Store;
-  keyring: Keyring;
-  clock: Clock;
+export interface RegionOptions extends Dependencies {
   random: Random;
-  logger: Logger;
-  settings: FleetSettings;
   quotasOf?: (accountId: string) => Quotas;
   approvalTeam?: (accountId: string, name: string) => ApprovalTeam | undefined;
   /** Key pairs come from the runtime's own randomness, so a simulator supplies its own. */
@@ -49,6 +43,7 @@ export function openRegion(options: RegionOptions): Region {
   const cache = new RegionCache(options);
   const durability = new DurabilityWatch(options);
   const audit = new AuditQueue(options);
+  const quotasOf = options.quotasOf ?? (() => NO_QUOTAS);
   const unwatch = options.store.watch((change) => {
     cache.invalidate(change);
     durability.notice(change);
@@ -56,13 +51,13 @@ export function openRegion(options: RegionOptions): Region {
   return {
     ...options,
     name: options.store.region,
-    quotasOf: options.quotasOf ?? (() => NO_QUOTAS),
+    quotasOf,
     generateMaterial: options.generateMaterial ?? generateKeyMaterial,
     rebuild: options.rebuild,
     cache,
     durability,
     audit,
-    rateLimits: new RateLimits(),
+    rateLimits: new RateLimits(options, quotasOf),
     approvalTeam: options.approvalTeam ?? (() => undefined),
     close() {
       unwatch();

@@ -1,5 +1,5 @@
-import { controlPlaneRequests, ThrottlingException } from "@keyfleet/aws-protocol";
-import type { CallRequest } from "../call.ts";
+import { controlPlaneRequests, type Operation, ThrottlingException } from "@keyfleet/aws-protocol";
+import type { Dependencies } from "../dependencies.ts";
 import { TokenBucket } from "./token-bucket.ts";
 
 /** Per account and region. Each key-service process keeps the rates by itself. */
@@ -30,9 +30,17 @@ export const APC_QUOTAS: Quotas = {
 
 export class RateLimits {
   readonly #buckets = new Map<string, TokenBucket>();
+  readonly #options: Dependencies;
+  readonly #quotasOf: (accountId: string) => Quotas;
 
-  require({ region, caller, operation, body }: CallRequest): void {
-    const quotas = region.quotasOf(caller.accountId);
+  constructor(options: Dependencies, quotasOf: (accountId: string) => Quotas) {
+    this.#options = options;
+    this.#quotasOf = quotasOf;
+  }
+
+  require(accountId: string, operation: Operation, body: object): void {
+    const { clock, store } = this.#options;
+    const quotas = this.#quotasOf(accountId);
     if (quotas === NO_QUOTAS) return;
     const kind =
       operation in controlPlaneRequests
@@ -42,12 +50,12 @@ export class RateLimits {
           : "symmetric";
     const perSecond = quotas[`${kind}CallsPerSecond`];
     if (perSecond === Infinity) return;
-    const name = `${caller.accountId} ${kind}`;
+    const name = `${accountId} ${kind}`;
     const bucket = this.#buckets.get(name) ?? new TokenBucket();
     this.#buckets.set(name, bucket);
-    if (bucket.take(perSecond, region.clock.now())) return;
+    if (bucket.take(perSecond, clock.now())) return;
     throw new ThrottlingException(
-      `Rate exceeded: the account may make ${perSecond} ${kind} calls a second in ${region.name}.`,
+      `Rate exceeded: the account may make ${perSecond} ${kind} calls a second in ${store.region}.`,
     );
   }
 }

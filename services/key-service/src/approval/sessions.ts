@@ -6,6 +6,7 @@ import { seconds } from "../keys/describe-key.ts";
 import type { KeyRequest } from "../keys/new-key.ts";
 import type { Region } from "../region.ts";
 import type { Writer } from "../writes/write.ts";
+import type { ApprovalTeam } from "./team.ts";
 
 export const PROTECTED_ACTION: MpaOperation = "IMPORT_ROOT_PUBLIC_KEY_CERTIFICATE";
 export const MAX_SESSIONS = 500;
@@ -14,13 +15,6 @@ const DAY_MS = 86_400_000;
 /** As long as AWS gives a team. */
 const DECISION_TIME_MS = DAY_MS;
 const KEPT_MS = 30 * DAY_MS;
-
-export interface ApprovalTeam {
-  /** Operators, by name. */
-  approvers: readonly string[];
-  /** How many of them must approve. */
-  approvals: number;
-}
 
 export type Subject =
   | { kind: "associate"; teamArn: string }

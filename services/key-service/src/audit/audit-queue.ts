@@ -1,7 +1,7 @@
 /** Audit records of calls that commit nothing themselves: reads, refusals, operator calls. */
 import { type AuditEvent, FailureStreak, serviceEvent } from "@keyfleet/domain";
 import { TokenBucket } from "../access/token-bucket.ts";
-import type { RegionOptions } from "../region.ts";
+import type { Dependencies } from "../dependencies.ts";
 
 const FLUSH_DELAY_MS = 100;
 const RETRY_DELAY_MS = 1000;
@@ -11,7 +11,7 @@ const MAX_BATCH = 1000;
 const FLOOD_RECORDS_PER_SECOND = 20;
 
 export class AuditQueue {
-  readonly #options: RegionOptions;
+  readonly #options: Dependencies;
   readonly #flood = new TokenBucket();
   readonly #failures: FailureStreak;
   #waiting: AuditEvent[] = [];
@@ -22,7 +22,7 @@ export class AuditQueue {
   /** Since the process started. The trail itself says how many are missing, and where. */
   dropped = 0;
 
-  constructor(options: RegionOptions) {
+  constructor(options: Dependencies) {
     this.#options = options;
     this.#failures = new FailureStreak(options.logger, {
       failed: "Audit records cannot be written; they wait",

@@ -1,12 +1,12 @@
 /** Decides whether this process may answer from what it has heard of the database so far. */
 import { ClockWatch, cannotVouch, catchingUp, messageOf, Refusal } from "@keyfleet/domain";
 import { StoreUnavailable } from "@keyfleet/store";
-import type { RegionOptions } from "../region.ts";
+import type { Dependencies } from "../dependencies.ts";
 
 const RETRY_PAUSE_MS = 100;
 
 export class Freshness {
-  readonly #options: RegionOptions;
+  readonly #options: Dependencies;
   readonly #clockWatch: ClockWatch;
   #unvouched: string[] | undefined;
   /** Every change committed before this time has been heard. */
@@ -16,7 +16,7 @@ export class Freshness {
   #checking: Promise<void> | undefined;
   #outage: { error: unknown; noticedAt: number; retrying: boolean } | undefined;
 
-  constructor(options: RegionOptions) {
+  constructor(options: Dependencies) {
     this.#options = options;
     this.#clockWatch = new ClockWatch(options.clock, options.logger, options.store.region);
   }

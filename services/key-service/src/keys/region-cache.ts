@@ -21,8 +21,7 @@ import {
   visibleStatus,
 } from "@keyfleet/domain";
 import { recordPages, type Store, type StoreChange } from "@keyfleet/store";
-import type { NamedKey } from "../call.ts";
-import type { RegionOptions } from "../region.ts";
+import type { Dependencies } from "../dependencies.ts";
 import { Freshness } from "./freshness.ts";
 import { LoadingCache } from "./loading-cache.ts";
 
@@ -46,14 +45,14 @@ export interface CachedKey {
 }
 
 export class RegionCache {
-  readonly #options: RegionOptions;
+  readonly #options: Dependencies;
   readonly #freshness: Freshness;
   readonly #keys: LoadingCache<CachedKey>;
   readonly #records: LoadingCache<{ record: RegionalRecord | undefined }>;
   readonly #policies: LoadingCache<{ policy: ResourcePolicy | undefined }>;
   readonly #aliasesByKey: LoadingCache<string[]>;
 
-  constructor(options: RegionOptions) {
+  constructor(options: Dependencies) {
     this.#options = options;
     this.#freshness = new Freshness(options);
     this.#keys = new LoadingCache(options.settings.cacheSize);
@@ -91,7 +90,7 @@ export class RegionCache {
     return cached?.record as RegionalRecord<Value> | undefined;
   }
 
-  async policy(key: NamedKey): Promise<ResourcePolicy | undefined> {
+  async policy(key: Pick<KeyFacts, "accountId" | "keyId">): Promise<ResourcePolicy | undefined> {
     const address = keyPolicies.at(key.accountId, key.keyId);
     const id = recordId(address);
     const read = async () => {

@@ -9,7 +9,7 @@ import {
   Wakeup,
 } from "@keyfleet/domain";
 import type { StoreChange } from "@keyfleet/store";
-import type { RegionOptions } from "../region.ts";
+import type { Dependencies } from "../dependencies.ts";
 
 // Another process's relay tells no one when it has published, so this also polls.
 const SHORTEST_POLL_MS = 4;
@@ -27,13 +27,13 @@ interface Waiter extends Receipt {
 }
 
 export class DurabilityWatch {
-  readonly #options: RegionOptions;
+  readonly #options: Dependencies;
   readonly #waiters = new Set<Waiter>();
   readonly #wakeup: Wakeup;
   #pollMs = SHORTEST_POLL_MS;
   #polling = false;
 
-  constructor(options: RegionOptions) {
+  constructor(options: Dependencies) {
     this.#options = options;
     this.#wakeup = new Wakeup(options.clock);
   }
