@@ -20,7 +20,11 @@ const [domain, store] = [edit("packages/domain"), edit("packages/store")];
 const [replicator, keyService] = [edit("services/replicator"), edit("services/key-service")];
 
 const witnessedUntil = (time) =>
-  replicator("due-changes", "if (view.state.unvouched) return -Infinity", `return ${time}`);
+  replicator(
+    "maintenance/due-changes",
+    "if (view.state.unvouched) return -Infinity",
+    `return ${time}`,
+  );
 const refillOnlyIf = (condition) =>
   domain("region-state", "(links[region]?.start ?? 0) > wholeFrom", condition);
 
@@ -36,7 +40,7 @@ const BUGS = {
     domain("region-state", "caughtUpOn.boot === database.boot", "true"),
   ],
   "does not refill after a gap": [
-    replicator("apply-batch", "if (!batch.gap) return", "return"),
+    replicator("apply/apply-batch", "if (!batch.gap) return", "return"),
     refillOnlyIf("false"),
   ],
   "destroys by one process's clock": [
@@ -63,11 +67,13 @@ const BUGS = {
   ],
   "does not refill behind its readers": [refillOnlyIf("wholeFrom < 0")],
   "rebuilds without saying what is missing": [
-    replicator("replay", "return [...lost,", "return []; ["),
+    replicator("recovery/replay", "return [...lost,", "return []; ["),
   ],
-  "forgets a retired region's keys": [replicator("announcer", "other === region ||", "true ||")],
+  "forgets a retired region's keys": [
+    replicator("publish/announcer", "other === region ||", "true ||"),
+  ],
   "never reads its quarantine again": [
-    replicator("quarantine-review", "offsets.length === 0", "true"),
+    replicator("apply/quarantine-review", "offsets.length === 0", "true"),
   ],
   "lets one version stand for two states": [
     domain("merge", "rankOfContent(a) > rankOfContent(b)", "false"),

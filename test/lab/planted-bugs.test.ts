@@ -15,7 +15,7 @@ import { MemoryStore } from "../../packages/store/src/memory-store.ts";
 import { Transaction } from "../../packages/store/src/transaction.ts";
 import { RegionCache } from "../../services/key-service/src/keys/region-cache.ts";
 import { DurabilityWatch } from "../../services/key-service/src/writes/durability.ts";
-import * as repair from "../../services/replicator/src/repair.ts";
+import * as antiEntropy from "../../services/replicator/src/repair/anti-entropy.ts";
 
 const SEEDS = 60;
 
@@ -108,7 +108,7 @@ const BUGS = {
   ],
   "never repairs a difference": [
     "convergence",
-    () => replace(repair, "compareDigests", () => () => {}),
+    () => replace(antiEntropy, "compareDigests", () => () => {}),
   ],
   "opens other material in a replica": [
     "same-material",

@@ -1,7 +1,7 @@
 /** What a region has, and what a database that was filled from the log lacks of it. */
 import type { Heartbeat, Inventory } from "./events.ts";
 import type { PartialReplay, RegionState } from "./region-state.ts";
-import { type Counters, countersUnder } from "./summary.ts";
+import { type Counters, sumOfCounters } from "./summary.ts";
 
 const RECORD_NAMES = {
   alias: "aliases",
@@ -80,6 +80,5 @@ function shortfall(
 
 /** Keys are counted whether destroyed or not, so that no later event lowers their count. */
 function countOf(counters: Counters, kind: string): number {
-  const counts = countersUnder(counters, kind === "keys" ? "known" : `records/${kind}`);
-  return Object.values(counts).reduce((sum, count) => sum + count, 0);
+  return sumOfCounters(counters, kind === "keys" ? "known" : `records/${kind}`);
 }

@@ -159,3 +159,7 @@ export function countersUnder(counters: Counters, prefix: string): Record<string
   }
   return found;
 }
+
+export function sumOfCounters(counters: Counters, prefix: string): number {
+  return Object.values(countersUnder(counters, prefix)).reduce((sum, count) => sum + count, 0);
+}

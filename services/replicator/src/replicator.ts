@@ -1,11 +1,11 @@
 import { ClockWatch, sleep } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
-import { untilNextBeat } from "./beats.ts";
 import type { ReplicatorContext } from "./context.ts";
+import { untilNextInterval } from "./intervals.ts";
 import { keepRunning } from "./keep-running.ts";
-import { Shift } from "./shift.ts";
+import { LeaseHolder } from "./lease-holder.ts";
 
-const LEASE_BEATS = 4;
+const LEASE_HEARTBEATS = 4;
 
 /**
  * Publishes a region's outbox and applies its peers' events. Of a region's replicators one works
@@ -17,7 +17,7 @@ export class Replicator {
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;
   readonly #clockWatch: ClockWatch;
-  #shift: Shift | undefined;
+  #leaseHolder: LeaseHolder | undefined;
   #wasActive: boolean | undefined;
   /** Hears whether it holds the lease, at first and at each change. */
   onTurn: ((active: boolean) => void) | undefined;
@@ -32,7 +32,7 @@ export class Replicator {
   }
 
   get working(): boolean {
-    return this.#shift !== undefined;
+    return this.#leaseHolder !== undefined;
   }
 
   /** One that stands by is ready too: a rolling restart waits for it. */
@@ -44,8 +44,8 @@ export class Replicator {
   async stop(): Promise<void> {
     this.#stopping.abort();
     await this.#running;
-    if (!this.#shift) return;
-    await this.#endShift();
+    if (!this.#leaseHolder) return;
+    await this.#stopWorking();
     const release = (transaction: Transaction) => {
       if (transaction.state.lease?.holder !== this.#name) return;
       transaction.state = { ...transaction.state, lease: undefined };
@@ -59,19 +59,19 @@ export class Replicator {
     const held = await store.transact((transaction) => this.#claim(transaction));
     if (held !== this.#wasActive) this.onTurn?.(held);
     this.#wasActive = held;
-    if (held) this.#shift ??= new Shift(this.#context);
-    else await this.#endShift();
+    if (held) this.#leaseHolder ??= new LeaseHolder(this.#context);
+    else await this.#stopWorking();
     // This also keeps the store listening for the key services' writes.
     if (held) await store.sync();
     const periodMs = held ? 2 * settings.heartbeatMs : settings.heartbeatMs / 2;
-    await sleep(clock, untilNextBeat(clock.now(), periodMs), signal);
+    await sleep(clock, untilNextInterval(clock.now(), periodMs), signal);
   }
 
   #claim(transaction: Transaction): boolean {
     const { now, state } = transaction;
     if (this.#clockWatch.check(now)) return false;
     const { lease } = state;
-    const length = LEASE_BEATS * this.#context.settings.heartbeatMs;
+    const length = LEASE_HEARTBEATS * this.#context.settings.heartbeatMs;
     // A lease that ends too far ahead was taken under a wrong clock.
     const taken = lease && lease.until > now && lease.until < now + 2 * length;
     if (taken && lease.holder !== this.#name) return false;
@@ -82,9 +82,9 @@ export class Replicator {
     return true;
   }
 
-  async #endShift(): Promise<void> {
-    const shift = this.#shift;
-    this.#shift = undefined;
-    await shift?.end();
+  async #stopWorking(): Promise<void> {
+    const leaseHolder = this.#leaseHolder;
+    this.#leaseHolder = undefined;
+    await leaseHolder?.end();
   }
 }

@@ -1,14 +1,14 @@
 import { messageOf, sleep, withLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
+import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
+import type { Recovery } from "../recovery/recovery.ts";
 import { applyBatch } from "./apply-batch.ts";
-import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
-import type { Recovery } from "./recovery.ts";
 
 /** The own topic mostly echoes what the database has, so it is read in fewer, larger batches. */
 const OWN_TOPIC_PAUSE_MS = 250;
 
 /** Reads one region's topic into this region's database. */
-export class Follower {
+export class TopicConsumer {
   readonly #context: ReplicatorContext;
   readonly #topic: string;
   readonly #recovery: Recovery;

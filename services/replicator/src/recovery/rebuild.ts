@@ -7,10 +7,11 @@ import {
   overtakes,
   recordId,
   sleep,
+  sumOfCounters,
 } from "@keyfleet/domain";
 import { keyPages, recordPages, type Store } from "@keyfleet/store";
-import { textsOfKeys } from "./announcer.ts";
-import { appendTexts, type ReplicatorContext } from "./context.ts";
+import { appendTexts, type ReplicatorContext } from "../context.ts";
+import { textsOfKeys } from "../publish/announcer.ts";
 import { Replay, refusal } from "./replay.ts";
 
 const DRAIN_LIMIT_MS = 3_000;
@@ -51,7 +52,7 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
       counters = (await rebuild.store.view()).state.counters;
       keyring.requireRootKeysFor(counters);
     });
-    const [keys, records] = [sumOf(counters, "keys/"), sumOf(counters, "records/")];
+    const [keys, records] = [sumOfCounters(counters, "keys"), sumOfCounters(counters, "records")];
     return { region: store.region, keys, records, refilled, hadDatabase: hasPrevious, missing };
   } finally {
     await rebuild.end();
@@ -143,11 +144,4 @@ async function* missingRecords(
     );
     yield missing.filter(({ expiresAt }) => (expiresAt ?? Infinity) > now).map(({ text }) => text);
   }
-}
-
-function sumOf(counters: Record<string, number>, prefix: string): number {
-  return Object.entries(counters).reduce(
-    (sum, [name, count]) => sum + (name.startsWith(prefix) ? count : 0),
-    0,
-  );
 }

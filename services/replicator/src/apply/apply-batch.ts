@@ -12,11 +12,11 @@ import {
 } from "@keyfleet/domain";
 import type { LogBatch, LogRecord } from "@keyfleet/log";
 import type { Transaction } from "@keyfleet/store";
+import type { ReplicatorContext } from "../context.ts";
+import { isForgotten } from "../recovery/old-copy.ts";
+import { answerRequest, compareDigests, queueAnnouncement } from "../repair/anti-entropy.ts";
 import { EventApplication, needsOf, type Source } from "./apply-events.ts";
-import type { ReplicatorContext } from "./context.ts";
 import { type Inspected, inspectBatch } from "./inspect.ts";
-import { isForgotten } from "./old-copy.ts";
-import { answerRequest, compareDigests, queueAnnouncement } from "./repair.ts";
 
 const KEPT_ANSWERS = 32;
 

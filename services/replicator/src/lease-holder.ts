@@ -2,33 +2,33 @@
 import { setMaxListeners } from "node:events";
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import { announceNext } from "./announcer.ts";
-import { untilNextBeat } from "./beats.ts";
+import { QuarantineReview } from "./apply/quarantine-review.ts";
+import { TopicConsumer } from "./apply/topic-consumer.ts";
 import type { ReplicatorContext } from "./context.ts";
-import { Follower } from "./follower.ts";
+import { untilNextInterval } from "./intervals.ts";
 import { keepRunning } from "./keep-running.ts";
-import { QuarantineReview } from "./quarantine-review.ts";
-import { recountIfStale } from "./recount.ts";
-import { Recovery } from "./recovery.ts";
-import { Relay } from "./relay.ts";
-import { Reminders } from "./reminders.ts";
-import { resealOutdated } from "./reseal.ts";
-import { Upkeep } from "./upkeep.ts";
+import { Maintenance } from "./maintenance/maintenance.ts";
+import { resealOutdated } from "./maintenance/reseal.ts";
+import { announceNext } from "./publish/announcer.ts";
+import { OutboxRelay } from "./publish/outbox-relay.ts";
+import { Recovery } from "./recovery/recovery.ts";
+import { recountIfStale } from "./repair/recount.ts";
+import { Retransmission } from "./repair/retransmission.ts";
 
-const REMINDER_BEATS = 2;
+const RETRANSMISSION_HEARTBEATS = 2;
 const IDLE_WAIT_MS = 60_000;
 /** A retired region's brokers may be gone for good. The next replicator to start tries again. */
 const RETIRED_TOPIC_PATIENCE_MS = 600_000;
 
-export class Shift {
+export class LeaseHolder {
   readonly #context: ReplicatorContext;
   readonly #ending = new AbortController();
   readonly #tasks = new Set<Promise<void>>();
-  readonly #followers = new Map<string, AbortController>();
+  readonly #consumers = new Map<string, AbortController>();
   readonly #retiredAt = new Map<string, number>();
   readonly #recovery: Recovery;
-  readonly #relay: Relay;
-  readonly #upkeep: Upkeep;
+  readonly #relay: OutboxRelay;
+  readonly #maintenance: Maintenance;
   readonly #announcer: Wakeup;
   readonly #unwatch: () => void;
   #view: RegionView | undefined;
@@ -37,26 +37,28 @@ export class Shift {
     this.#context = context;
     this.#announcer = new Wakeup(context.clock);
     this.#recovery = new Recovery(context, () => this.#wakeAll());
-    this.#relay = new Relay(context, this.#recovery);
-    this.#upkeep = new Upkeep(context, this.#recovery, (view, isNew) => this.#see(view, isNew));
+    this.#relay = new OutboxRelay(context, this.#recovery);
+    this.#maintenance = new Maintenance(context, this.#recovery, (view, isNew) =>
+      this.#see(view, isNew),
+    );
     this.#unwatch = context.store.watch((change) => {
       const urgent = Boolean(change.wrote || change.dueWork || change.all);
       if (urgent || change.enqueued) this.#relay.wake(urgent);
-      if (change.dueWork || change.all) this.#upkeep.wakeup.wake();
+      if (change.dueWork || change.all) this.#maintenance.wakeup.wake();
     });
     const { signal } = this.#ending;
     // Every task waits on it.
     setMaxListeners(0, signal);
-    const reminders = new Reminders(context);
+    const retransmission = new Retransmission(context);
     const review = new QuarantineReview(context);
-    this.#run("upkeep", signal, () => this.#upkeep.step(signal));
+    this.#run("upkeep", signal, () => this.#maintenance.step(signal));
     this.#run("relay", signal, () => this.#relay.step(signal));
     this.#run("announce", signal, () => this.#announce(signal));
     this.#every(1, "review the quarantine", (view) => review.step(view, signal));
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
-    this.#every(REMINDER_BEATS, "remind and reseal", async (view) => {
+    this.#every(RETRANSMISSION_HEARTBEATS, "remind and reseal", async (view) => {
       if (view.recoveryState !== "ready") return;
-      await reminders.send(view);
+      await retransmission.send(view);
       if (view.state.sealedFor === context.keyring.newestIdentities) return;
       await resealOutdated(context, signal);
     });
@@ -65,33 +67,33 @@ export class Shift {
   async end(): Promise<void> {
     this.#unwatch();
     this.#ending.abort();
-    for (const follower of this.#followers.values()) follower.abort();
+    for (const consumer of this.#consumers.values()) consumer.abort();
     await Promise.all(this.#tasks);
   }
 
   #see(view: RegionView, isNewDatabase: boolean): void {
     this.#view = view;
     if (view.state.announcements.length > 0) this.#announcer.wake();
-    if (!this.#ending.signal.aborted) this.#followFleet(view, isNewDatabase);
+    if (!this.#ending.signal.aborted) this.#consumeTopics(view, isNewDatabase);
   }
 
   /** Regions join and retire while we run. Reads under way are from another database's cursors. */
-  #followFleet(view: RegionView, restart: boolean): void {
+  #consumeTopics(view: RegionView, restart: boolean): void {
     const { regions, region, retired } = this.#context.keyring;
     if (restart) this.#retiredAt.clear();
     const undrained = retired.filter((topic) => this.#needsDraining(topic, view));
     const topics = new Set([region, ...regions, ...undrained]);
-    for (const [topic, follower] of this.#followers) {
+    for (const [topic, consumer] of this.#consumers) {
       if (topics.has(topic) && !restart) continue;
-      follower.abort();
-      this.#followers.delete(topic);
+      consumer.abort();
+      this.#consumers.delete(topic);
     }
     for (const topic of topics) {
-      if (this.#followers.has(topic)) continue;
+      if (this.#consumers.has(topic)) continue;
       const ending = new AbortController();
-      const follower = new Follower(this.#context, topic, this.#recovery);
-      this.#followers.set(topic, ending);
-      this.#run(`follow ${topic}`, ending.signal, () => follower.step(ending.signal));
+      const consumer = new TopicConsumer(this.#context, topic, this.#recovery);
+      this.#consumers.set(topic, ending);
+      this.#run(`follow ${topic}`, ending.signal, () => consumer.step(ending.signal));
     }
   }
 
@@ -110,7 +112,7 @@ export class Shift {
   }
 
   #wakeAll(): void {
-    this.#upkeep.wakeup.wake();
+    this.#maintenance.wakeup.wake();
     this.#relay.wake(true);
   }
 
@@ -118,7 +120,7 @@ export class Shift {
     const { clock, settings } = this.#context;
     const { signal } = this.#ending;
     this.#run(name, signal, async () => {
-      await sleep(clock, untilNextBeat(clock.now(), beats * settings.heartbeatMs), signal);
+      await sleep(clock, untilNextInterval(clock.now(), beats * settings.heartbeatMs), signal);
       if (!signal.aborted && this.#view) await work(this.#view);
     });
   }

@@ -3,8 +3,8 @@ import { hash } from "node:crypto";
 import { type Link, sleep, withLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import type { QuarantinedRecord, RegionView } from "@keyfleet/store";
+import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
 import { EventApplication, needsOf } from "./apply-events.ts";
-import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
 import { inspectBatch } from "./inspect.ts";
 
 export class QuarantineReview {

@@ -12,21 +12,21 @@ import {
   Wakeup,
 } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import { inSameBeat, untilNextBeat } from "./beats.ts";
-import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
-import type { Recovery } from "./recovery.ts";
+import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "../context.ts";
+import { inSameInterval, untilNextInterval } from "../intervals.ts";
+import type { Recovery } from "../recovery/recovery.ts";
 
 /** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
 const ACKNOWLEDGEMENT_PAUSE_MS = 40;
 /** Two readings of one clock may differ by this much. */
 const ROUNDING_MS = 100;
 
-export class Relay {
+export class OutboxRelay {
   readonly #wakeup: Wakeup;
   readonly #pause: Wakeup;
   readonly #context: ReplicatorContext;
   readonly #recovery: Recovery;
-  #lastBeat = { at: -Infinity, about: "" };
+  #lastHeartbeat = { at: -Infinity, about: "" };
 
   constructor(context: ReplicatorContext, recovery: Recovery) {
     this.#wakeup = new Wakeup(context.clock);
@@ -50,10 +50,12 @@ export class Relay {
     // A recovery waits for a heartbeat that mentions it, so news of one does not wait its turn.
     const about = heartbeat ? recoveriesIn(heartbeat) : "";
     const { heartbeatMs } = settings;
-    const due = !inSameBeat(now, this.#lastBeat.at, heartbeatMs) || about !== this.#lastBeat.about;
+    const due =
+      !inSameInterval(now, this.#lastHeartbeat.at, heartbeatMs) ||
+      about !== this.#lastHeartbeat.about;
     if (heartbeat && due) texts.push(keyring.sign(heartbeat, view.now).text);
     await this.#append(texts, view.state);
-    if (due) this.#lastBeat = { at: now, about };
+    if (due) this.#lastHeartbeat = { at: now, about };
     const last = entries.at(-1);
     if (last) await store.markPublished(last.id);
     if (!drained) return;
@@ -63,8 +65,8 @@ export class Relay {
       await this.#pause.wait(ACKNOWLEDGEMENT_PAUSE_MS, signal);
     }
     const later = clock.now();
-    const beaten = inSameBeat(later, this.#lastBeat.at, heartbeatMs);
-    await this.#wakeup.wait(beaten ? untilNextBeat(later, heartbeatMs) : 0, signal);
+    const beaten = inSameInterval(later, this.#lastHeartbeat.at, heartbeatMs);
+    await this.#wakeup.wait(beaten ? untilNextInterval(later, heartbeatMs) : 0, signal);
   }
 
   /** None until a recovering region has read its own topic: its digests would mislead. */

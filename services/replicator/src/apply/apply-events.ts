@@ -12,9 +12,9 @@ import {
   sameTerm,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
+import { enqueue, type ReplicatorContext, surelyPassed } from "../context.ts";
 import { applyKeyEvent, authorityProblem } from "./apply-key-event.ts";
 import { acknowledgedEvent, appliedEvents } from "./audit-events.ts";
-import { enqueue, type ReplicatorContext, surelyPassed } from "./context.ts";
 import type { Inspected } from "./inspect.ts";
 
 export interface Source {

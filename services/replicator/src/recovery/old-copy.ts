@@ -8,7 +8,7 @@ import {
   silenceMs,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
-import type { ReplicatorContext } from "./context.ts";
+import type { ReplicatorContext } from "../context.ts";
 
 /** Whether the region once published this, and its database does not know of it. */
 export async function isForgotten(transaction: Transaction, event: FleetEvent): Promise<boolean> {

@@ -6,8 +6,8 @@ import {
   type RegionState,
   unadopted,
 } from "@keyfleet/domain";
-import { applyBatch } from "./apply-batch.ts";
-import { BATCH_SIZE, type ReplicatorContext } from "./context.ts";
+import { applyBatch } from "../apply/apply-batch.ts";
+import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
 import { peersInDoubt } from "./old-copy.ts";
 
 export class Replay {

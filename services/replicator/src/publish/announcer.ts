@@ -9,8 +9,8 @@ import {
   silenceMs,
 } from "@keyfleet/domain";
 import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
-import { appendTexts, enqueue, type ReplicatorContext } from "./context.ts";
-import { queueAnnouncement } from "./repair.ts";
+import { appendTexts, enqueue, type ReplicatorContext } from "../context.ts";
+import { queueAnnouncement } from "../repair/anti-entropy.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
 /** A topic too small for one announcement always needs a refill, and must not get one at once. */

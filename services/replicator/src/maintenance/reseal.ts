@@ -1,7 +1,7 @@
 /** After a root key's rotation, here or at a peer: signs and seals anew what is under an old one. */
 import { holdersOf, type KeyEntry, nextVersion } from "@keyfleet/domain";
 import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
-import type { ReplicatorContext } from "./context.ts";
+import type { ReplicatorContext } from "../context.ts";
 
 export async function resealOutdated(
   context: ReplicatorContext,

@@ -14,7 +14,7 @@ import {
   xorByPrimary,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
-import type { ReplicatorContext } from "./context.ts";
+import type { ReplicatorContext } from "../context.ts";
 
 /** While such a process goes on writing, scans take at most a tenth of the time. */
 const REST_PER_SCAN = 9;

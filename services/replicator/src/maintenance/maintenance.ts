@@ -1,17 +1,17 @@
 /** What the working replicator does besides relaying and following. */
 import { Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import { scheduleAnnouncement } from "./announcer.ts";
-import { untilNextBeat } from "./beats.ts";
-import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "./context.ts";
+import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
+import { untilNextInterval } from "../intervals.ts";
+import { scheduleAnnouncement } from "../publish/announcer.ts";
+import type { Recovery } from "../recovery/recovery.ts";
 import { makeDueChanges } from "./due-changes.ts";
-import type { Recovery } from "./recovery.ts";
 
 const SWEEP_INTERVAL_MS = 60_000;
 // Well past the 15 minutes for which a signed request stays valid.
 const INVOCATION_LIFETIME_MS = 3_600_000;
 
-export class Upkeep {
+export class Maintenance {
   readonly wakeup: Wakeup;
   readonly #context: ReplicatorContext;
   readonly #recovery: Recovery;
@@ -42,7 +42,7 @@ export class Upkeep {
       await this.#sweep(view);
       if (view.state.counters.due && (await makeDueChanges(this.#context, view))) return;
     }
-    await this.wakeup.wait(untilNextBeat(clock.now(), settings.heartbeatMs), signal);
+    await this.wakeup.wait(untilNextInterval(clock.now(), settings.heartbeatMs), signal);
   }
 
   async #sweep(view: RegionView): Promise<void> {

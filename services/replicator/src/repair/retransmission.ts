@@ -1,13 +1,13 @@
 import { silenceMs } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "./context.ts";
-import { resealIfOutdated } from "./reseal.ts";
+import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "../context.ts";
+import { resealIfOutdated } from "../maintenance/reseal.ts";
 
 /**
  * Publishes again the keys that a peer should have confirmed by now: it has read a later heartbeat
  * of ours. So a lost acknowledgement is given again, and a failed replica gets another try.
  */
-export class Reminders {
+export class Retransmission {
   readonly #context: ReplicatorContext;
   readonly #progress = new Map<string, { readUpTo: number; after: string | undefined }>();
 

@@ -13,12 +13,12 @@ import {
   withAnnouncement,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
-import { enqueue, type ReplicatorContext } from "./context.ts";
+import { enqueue, type ReplicatorContext } from "../context.ts";
 
 // A difference that keeps changing is usually events in flight; it gets this long to settle.
-const PATIENCE_BEATS = 10;
-const MAX_BACKOFF_BEATS = 16;
-const KEYS_PER_EXTRA_BEAT = 1000;
+const PATIENCE_HEARTBEATS = 10;
+const MAX_BACKOFF_HEARTBEATS = 16;
+const KEYS_PER_EXTRA_HEARTBEAT = 1000;
 
 export function queueAnnouncement(transaction: Transaction, what: Omit<Announcement, "id">): void {
   transaction.state = withAnnouncement(transaction.state, what);
@@ -66,7 +66,7 @@ export function compareDigests(
     const beats = (before?.beats ?? 0) + 1;
     const difference = { repairs: 0, nextRepairAtBeat: 0, ...before, digest, beats };
     const peerIsBehind = primary === peer && heartbeat.recovery !== undefined;
-    const lasting = peerIsBehind || before?.digest === digest || beats >= PATIENCE_BEATS;
+    const lasting = peerIsBehind || before?.digest === digest || beats >= PATIENCE_HEARTBEATS;
     if (lasting && beats >= difference.nextRepairAtBeat) {
       // Asking mends what this region lacks. If that did not help, the peer is the one that lacks.
       if (peerIsBehind || difference.repairs > 0) queueAnnouncement(transaction, { primary });
@@ -76,8 +76,8 @@ export function compareDigests(
       enqueue(context, transaction, { type: "RepairRequested", ...request });
       difference.repairs += 1;
       const size = transaction.state.counters[`known/${primary}`] ?? 0;
-      const pause = Math.min(2 ** difference.repairs, MAX_BACKOFF_BEATS);
-      difference.nextRepairAtBeat = beats + pause + Math.floor(size / KEYS_PER_EXTRA_BEAT);
+      const pause = Math.min(2 ** difference.repairs, MAX_BACKOFF_HEARTBEATS);
+      difference.nextRepairAtBeat = beats + pause + Math.floor(size / KEYS_PER_EXTRA_HEARTBEAT);
     }
     differences[primary] = difference;
   }

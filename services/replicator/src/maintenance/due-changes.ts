@@ -17,7 +17,7 @@ import {
   silenceMs,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
-import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "./context.ts";
+import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
 
 const MAX_RECORDS_PER_KEY = 10_000;
 

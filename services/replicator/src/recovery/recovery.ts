@@ -19,7 +19,7 @@ import {
 } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import type { RegionView, Transaction } from "@keyfleet/store";
-import type { ReplicatorContext } from "./context.ts";
+import type { ReplicatorContext } from "../context.ts";
 import { peersInDoubt } from "./old-copy.ts";
 
 interface Attempt {
