@@ -1,6 +1,6 @@
 /** A deployed fleet under test: a key service and a replicator for each region. */
 import { randomBytes } from "node:crypto";
-import { callOperator } from "@keyfleet/key-service/operator";
+import { callOperator } from "@keyfleet/operator-api";
 import pg from "pg";
 import { initDeployment } from "../support/deployment.ts";
 import { keyAttributes } from "../support/key-attributes.ts";

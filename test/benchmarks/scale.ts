@@ -1,6 +1,6 @@
 /** The same work on a large fleet and on a small one, each of two regions that hold every key. */
 import { randomBytes, randomInt } from "node:crypto";
-import { promoteAll } from "@keyfleet/key-service/operator";
+import { promoteAll } from "@keyfleet/failover";
 import { type Bench, until } from "./bench.ts";
 import { type BenchFleet, HOME, REGIONS, startBenchFleet } from "./bench-fleet.ts";
 import { drive } from "./load.ts";

@@ -1,4 +1,4 @@
-import { promoteAll } from "@keyfleet/key-service";
+import { promoteAll } from "@keyfleet/failover";
 import { expect, it } from "vitest";
 import { describeWithKafka, readAllRecords } from "../support/kafka.ts";
 import { A, B, C, DATA_KEY, eventually, keepDoing, startRegions } from "./regions.ts";

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { promoteAll, regionOperator } from "@keyfleet/key-service";
+import { promoteAll } from "@keyfleet/failover";
+import { regionOperator } from "@keyfleet/key-service";
 import { expect, it } from "vitest";
 import { describeWithKafka } from "../support/kafka.ts";
 import { A, B, C, eventually, keepDoing, type Regions, startRegions } from "./regions.ts";

@@ -2,13 +2,8 @@
 
 import { randomBytes } from "node:crypto";
 import { DEFAULT_SETTINGS, type FleetSettings } from "@keyfleet/domain";
-import {
-  FULL_ACCESS,
-  fleetOperator,
-  invoke,
-  openRegion,
-  regionOperator,
-} from "@keyfleet/key-service";
+import { fleetOperator } from "@keyfleet/failover";
+import { FULL_ACCESS, invoke, openRegion, regionOperator } from "@keyfleet/key-service";
 import { Replicator, rebuildRegion } from "@keyfleet/replicator";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";

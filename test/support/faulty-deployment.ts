@@ -2,8 +2,8 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { callOperator } from "@keyfleet/key-service/operator";
 import { parseAddress } from "@keyfleet/log";
+import { callOperator } from "@keyfleet/operator-api";
 import { expect, onTestFinished } from "vitest";
 import { startTcpProxy } from "../../packages/lab/src/chaos/tcp-proxy.ts";
 import { ensureBuilt } from "../../scripts/bootstrap.mjs";

@@ -1,5 +1,6 @@
 /** How a command finds a running fleet: a dev fleet by its folder, a deployed one by its config. */
 import { messageOf } from "@keyfleet/domain";
+import type { DevOperator } from "@keyfleet/operator-api";
 import {
   callOperator,
   type FleetOperator,
@@ -7,10 +8,9 @@ import {
   type RegionOperator,
   remoteRegionOperator,
   type Survey,
-} from "@keyfleet/key-service/operator";
+} from "@keyfleet/operator-api";
 import type { ClientAccess } from "./client-environment.ts";
 import type { FleetFlags } from "./commands/fleet-flags.ts";
-import type { DevOperator } from "./dev/dev-methods.ts";
 import { readRunningFleet } from "./dev/running-fleet.ts";
 import { UsageError } from "./errors.ts";
 

@@ -1,7 +1,12 @@
 /** The library entry: what `import … from "keyfleet"` gives. */
 
-export type { ConflictView, FleetStatus, PromotionResult, Readiness } from "@keyfleet/key-service";
-export type { ErrorFault } from "@keyfleet/lab/faults";
+export type {
+  ConflictView,
+  ErrorFault,
+  FleetStatus,
+  PromotionResult,
+  Readiness,
+} from "@keyfleet/operator-api";
 export { CommandError } from "./errors.ts";
 export {
   type ClientConfig,

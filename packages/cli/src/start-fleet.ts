@@ -5,20 +5,20 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Durability } from "@keyfleet/domain";
 import { parseDuration } from "@keyfleet/domain/duration";
-import {
-  type ConflictView,
-  type FleetStatus,
-  type PromotionRequest,
-  type PromotionResult,
-  promoteAll,
-  type Readiness,
-  type RebuildReport,
-} from "@keyfleet/key-service";
-import type { ErrorFault, Fault } from "@keyfleet/lab/faults";
+import { promoteAll, requireRegion } from "@keyfleet/failover";
 import type { PlayedStep } from "@keyfleet/lab/scenario";
+import type {
+  ConflictView,
+  ErrorFault,
+  Fault,
+  FleetStatus,
+  PromotionRequest,
+  PromotionResult,
+  Readiness,
+  RebuildReport,
+} from "@keyfleet/operator-api";
 import { clientEnvironment } from "./client-environment.ts";
 import { type DevFleet, startDevFleet } from "./dev/dev-fleet.ts";
-import { requireRegion } from "./dev/dev-methods.ts";
 import { CommandError } from "./errors.ts";
 import type { KeysSource } from "./keys-file.ts";
 import { readScenario, type ScenarioSource } from "./scenario-file.ts";
@@ -114,7 +114,7 @@ function accessTo(dev: DevFleet) {
   const { endpoint, accountId, regions, dataDir, accessKeyId, secretAccessKey } = dev;
   const credentials = { accessKeyId, secretAccessKey };
   const clientConfig = (region = regions[0] ?? "") => {
-    requireRegion(regions, region);
+    requireRegion({ regions: () => regions }, region);
     return { endpoint, region, credentials: { ...credentials } };
   };
   const env = (region?: string) => clientEnvironment({ ...clientConfig(region), ...credentials });
@@ -151,7 +151,7 @@ function faultsOf({ operator, player, regions }: DevFleet) {
     errors: async (fault: ErrorFault) => void (await operator.addErrorFault(fault)),
     async play(source: ScenarioSource) {
       const scenario = await readScenario(source, "dev");
-      for (const region of scenario.regions) requireRegion(regions, region);
+      for (const region of scenario.regions) requireRegion({ regions: () => regions }, region);
       return player.play(scenario);
     },
     clearFaults: async () => void (await operator.clearFaults({})),

@@ -133,6 +133,16 @@ export interface Signed<Event = FleetEvent> {
   text: string;
 }
 
+/** A record of the log that a region refused to apply. */
+export interface QuarantinedRecord {
+  topic: string;
+  offset: number;
+  sha256: string;
+  bytes: number;
+  reason: string;
+  at: number;
+}
+
 /** What a command wants a key to become. The signer brings `sealed` and `mandate` up to date. */
 export interface KeyChange {
   type: KeyEventType;

@@ -1,1 +1,3 @@
-export {};
+export { explained, type FleetAccess, requireRegion } from "./fleet-access.ts";
+export { fleetHandlers, fleetOperator } from "./fleet-methods.ts";
+export { promoteAll } from "./promotion/promote-all.ts";

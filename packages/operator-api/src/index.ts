@@ -1,1 +1,13 @@
-export {};
+export type * from "./answers/audit.ts";
+export type * from "./answers/failover.ts";
+export type * from "./answers/keys.ts";
+export * from "./answers/pages.ts";
+export type * from "./answers/status.ts";
+export * from "./client.ts";
+export * from "./dev-api.ts";
+export * from "./faults.ts";
+export * from "./fleet-api.ts";
+export * from "./inputs.ts";
+export * from "./method.ts";
+export * from "./region-api.ts";
+export * from "./wire.ts";

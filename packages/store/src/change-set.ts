@@ -1,5 +1,5 @@
-import type { AuditRecord, KeyEntry, RecordAddress } from "@keyfleet/domain";
-import type { Invocation, OutboxEntry, QuarantinedRecord, StoredRecord } from "./store.ts";
+import type { AuditRecord, KeyEntry, QuarantinedRecord, RecordAddress } from "@keyfleet/domain";
+import type { Invocation, OutboxEntry, StoredRecord } from "./store.ts";
 
 /** Writes that wait for their commit. */
 export class ChangeSet {

@@ -1,3 +1,4 @@
+import type { QuarantinedRecord } from "@keyfleet/domain";
 import {
   type AuditRecord,
   type DatabaseMark,
@@ -144,16 +145,6 @@ export interface Invocation {
 }
 
 export const MAX_QUARANTINED = 1000;
-
-/** Describes a record without keeping it: it could hold anything, a destroyed key included. */
-export interface QuarantinedRecord {
-  topic: string;
-  offset: number;
-  sha256: string;
-  bytes: number;
-  reason: string;
-  at: number;
-}
 
 export interface StoreChange {
   /** Anything may have changed. */

@@ -1,3 +1,4 @@
+import type { QuarantinedRecord } from "@keyfleet/domain";
 import {
   type AuditEvent,
   type AuditSealer,
@@ -32,7 +33,7 @@ import {
   toggleInDigests,
 } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
-import type { Invocation, Needs, QuarantinedRecord, StoredRecord } from "./store.ts";
+import type { Invocation, Needs, StoredRecord } from "./store.ts";
 
 /** The region's data as the transactions before this one left it. */
 export interface Snapshot {

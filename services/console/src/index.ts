@@ -1,6 +1,5 @@
 /** The console's files, for a key service to host. They hold nothing secret. */
 import { readFileSync } from "node:fs";
-import type { StaticFile } from "@keyfleet/key-service";
 
 const FOLDER = new URL("../dist/", import.meta.url);
 
@@ -18,7 +17,7 @@ const FILES = [
   ["/icon.svg", "icon.svg", "image/svg+xml"],
 ] as const;
 
-export function consoleFiles(): Map<string, StaticFile> {
+export function consoleFiles() {
   return new Map(
     FILES.map(([path, name, type]) => {
       const headers = {

@@ -10,11 +10,10 @@ export { checkValueMethodFor } from "./keys/new-key.ts";
 export { type SeedKey, seedKeys } from "./keys/seed-keys.ts";
 export { Metrics } from "./monitoring/metrics.ts";
 export { createMonitoringServer } from "./monitoring/routes.ts";
-export * from "./operator/index.ts";
-export { type SampleKeyMethods, sampleKeyMethods } from "./operator/sample-keys.ts";
+export { regionOperator } from "./operator/region-methods.ts";
+export { sampleKeyHandlers } from "./operator/sample-keys.ts";
 export {
   openRegion,
-  type RebuildReport,
   type Region,
   type RegionOptions,
 } from "./region.ts";

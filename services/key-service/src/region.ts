@@ -1,4 +1,5 @@
 import type { KeyAlgorithm, Random } from "@keyfleet/domain";
+import type { RebuildReport } from "@keyfleet/operator-api";
 import { generateKeyMaterial } from "@keyfleet/payment-crypto";
 import { NO_QUOTAS, type Quotas, RateLimits } from "./access/quotas.ts";
 import type { ApprovalTeam } from "./approval/team.ts";
@@ -15,16 +16,6 @@ export interface RegionOptions extends Dependencies {
   generateMaterial?: (algorithm: KeyAlgorithm, random: Random) => Promise<Buffer>;
   /** Rebuilding reads the log, which the key service does not, so the work is passed in. */
   rebuild?: () => Promise<RebuildReport>;
-}
-
-export interface RebuildReport {
-  region: string;
-  keys: number;
-  records: number;
-  refilled: number;
-  hadDatabase: boolean;
-  /** What it could not get back, in words. */
-  missing: string[];
 }
 
 /** One region, as one key-service process sees it. */

@@ -1,4 +1,4 @@
-import type { ApprovalView } from "@keyfleet/key-service/operator";
+import type { ApprovalView } from "@keyfleet/operator-api";
 import type { Command } from "commander";
 import { UsageError } from "../errors.ts";
 import { commandName, printResult, safe } from "../terminal.ts";

@@ -1,4 +1,4 @@
-import type { RegionOperator, TrailEntry } from "@keyfleet/key-service/operator";
+import type { RegionOperator, TrailEntry } from "@keyfleet/operator-api";
 import { type Command, InvalidArgumentError } from "commander";
 import { duration, wholeNumber } from "../arguments.ts";
 import { UsageError } from "../errors.ts";

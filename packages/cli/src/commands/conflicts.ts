@@ -1,4 +1,4 @@
-import type { ConflictView } from "@keyfleet/key-service/operator";
+import type { ConflictView } from "@keyfleet/operator-api";
 import type { Command } from "commander";
 import { commandName, count, printResult, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";

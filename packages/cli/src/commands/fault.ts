@@ -1,9 +1,12 @@
 import { formatDuration } from "@keyfleet/domain/duration";
-import { ERROR_KINDS, LONGEST_DELAY_MS, LONGEST_LATENCY_MS } from "@keyfleet/lab/fault-limits";
-import type { ErrorFault, Fault } from "@keyfleet/lab/faults";
+import type { ErrorFault, Fault, FaultsInEffect } from "@keyfleet/operator-api";
+import {
+  ERROR_KINDS,
+  LONGEST_DELAY_MS,
+  LONGEST_LATENCY_MS,
+} from "@keyfleet/operator-api/fault-limits";
 import { type Command, Option } from "commander";
 import { share, wholeNumber } from "../arguments.ts";
-import type { DevOperator } from "../dev/dev-methods.ts";
 import { UsageError } from "../errors.ts";
 import { printResult, safe } from "../terminal.ts";
 import { devFleetCommand, type FleetFlags, fleetOf } from "./fleet-flags.ts";
@@ -79,11 +82,7 @@ function errorsCommand(fault: Command): void {
     });
 }
 
-function describeFaults({
-  faults,
-  errors,
-  scenario,
-}: Awaited<ReturnType<DevOperator["faults"]>>): string[] {
+function describeFaults({ faults, errors, scenario }: FaultsInEffect): string[] {
   const lines = [...faults.map(describeFault), ...errors.map(describeErrorFault)];
   if (scenario && !scenario.over)
     lines.unshift(`Playing ${scenario.name}, for ${formatDuration(scenario.durationMs)}.`);

@@ -1,7 +1,8 @@
-import type { PromotionRequest, PromotionResult } from "@keyfleet/key-service/operator";
+import { describePromotion, promoteAll } from "@keyfleet/failover/promote-all";
+import type { PromotionRequest } from "@keyfleet/operator-api";
 import type { Command } from "commander";
 import { UsageError } from "../errors.ts";
-import { commandName, count, printResult, report } from "../terminal.ts";
+import { commandName, printResult, report } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 export function promoteCommand(program: Command): void {
@@ -16,25 +17,9 @@ export function promoteCommand(program: Command): void {
       if (from === to) throw new UsageError("--from and --to must be different regions.");
       // A region that is lost for good may be retired from the config already.
       const { operator } = await fleetOf(flags, ...(force && flags.config ? [to] : [from, to]));
-      const { promoteAll } = await import("@keyfleet/key-service/operator");
       const result = await promoteAll(operator, { from, to, key, force }, (soFar) =>
         report(`Examined ${soFar.examined} of ${soFar.total} keys, promoted ${soFar.promoted}`),
       );
-      printResult(flags, result, describePromotion);
+      printResult(flags, result, () => describePromotion(result, commandName()));
     });
-}
-
-function describePromotion(result: PromotionResult): string[] {
-  const { promoted, from, to, forced, skipped, unconsulted } = result;
-  const lines = [`Promoted ${count(promoted, "key")} from ${from} to ${to}.`];
-  for (const [reason, keys] of Object.entries(skipped)) {
-    lines.push(`Left ${count(keys, "key")} with ${from}: ${reason}.`);
-  }
-  if (forced && unconsulted.length > 0) {
-    lines.push(
-      `No word from ${unconsulted.join(", ")}. Once the regions are back in touch, ` +
-        `"${commandName()} conflicts" lists any writes that this overtook.`,
-    );
-  }
-  return lines;
 }

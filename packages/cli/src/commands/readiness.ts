@@ -1,4 +1,4 @@
-import type { Readiness } from "@keyfleet/key-service/operator";
+import type { Readiness } from "@keyfleet/operator-api";
 import type { Command } from "commander";
 import { count, paint, printResult, safe } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";

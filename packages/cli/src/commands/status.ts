@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Refusal } from "@keyfleet/domain";
 import { formatDuration } from "@keyfleet/domain/duration";
-import type { FleetOperator, FleetStatus, RegionStatus } from "@keyfleet/key-service/operator";
+import type { FleetOperator, FleetStatus, RegionStatus } from "@keyfleet/operator-api";
 import type { Command } from "commander";
 import { duration } from "../arguments.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";

@@ -1,6 +1,6 @@
 /** Answers that the whole fleet should give, while a region may be down. */
 import type { Refusal } from "@keyfleet/domain";
-import type { FleetOperator, Survey, UnreachableRegion } from "@keyfleet/key-service/operator";
+import type { FleetOperator, Survey, UnreachableRegion } from "@keyfleet/operator-api";
 import { printResult, report } from "../terminal.ts";
 
 /** The JSON is a bare list, so standard error says whether it is whole. */

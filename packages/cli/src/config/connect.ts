@@ -1,6 +1,6 @@
 /** The way from a config to a deployed fleet's operator API. */
 import { messageOf, Refusal } from "@keyfleet/domain";
-import { callOperator, Unreachable } from "@keyfleet/key-service/operator";
+import { callOperator, Unreachable } from "@keyfleet/operator-api";
 import { CommandError } from "../errors.ts";
 import type { Reach } from "../fleet-connection.ts";
 import type { ConfigFile } from "./config-file.ts";

@@ -3,7 +3,7 @@
  * config, and first makes sure that the step before it has reached the running processes.
  */
 import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { type RegionStatus, remoteRegionOperator } from "@keyfleet/key-service/operator";
+import { type RegionStatus, remoteRegionOperator } from "@keyfleet/operator-api";
 import { identityId, identityOf } from "@keyfleet/sealing";
 import { type Document, parseDocument } from "yaml";
 import { ConfigFile } from "../config/config-file.ts";

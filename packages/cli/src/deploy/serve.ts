@@ -2,15 +2,15 @@
 import type { Server as TlsServer } from "node:tls";
 import { consoleFiles } from "@keyfleet/console";
 import { Refusal, sleep } from "@keyfleet/domain";
+import type { FleetAccess } from "@keyfleet/failover";
 import {
   createServer,
   drain,
-  type FleetAccess,
   openRegion,
   type Region,
   regionOperator,
-  remoteRegionOperator,
 } from "@keyfleet/key-service";
+import { remoteRegionOperator } from "@keyfleet/operator-api";
 import { rebuildRegion } from "@keyfleet/replicator";
 import { loadAccess } from "../config/access.ts";
 import type { ConfigFile } from "../config/config-file.ts";

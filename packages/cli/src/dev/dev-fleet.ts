@@ -4,17 +4,17 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
-import {
-  APC_QUOTAS,
-  bindMethods,
-  type FleetOperator,
-  fleetOperator,
-  NO_QUOTAS,
-  sampleKeyMethods,
-} from "@keyfleet/key-service";
+import { fleetOperator } from "@keyfleet/failover";
+import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
 import { type PlayedStep, ScenarioPlayer } from "@keyfleet/lab/scenario";
 import type { EventLog } from "@keyfleet/log";
+import {
+  type DevOperator,
+  devApi,
+  type FleetOperator,
+  inProcessClient,
+} from "@keyfleet/operator-api";
 import { identityOf } from "@keyfleet/sealing";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import { Cleanup } from "../cleanup.ts";
@@ -26,7 +26,7 @@ import { systemClock } from "../system.ts";
 import { openDataFolder, type SavedState, withRegions } from "./data-folder.ts";
 import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "./defaults.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
-import { type DevOperator, devMethods } from "./dev-methods.ts";
+import { devHandlersOf } from "./dev-methods.ts";
 import { type DevRegion, type DevRegionOptions, openDevRegion } from "./dev-region.ts";
 import { answeringRegion, fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
 import { loadKeys } from "./load-keys.ts";
@@ -123,11 +123,9 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const { onStep } = options;
   const player = new ScenarioPlayer({ ...controls, operator: fleetOperator(access), onStep });
   cleanup.add(() => player.stop());
-  const extraMethods = {
-    ...devMethods({ ...controls, player, logger }),
-    ...sampleKeyMethods(DEV_ACCOUNT, (name) => answeringRegion(regions, faults, name)),
-  };
-  const serverOptions = { port, state, regions, clock, logger, faults, errors, extraMethods };
+  const regionOf = (name: string) => answeringRegion(regions, faults, name);
+  const devHandlers = devHandlersOf({ ...controls, player, logger, regionOf });
+  const serverOptions = { port, state, regions, clock, logger, faults, errors, devHandlers };
   const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
   const runningFile = join(folder.path, RUNNING_FILE);
   writePrivateFile(runningFile, JSON.stringify(running));
@@ -136,7 +134,7 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   return {
     ...running,
     ...{ dataDir: folder.path, settings, keysAdded, log, faults, clock, player, postgres },
-    operator: { ...fleetOperator(access), ...bindMethods(extraMethods, access) },
+    operator: { ...fleetOperator(access), ...inProcessClient(devApi, devHandlers, access) },
     region(name) {
       const region = regions.get(name);
       if (region) return region;

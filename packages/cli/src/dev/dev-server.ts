@@ -5,23 +5,22 @@ import { once } from "node:events";
 import { type AddressInfo, createServer as createProbe } from "node:net";
 import { consoleFiles } from "@keyfleet/console";
 import { type Clock, type Logger, Refusal } from "@keyfleet/domain";
+import { type FleetAccess, requireRegion } from "@keyfleet/failover";
 import {
   createServer,
   drain,
-  type FleetAccess,
   FULL_ACCESS,
   HangUp,
-  type Methods,
   Metrics,
   type Region,
   regionOperator,
 } from "@keyfleet/key-service";
 import type { ErrorFaults, LinkFaults } from "@keyfleet/lab/faults";
+import type { devApi, Handlers } from "@keyfleet/operator-api";
 import type { Cleanup } from "../cleanup.ts";
 import { CommandError } from "../errors.ts";
 import type { SavedState } from "./data-folder.ts";
 import { DEV_ACCOUNT, DEV_HOST } from "./defaults.ts";
-import { requireRegion } from "./dev-methods.ts";
 import { DEV_REPLICATOR } from "./dev-region.ts";
 
 const DRAIN_LIMIT_MS = 2_000;
@@ -34,12 +33,12 @@ export interface DevServerOptions {
   logger: Logger;
   faults: LinkFaults;
   errors: ErrorFaults;
-  extraMethods: Methods<FleetAccess>;
+  devHandlers: Handlers<typeof devApi, FleetAccess>;
 }
 
 /** Resolves to the endpoint. */
 export async function startDevServer(options: DevServerOptions, cleanup: Cleanup): Promise<string> {
-  const { port, state, regions, clock, logger, faults, errors, extraMethods } = options;
+  const { port, state, regions, clock, logger, faults, errors, devHandlers } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
     caller: { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS },
@@ -66,7 +65,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
         sameSecret(token, state.operatorToken) ? { name: "dev", access: "admin" } : undefined,
       region: (name) => answeringRegion(regions, faults, name),
       fleet: () => fleet,
-      extraMethods,
+      devHandlers,
     },
   });
   cleanup.add(async () => {
@@ -100,7 +99,7 @@ export function answeringRegion(
   faults: LinkFaults,
   name: string,
 ) {
-  requireRegion([...regions.keys()], name);
+  requireRegion({ regions: () => [...regions.keys()] }, name);
   if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);
   return regions.get(name) as Region;
 }

@@ -1,8 +1,8 @@
 /** A fleet of real processes, as a run's clients and operators reach it. */
 import { type AwsClient, createAwsClient, NoAnswerError } from "@keyfleet/aws-protocol";
 import { type Clock, DEFAULT_SETTINGS } from "@keyfleet/domain";
-import { type RegionOperator, remoteRegionOperator } from "@keyfleet/key-service";
 import { KafkaLog } from "@keyfleet/log";
+import { type RegionOperator, remoteRegionOperator } from "@keyfleet/operator-api";
 import type { Condition } from "../run/active-faults.ts";
 import {
   type AwsCall,

@@ -1,7 +1,7 @@
 /** What clients and operators did and saw. Times are in milliseconds from the timeline's start. */
 import type { Operation } from "@keyfleet/aws-protocol";
 import type { FleetSettings } from "@keyfleet/domain";
-import type { ConflictView, KeyView } from "@keyfleet/key-service";
+import type { ConflictView, KeyView } from "@keyfleet/operator-api";
 import type { PlayedStep } from "../run/result.ts";
 
 export interface Span {

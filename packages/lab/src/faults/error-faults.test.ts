@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { errorFault } from "./error-fault.ts";
 import { ErrorFaults } from "./error-faults.ts";
+import { errorFaultOnOperation as errorFault } from "./fault-operation.ts";
 
 function setUp(...rules) {
   const timers = [];

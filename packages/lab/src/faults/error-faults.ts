@@ -9,7 +9,7 @@ import {
 } from "@keyfleet/aws-protocol";
 import { type Clock, sleep } from "@keyfleet/domain";
 import { type CallRequest, HangUp } from "@keyfleet/key-service";
-import type { ErrorFault } from "./error-fault.ts";
+import type { ErrorFault } from "@keyfleet/operator-api";
 
 const FAILURES = {
   throttling: () => new ThrottlingException(),

@@ -3,12 +3,7 @@
 import { hash } from "node:crypto";
 import { type Clock, sleep } from "@keyfleet/domain";
 import type { EventLog, LogBatch, ReadRequest } from "@keyfleet/log";
-
-export type Fault =
-  | { kind: "isolate" | "down"; region: string }
-  | { kind: "log-outage"; region?: string | undefined }
-  | { kind: "cut"; from: string; to: string }
-  | { kind: "delay"; from: string; to: string; ms: number };
+import type { Fault } from "@keyfleet/operator-api";
 
 /** A reader that does not wait would otherwise spin on records that are held back. */
 const SHORTEST_HOLD_MS = 20;

@@ -1,14 +1,14 @@
 /** Plays a scenario's timeline and link latencies against a live fleet. The workload is the user's. */
+
 import { type Clock, sleep } from "@keyfleet/domain";
-import type { FleetOperator } from "@keyfleet/key-service/operator";
+import type { ErrorFault, Fault, FleetOperator, PlayingScenario } from "@keyfleet/operator-api";
 import type { EndFault } from "../run/fleet-under-test.ts";
 import type { PlayedStep } from "../run/result.ts";
 import { playTimeline } from "../run/timeline.ts";
 import { latencyMs, type Scenario } from "../scenario/scenario.ts";
 import type { FaultStep, StepOf } from "../scenario/steps.ts";
-import type { ErrorFault } from "./error-fault.ts";
 import type { ErrorFaults } from "./error-faults.ts";
-import type { Fault, LinkFaults } from "./link-faults.ts";
+import type { LinkFaults } from "./link-faults.ts";
 
 export interface LiveFleet {
   clock: Clock;
@@ -19,18 +19,9 @@ export interface LiveFleet {
   onStep?: ((played: PlayedStep) => void) | undefined;
 }
 
-export interface Playing {
-  name: string;
-  /** Milliseconds since 1970. */
-  startedAt: number;
-  durationMs: number;
-  steps: PlayedStep[];
-  over: boolean;
-}
-
 export class ScenarioPlayer {
   /** The scenario that plays, or else the last one. */
-  playing: Playing | undefined;
+  playing: PlayingScenario<PlayedStep> | undefined;
   readonly #fleet: LiveFleet;
   #stopping = new AbortController();
   #added = { faults: [] as Fault[], errors: [] as ErrorFault[] };
@@ -47,7 +38,13 @@ export class ScenarioPlayer {
     const { signal } = stopping;
     const { clock, operator } = this.#fleet;
     const { name, duration: durationMs, timeline } = scenario;
-    const playing: Playing = { name, startedAt: clock.now(), durationMs, steps: [], over: false };
+    const playing: PlayingScenario<PlayedStep> = {
+      name,
+      startedAt: clock.now(),
+      durationMs,
+      steps: [],
+      over: false,
+    };
     this.playing = playing;
 
     const active = new Set<FaultStep>();

@@ -1,7 +1,7 @@
 /** Makes calls as an SDK would, retries included, and writes down what came of each. */
 import { AwsException } from "@keyfleet/aws-protocol";
 import { messageOf, sleep } from "@keyfleet/domain";
-import type { KeyView } from "@keyfleet/key-service";
+import type { KeyView } from "@keyfleet/operator-api";
 import type { CallRecord, KeySight, ViewRecord } from "../check/history.ts";
 import type { SeededRandom } from "../random.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";

@@ -1,6 +1,7 @@
 /** After the last fault: waits for convergence, then reads everything in every region. */
 import { messageOf, sleep } from "@keyfleet/domain";
-import { allItems, fleetOperator, type KeyView } from "@keyfleet/key-service";
+import { fleetOperator } from "@keyfleet/failover";
+import { allItems, type KeyView } from "@keyfleet/operator-api";
 import type { FinalState } from "../check/history.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { describeStep, type OperatorStep } from "../scenario/steps.ts";

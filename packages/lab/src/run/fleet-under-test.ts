@@ -1,6 +1,6 @@
 import type { Operation } from "@keyfleet/aws-protocol";
 import type { Clock, FleetSettings } from "@keyfleet/domain";
-import type { RegionOperator } from "@keyfleet/key-service/operator";
+import type { RegionOperator } from "@keyfleet/operator-api";
 import type { Observations } from "../check/inside/observations.ts";
 import type { FaultStep } from "../scenario/steps.ts";
 

@@ -1,6 +1,7 @@
 /** Samples the fleet's health, as a dashboard would. */
 import { sleep } from "@keyfleet/domain";
-import { type FleetStatus, fleetOperator, type RegionStatus } from "@keyfleet/key-service";
+import { fleetOperator } from "@keyfleet/failover";
+import type { FleetStatus, RegionStatus } from "@keyfleet/operator-api";
 import { type CallRecord, isUse, type Span } from "../check/history.ts";
 import { latencyMs, type Scenario } from "../scenario/scenario.ts";
 import type { Clients } from "./clients.ts";

@@ -1,7 +1,8 @@
 /** One run, on either kind of fleet: keys, then the timeline under load, healing, and the verdict. */
 import { setMaxListeners } from "node:events";
 import { sleep } from "@keyfleet/domain";
-import { fleetOperator, type KeyView } from "@keyfleet/key-service";
+import { fleetOperator } from "@keyfleet/failover";
+import type { KeyView } from "@keyfleet/operator-api";
 import { checkHistory } from "../check/check-history.ts";
 import { type History, isUse } from "../check/history.ts";
 import type { SeededRandom } from "../random.ts";

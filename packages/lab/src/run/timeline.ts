@@ -1,7 +1,8 @@
 /** Plays a timeline against any fleet. */
 import { setMaxListeners } from "node:events";
 import { type Clock, messageOf, sleep } from "@keyfleet/domain";
-import { type FleetOperator, promoteAll } from "@keyfleet/key-service/operator";
+import { promoteAll } from "@keyfleet/failover";
+import type { FleetOperator } from "@keyfleet/operator-api";
 import {
   describeStep,
   isOperatorStep,

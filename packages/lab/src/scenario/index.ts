@@ -1,5 +1,5 @@
 /** Scenarios without the simulator and the harness, so that `keyfleet dev` starts quickly. */
-export { type Playing, ScenarioPlayer } from "../faults/scenario-player.ts";
+export { ScenarioPlayer } from "../faults/scenario-player.ts";
 export type { PlayedStep } from "../run/result.ts";
 export { playTimeline, type Stage } from "../run/timeline.ts";
 export { problemsOf } from "./problems.ts";

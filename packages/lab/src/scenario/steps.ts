@@ -1,9 +1,9 @@
 /** The steps of a scenario's timeline. Times are in milliseconds once read. */
 import { regionName } from "@keyfleet/domain";
 import { formatDuration, parseDuration } from "@keyfleet/domain/duration";
+import { ERROR_KINDS, LONGEST_LATENCY_MS } from "@keyfleet/operator-api/fault-limits";
 import { z } from "zod";
-import { faultOperation } from "../faults/error-fault.ts";
-import { ERROR_KINDS, LONGEST_LATENCY_MS } from "../faults/limits.ts";
+import { faultOperation } from "../faults/fault-operation.ts";
 
 export const HOUR_MS = 3_600_000;
 const YEAR_MS = 365 * 24 * HOUR_MS;

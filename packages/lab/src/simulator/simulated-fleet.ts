@@ -1,6 +1,7 @@
 /** The simulator's fleet, as a run's clients and operators reach it. */
 import { NoAnswerError } from "@keyfleet/aws-protocol";
-import { FULL_ACCESS, invoke, type RegionOperator } from "@keyfleet/key-service";
+import { FULL_ACCESS, invoke } from "@keyfleet/key-service";
+import type { RegionOperator } from "@keyfleet/operator-api";
 import type { AwsCall, EndFault, FleetUnderTest } from "../run/fleet-under-test.ts";
 import { CALL_LIMIT_MS, LAB_ACCOUNT } from "../run/fleet-under-test.ts";
 import type { Scenario } from "../scenario/scenario.ts";

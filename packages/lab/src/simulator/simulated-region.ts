@@ -1,11 +1,7 @@
 /** One region's database, key services and replicators: the production code, in simulated processes. */
 import type { Clock } from "@keyfleet/domain";
-import {
-  openRegion,
-  type Region,
-  type RegionOperator,
-  regionOperator,
-} from "@keyfleet/key-service";
+import { openRegion, type Region, regionOperator } from "@keyfleet/key-service";
+import type { RegionOperator } from "@keyfleet/operator-api";
 import { Replicator, rebuildRegion } from "@keyfleet/replicator";
 import type { Keyring } from "@keyfleet/sealing";
 import { type MemoryContents, MemoryStore } from "@keyfleet/store";

@@ -1,4 +1,10 @@
-import { type AuditRecord, type KeyEntry, type RecordAddress, recordId } from "@keyfleet/domain";
+import {
+  type AuditRecord,
+  type KeyEntry,
+  type QuarantinedRecord,
+  type RecordAddress,
+  recordId,
+} from "@keyfleet/domain";
 import { and, count, desc, inArray, isNotNull, lt, lte, min, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
@@ -10,7 +16,6 @@ import {
   type KeyQuery,
   type Needs,
   type OutboxEntry,
-  type QuarantinedRecord,
   type Rebuild,
   type RecordQuery,
   type RegionView,

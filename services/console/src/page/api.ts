@@ -1,44 +1,10 @@
 /** The operator API, which is all that the page talks to. */
-import type { FleetOperator, SampleKeyMethods } from "@keyfleet/key-service";
+import type { DevOperator, FleetOperator, Session } from "@keyfleet/operator-api";
 
 const TOKEN = "keyfleet-token";
 const READ_LIMIT_MS = 15_000;
 
-export interface Session {
-  name: string;
-  access: "read" | "admin";
-  /** Those that this fleet has and this token may call. */
-  methods: string[];
-}
-
-export type Fault =
-  | { kind: "isolate" | "down"; region: string }
-  | { kind: "log-outage"; region?: string }
-  | { kind: "cut"; from: string; to: string }
-  | { kind: "delay"; from: string; to: string; ms: number };
-
-export interface Faults {
-  faults: Fault[];
-  errors: { region?: string; operation?: string; error?: string }[];
-  scenario?: {
-    name: string;
-    startedAt: number;
-    durationMs: number;
-    over: boolean;
-    steps: { label: string; startMs: number; endMs?: number; outcome?: string }[];
-  };
-}
-
-/** Only `keyfleet dev` has these. */
-interface DrillMethods extends SampleKeyMethods {
-  faults(input: object): Promise<Faults>;
-  addFault(fault: Fault): Promise<Faults>;
-  clearFaults(input: object): Promise<Faults>;
-  scenarios(input: object): Promise<{ name: string; description: string }[]>;
-  playScenario(input: { name: string }): Promise<Faults>;
-}
-
-type Methods = FleetOperator & DrillMethods & { session(input: object): Promise<Session> };
+type Methods = FleetOperator & DevOperator & { session(input: object): Promise<Session> };
 export type MethodName = keyof Methods;
 
 export class ApiError extends Error {

@@ -1,5 +1,5 @@
 /** The regions on a ring, with an arrow for each direction of each link. */
-import type { FleetStatus } from "@keyfleet/key-service";
+import type { FleetStatus } from "@keyfleet/operator-api";
 import { type Fleet, healthOf, linksOf } from "./fleet.ts";
 import { count, duration, number } from "./words.ts";
 

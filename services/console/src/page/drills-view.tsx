@@ -1,6 +1,8 @@
 /** Breaking a dev fleet on purpose, with the command for each action beside it. */
+
+import type { Fault, FaultsInEffect } from "@keyfleet/operator-api";
 import { useState } from "preact/hooks";
-import { api, type Fault, type Faults } from "./api.ts";
+import { api } from "./api.ts";
 import { Diagram } from "./diagram.tsx";
 import type { Fleet } from "./fleet.ts";
 import { useAction, usePoll } from "./hooks.ts";
@@ -34,7 +36,7 @@ export function DrillsView({ fleet }: { fleet: Fleet }) {
   );
 }
 
-function InEffect({ faults }: { faults: Faults | undefined }) {
+function InEffect({ faults }: { faults: FaultsInEffect | undefined }) {
   const action = useAction();
   const lines = [
     ...(faults?.faults ?? []).map(describe),
@@ -159,7 +161,7 @@ function DelayLink({ regions }: Props) {
   );
 }
 
-function PlayScenario({ playing }: { playing: Faults["scenario"] }) {
+function PlayScenario({ playing }: { playing: FaultsInEffect["scenario"] }) {
   const action = useAction();
   const scenarios = usePoll(() => api.scenarios({}), 600_000).value ?? [];
   const [wanted, setWanted] = useState("split-brain");

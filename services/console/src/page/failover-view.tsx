@@ -1,5 +1,5 @@
 /** Before a failover, during one, and after: readiness, promotion, conflicts and quarantine. */
-import type { ConflictView, UnreachableRegion } from "@keyfleet/key-service";
+import type { ConflictView, UnreachableRegion } from "@keyfleet/operator-api";
 import { useState } from "preact/hooks";
 import { api } from "./api.ts";
 import type { Fleet } from "./fleet.ts";

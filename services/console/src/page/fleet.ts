@@ -1,5 +1,5 @@
 /** What every view knows of the fleet, and how a status reads. */
-import type { FleetStatus, LinkStatus } from "@keyfleet/key-service";
+import type { FleetStatus, LinkStatus } from "@keyfleet/operator-api";
 import type { MethodName } from "./api.ts";
 import type { Tone } from "./parts.tsx";
 

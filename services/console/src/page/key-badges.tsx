@@ -1,4 +1,4 @@
-import type { KeyCell, KeyRow } from "@keyfleet/key-service";
+import type { KeyCell, KeyRow } from "@keyfleet/operator-api";
 import { Badge, type Tone } from "./parts.tsx";
 
 const ROLES: Record<Exclude<KeyCell["state"], "none">, [Tone, string]> = {

@@ -1,5 +1,5 @@
 /** One key: what it is, where it is, and what has happened to it in each region. */
-import type { KeyPage, TimelineEvent } from "@keyfleet/key-service";
+import type { KeyPage, TimelineEvent } from "@keyfleet/operator-api";
 import { api } from "./api.ts";
 import type { Fleet } from "./fleet.ts";
 import { useAction, usePoll } from "./hooks.ts";

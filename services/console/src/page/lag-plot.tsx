@@ -1,5 +1,5 @@
 /** Lag over the last minutes: a line for each link, or in a large fleet for each receiver. */
-import type { LinkStatus } from "@keyfleet/key-service";
+import type { LinkStatus } from "@keyfleet/operator-api";
 import { useEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
 import { type Fleet, linksOf } from "./fleet.ts";

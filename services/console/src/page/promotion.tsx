@@ -1,5 +1,5 @@
 /** Moving the primary role. A forced move first says what it may cost. */
-import type { PromotionRequest } from "@keyfleet/key-service";
+import { describePromotion, promoteAll } from "@keyfleet/failover/promote-all";
 import { useRef, useState } from "preact/hooks";
 import { api } from "./api.ts";
 import type { Fleet } from "./fleet.ts";
@@ -21,7 +21,12 @@ export function Promotion({ fleet }: { fleet: Fleet }) {
   const dialog = useRef<HTMLDialogElement>(null);
   const promote = () => {
     dialog.current?.close();
-    action.run((tell) => promoteAll({ from, to, force, key: key || undefined }, tell));
+    action.run(async (tell) => {
+      const result = await promoteAll(api, { from, to, force, key: key || undefined }, (soFar) =>
+        tell(`Examined ${number(soFar.examined)} of ${count(soFar.total, "key")}…`),
+      );
+      return describePromotion(result).join(" ");
+    });
   };
   const flags = [key && ` --key ${key}`, force ? " --force" : ""].join("");
   return (
@@ -84,21 +89,4 @@ function risksOf({ status }: Fleet, from: string, to: string): string[] {
     `If ${from} never comes back, ${IF_LOST[durability]} (durability: ${durability}).`,
     `Keys with no replica in ${to} stay with ${from}. Aliases and tags do not move.`,
   ];
-}
-
-async function promoteAll(request: PromotionRequest, tell: (progress: string) => void) {
-  const left = new Map<string, number>();
-  let [promoted, examined] = [0, 0];
-  let after: string | undefined;
-  do {
-    const step = await api.promote({ ...request, after });
-    promoted += step.promoted;
-    examined += step.examined;
-    for (const [why, keys] of Object.entries(step.skipped))
-      left.set(why, (left.get(why) ?? 0) + keys);
-    tell(`Examined ${number(examined)} of ${count(step.total, "key")}…`);
-    after = step.next;
-  } while (after);
-  const rest = [...left].map(([why, keys]) => ` Left ${count(keys, "key")}: ${why}.`).join("");
-  return `Promoted ${count(promoted, "key")} from ${request.from} to ${request.to}.${rest}`;
 }

@@ -1,6 +1,8 @@
 /** The frame around the views. It keeps the fleet's status fresh for all of them. */
+
+import type { Session } from "@keyfleet/operator-api";
 import { useEffect, useRef } from "preact/hooks";
-import { api, type Session } from "./api.ts";
+import { api } from "./api.ts";
 import { DrillsView } from "./drills-view.tsx";
 import { FailoverView } from "./failover-view.tsx";
 import type { Fleet } from "./fleet.ts";

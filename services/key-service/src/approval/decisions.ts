@@ -1,6 +1,8 @@
 /** The approvers' side, on the operator API. */
+
 import { X509Certificate } from "node:crypto";
 import { keyServiceEvent, Refusal } from "@keyfleet/domain";
+import type { ApprovalView } from "@keyfleet/operator-api";
 import { recordPages, type StoredRecord } from "@keyfleet/store";
 import { prepareKey, storeKey } from "../keys/new-key.ts";
 import type { Region } from "../region.ts";
@@ -17,16 +19,6 @@ import {
   sessions,
   setTeam,
 } from "./sessions.ts";
-
-export interface ApprovalView extends Omit<Session, "subject" | "startedAt"> {
-  arn: string;
-  accountId: string;
-  /** What would happen, in words. */
-  request: string;
-  approvalsNeeded: number | undefined;
-  /** ISO 8601. */
-  deadline: string;
-}
 
 export async function listApprovals(region: Region): Promise<ApprovalView[]> {
   return (await storedSessions(region)).flatMap(({ accountId, value }) =>

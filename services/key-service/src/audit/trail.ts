@@ -1,6 +1,6 @@
 /** Reading, checking and shortening a region's audit trail, a bounded stretch per call. */
+
 import {
-  type AuditLink,
   CHAIN_ORIGIN,
   chainHash,
   headHolds,
@@ -8,41 +8,13 @@ import {
   sealedHead,
   TRAIL_BROKEN,
 } from "@keyfleet/domain";
-import { z } from "zod";
+import type { TrailCheck, TrailPage, TrailSearch, TrailVerdict } from "@keyfleet/operator-api";
 import type { Region } from "../region.ts";
 
 const SEARCHED_PER_CALL = 100_000;
 const VERIFIED_PER_CALL = 5_000;
 
-const sequence = z.int().min(0);
-const text = z
-  .string()
-  .max(300)
-  .regex(/^[\w+=,.@:/-]+$/);
-
-export const trailSearch = z.object({
-  /** With `after`, oldest first; otherwise newest first. */
-  after: sequence.optional(),
-  before: sequence.optional(),
-  limit: z.int().min(1).max(1000).default(50),
-  since: z.int().optional(),
-  until: z.int().optional(),
-  eventName: text.optional(),
-  principal: text.optional(),
-  /** A key's id, or an alias name. */
-  key: text.optional(),
-  refusedOnly: z.boolean().optional(),
-});
-
-export interface TrailEntry extends AuditLink {
-  event: Record<string, unknown>;
-}
-
-/** `next` goes into `after` or `before`, whichever way the search runs. */
-export async function searchTrail(
-  region: Region,
-  search: z.output<typeof trailSearch>,
-): Promise<{ entries: TrailEntry[]; next?: number | undefined }> {
+export async function searchTrail(region: Region, search: TrailSearch): Promise<TrailPage> {
   const { start, end } = await currentHead(region);
   const { limit, since, until, eventName, principal, key, refusedOnly } = search;
   const newestFirst = search.after === undefined;
@@ -69,24 +41,7 @@ export async function searchTrail(
   return { entries, next: through < highest ? through : undefined };
 }
 
-export const trailCheck = z.object({
-  /** Where the call before this one stopped. */
-  from: z.object({ sequence, hash: z.string().max(64) }).optional(),
-});
-
-export interface TrailVerdict {
-  problems: string[];
-  checked: number;
-  start: AuditLink;
-  /** The last record that was checked; the chain's end when `done`. */
-  reached: AuditLink;
-  done: boolean;
-}
-
-export async function verifyTrail(
-  region: Region,
-  { from }: z.output<typeof trailCheck>,
-): Promise<TrailVerdict> {
+export async function verifyTrail(region: Region, { from }: TrailCheck): Promise<TrailVerdict> {
   const { start, end, sealHolds } = await currentHead(region);
   let reached = from ?? start;
   const query = { after: reached.sequence, through: end.sequence, limit: VERIFIED_PER_CALL };

@@ -1,18 +1,23 @@
 import { AwsException, parseBody } from "@keyfleet/aws-protocol";
 import { causeOf, describeBug, type Logger, Refusal } from "@keyfleet/domain";
-import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { type OperatorCall, operatorEvent } from "../audit/operator-event.ts";
-import { explained } from "../operator/fleet-access.ts";
-import { type FleetAccess, fleetMethods } from "../operator/fleet-methods.ts";
+import { explained, type FleetAccess, fleetHandlers } from "@keyfleet/failover";
 import {
   type Access,
-  bindEach,
-  type MethodAccess,
-  type Methods,
+  clientOf,
+  devApi,
+  fleetApi,
+  type Handlers,
+  InternalFailure,
+  type MethodSpec,
+  OPERATOR_PATH,
   parseInput,
-} from "../operator/method.ts";
-import { regionMethods } from "../operator/region-methods.ts";
-import { InternalFailure, OPERATOR_PATH, REFUSAL_STATUS } from "../operator/wire.ts";
+  REFUSAL_STATUS,
+  regionApi,
+  type Session,
+} from "@keyfleet/operator-api";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { type OperatorCall, operatorEvent } from "../audit/operator-event.ts";
+import { regionHandlers } from "../operator/region-methods.ts";
 import type { Region } from "../region.ts";
 import { sourceOf } from "./source.ts";
 
@@ -30,8 +35,8 @@ export interface OperatorApiOptions {
   region(name: string): Region;
   /** Every region of the fleet, reached with the caller's own token. */
   fleet(token: string): FleetAccess;
-  /** More fleet-wide methods, such as the faults of `dev`. */
-  extraMethods?: Methods<FleetAccess>;
+  /** Only `keyfleet dev` has these. */
+  devHandlers?: Handlers<typeof devApi, FleetAccess>;
 }
 
 type Request = FastifyRequest<{ Params: { method: string; region?: string } }>;
@@ -51,15 +56,16 @@ export function addOperatorRoutes(
   served: ReadonlyMap<string, Region>,
   logger: Logger,
 ): void {
-  const allFleetMethods: Methods<FleetAccess> = { ...fleetMethods, ...options.extraMethods };
+  const fleetWideApi = { ...fleetApi, ...(options.devHandlers && devApi) };
+  const fleetWideHandlers = { ...fleetHandlers, ...options.devHandlers };
 
   /** Fills in `call` as it learns what the request is. */
   async function answer(request: Request, call: OperatorCall): Promise<unknown> {
     const { method: name, region } = request.params;
-    const known = region ? (regionMethods as Methods<Region>) : allFleetMethods;
-    const access = Object.hasOwn(known, name) ? known[name]?.access : undefined;
-    if (access || name === "session") call.method = name;
-    call.readOnly = (access ?? "read") === "read";
+    const api: Record<string, MethodSpec> = region ? regionApi : fleetWideApi;
+    const spec = Object.hasOwn(api, name) ? api[name] : undefined;
+    if (spec || name === "session") call.method = name;
+    call.readOnly = (spec?.access ?? "read") === "read";
 
     requireSameOrigin(request);
     const token = /^Bearer (\S+)$/.exec(request.headers.authorization ?? "")?.[1];
@@ -67,27 +73,23 @@ export function addOperatorRoutes(
     if (!operator) throw new Denial(401, "The operator API needs a valid operator token.");
     call.operator = operator.name;
     if (name === "session" && !region) {
-      const allowed = Object.entries(allFleetMethods).filter(([, each]) => permits(operator, each));
-      return { ...operator, methods: allowed.map(([each]) => each) };
+      const allowed = Object.entries(api).filter(([, each]) => permits(operator, each));
+      return { ...operator, methods: allowed.map(([each]) => each) } satisfies Session;
     }
 
-    const run = <Target>(methods: Methods<Target>, target: () => Target) => {
-      const method = access && methods[name];
-      if (!method) throw new Refusal("not-found", "This fleet has no such operator method.");
-      if (!permits(operator, method)) throw new Denial(403, "This token is read-only.");
-      call.input = parseInput(method, parseBody(request.body as Buffer | undefined));
-      return method.run(target(), call.input, operator.name);
-    };
-    return region
-      ? run<Region>(regionMethods, () => options.region(region))
-      : run(allFleetMethods, () => loggingBugsOf(options.fleet(token), call));
+    if (!spec) throw new Refusal("not-found", "This fleet has no such operator method.");
+    if (!permits(operator, spec)) throw new Denial(403, "This token is read-only.");
+    call.input = parseInput(spec.input, parseBody(request.body as Buffer | undefined));
+    const handler = Reflect.get(region ? regionHandlers : fleetWideHandlers, name);
+    const target = region ? options.region(region) : loggingBugsOf(options.fleet(token), call);
+    return handler(target, call.input, operator.name);
   }
 
   /** A fleet-wide method goes on without a region that fails, which must not hide a bug there. */
   function loggingBugsOf(fleet: FleetAccess, call: OperatorCall): FleetAccess {
     const operator = (region: string) => {
       const methods = fleet.operator(region);
-      return bindEach(regionMethods, (name, input) =>
+      return clientOf(regionApi, (name, input) =>
         methods[name](input as never).catch((error) => {
           throw loggingBug(error, call, region);
         }),
@@ -150,7 +152,7 @@ function fieldsOf({ method, operator, source }: OperatorCall) {
   return { method, operator, requestId: source.requestId, source: source.address };
 }
 
-function permits(operator: Operator, { access }: { access: MethodAccess }): boolean {
+function permits(operator: Operator, { access }: MethodSpec): boolean {
   return access !== "admin" || operator.access === "admin";
 }
 

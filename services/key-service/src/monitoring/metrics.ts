@@ -1,7 +1,9 @@
 /** What Prometheus reads. Labels hold regions, operations and error codes, and nothing of a caller. */
+
 import { FailureStreak, type Logger } from "@keyfleet/domain";
+import type { RegionStatus } from "@keyfleet/operator-api";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
-import { type RegionStatus, regionStatus, type StatusSource } from "../operator/region-status.ts";
+import { regionStatus, type StatusSource } from "../operator/region-status.ts";
 import { awaitsLog } from "./writes.ts";
 
 const LATENCY_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];

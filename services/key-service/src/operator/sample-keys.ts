@@ -1,13 +1,11 @@
 /** For drills in `dev`: ordinary AWS calls that an operator may make without AWS credentials. */
 
 import type { Operation } from "@keyfleet/aws-protocol";
-import { arnIn, keyId, messageOf, Refusal, regionName } from "@keyfleet/domain";
-import { z } from "zod";
+import { arnIn, messageOf, Refusal } from "@keyfleet/domain";
+import { type devApi, type Handlers, InternalFailure } from "@keyfleet/operator-api";
 import { FULL_ACCESS } from "../call.ts";
 import { invoke } from "../invoke.ts";
 import type { Region } from "../region.ts";
-import { type Bound, method } from "./method.ts";
-import { InternalFailure } from "./wire.ts";
 
 const SAMPLE_KEY = {
   KeyAttributes: {
@@ -20,11 +18,11 @@ const SAMPLE_KEY = {
   Tags: [{ Key: "purpose", Value: "sample" }],
 };
 
-const creation = z.object({ region: regionName, replicas: z.array(regionName).max(100) });
-const usage = z.object({ region: regionName, keyId, enabled: z.boolean() });
-
 /** `regionOf` refuses a region that is unknown or down. */
-export function sampleKeyMethods(accountId: string, regionOf: (name: string) => Region) {
+export function sampleKeyHandlers(
+  accountId: string,
+  regionOf: (name: string) => Region,
+): Handlers<Pick<typeof devApi, "createSampleKey" | "setKeyUsage">, unknown> {
   const call = (name: string, operation: Operation, body: Record<string, unknown>) => {
     const caller = { accountId, name: "console", policies: FULL_ACCESS };
     return invoke({ region: regionOf(name), caller, operation, body }).catch((error) => {
@@ -33,18 +31,16 @@ export function sampleKeyMethods(accountId: string, regionOf: (name: string) => 
     });
   };
   return {
-    createSampleKey: method("admin", creation, async (_fleet: unknown, { region, replicas }) => {
+    async createSampleKey(_fleet, { region, replicas }) {
       const ReplicationRegions = replicas.length > 0 ? replicas : undefined;
       const answer = await call(region, "CreateKey", { ...SAMPLE_KEY, ReplicationRegions });
       const arn = (answer as { Key: { KeyArn: string } }).Key.KeyArn;
       return { arn, keyId: arn.slice(arn.indexOf("/") + 1) };
-    }),
-    setKeyUsage: method("admin", usage, async (_fleet: unknown, { region, keyId, enabled }) => {
+    },
+    async setKeyUsage(_fleet, { region, keyId, enabled }) {
       const KeyIdentifier = arnIn(region, { accountId, keyId });
       await call(region, enabled ? "StartKeyUsage" : "StopKeyUsage", { KeyIdentifier });
       return { enabled };
-    }),
+    },
   };
 }
-
-export type SampleKeyMethods = Bound<ReturnType<typeof sampleKeyMethods>>;

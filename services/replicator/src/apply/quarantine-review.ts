@@ -1,8 +1,9 @@
 /** A record that was refused may be accepted after a change of config or an upgrade. */
 import { hash } from "node:crypto";
+import type { QuarantinedRecord } from "@keyfleet/domain";
 import { type Link, sleep, withLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
-import type { QuarantinedRecord, RegionView } from "@keyfleet/store";
+import type { RegionView } from "@keyfleet/store";
 import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
 import { EventApplication, needsOf } from "./apply-events.ts";
 import { inspectBatch } from "./inspect.ts";

@@ -1,39 +1,20 @@
 /** What would break if a region were lost now, each finding with the command that mends it. */
+
 import { arnIn, compareVersions, parseVersion, type ReplicaStatus } from "@keyfleet/domain";
-import type { AliasView } from "./exposure.ts";
-import { allItems, askAll, explained, type FleetAccess, requireRegion } from "./fleet-access.ts";
-import type { KeyView } from "./key-views.ts";
+import {
+  type AliasView,
+  allItems,
+  type Finding,
+  type KeyView,
+  type Readiness,
+} from "@keyfleet/operator-api";
+import { askAll, explained, type FleetAccess, requireRegion } from "./fleet-access.ts";
 
 const MAX_FINDINGS_PER_KIND = 1000;
 const SECOND_HAND =
   "Its keys are judged by what the other regions have. Its aliases, and writes that did not reach them, are unknown.";
 const IN_STEP: ReplicaStatus = { status: "SYNCHRONIZED" };
 const AWS = "aws payment-cryptography";
-
-export interface Finding {
-  kind:
-    | "no-replica"
-    | "replica-behind"
-    | "alias-missing"
-    | "alias-differs"
-    | "region-unreachable"
-    | "takes-no-writes"
-    | "lacks-rows";
-  /** Where the problem is. */
-  region: string;
-  keyId?: string;
-  alias?: string;
-  problem: string;
-  command: string;
-}
-
-export interface Readiness {
-  ready: boolean;
-  lose: string;
-  /** Of all findings, also where `findings` is cut short. */
-  counts: Partial<Record<Finding["kind"], number>>;
-  findings: Finding[];
-}
 
 export async function readiness(
   fleet: FleetAccess,
@@ -107,16 +88,14 @@ async function askSurvivors(
       const replication: KeyView["replication"] = {};
       for (const region of key.replicas) {
         // One that does not answer is a finding already.
-        replication[region] = answers.has(region)
-          ? recoveryStateOf(views.get(region), key)
-          : IN_STEP;
+        replication[region] = answers.has(region) ? statusOfCopy(views.get(region), key) : IN_STEP;
       }
       keyFindings({ ...key, replication }, survivors).forEach(add);
     }
   }
 }
 
-function recoveryStateOf(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
+function statusOfCopy(copy: KeyView | undefined, newest: KeyView): ReplicaStatus {
   if (copy?.failure) return { status: "FAILED", reason: copy.failure };
   return copy?.held && copy.version === newest.version ? IN_STEP : { status: "IN_PROGRESS" };
 }

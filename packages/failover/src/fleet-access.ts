@@ -1,6 +1,9 @@
 import { causeOf, messageOf, Refusal } from "@keyfleet/domain";
-import type { RegionOperator } from "./region-methods.ts";
-import { InternalFailure } from "./wire.ts";
+import {
+  InternalFailure,
+  type RegionOperator,
+  type UnreachableRegion,
+} from "@keyfleet/operator-api";
 
 /** How the fleet-wide methods reach each region. */
 export interface FleetAccess {
@@ -9,13 +12,7 @@ export interface FleetAccess {
   operator(region: string): RegionOperator;
 }
 
-export interface UnreachableRegion {
-  region: string;
-  reachable: false;
-  error: string;
-}
-
-export function requireRegion(fleet: FleetAccess, region: string): void {
+export function requireRegion(fleet: Pick<FleetAccess, "regions">, region: string): void {
   const regions = fleet.regions();
   if (regions.includes(region)) return;
   throw new Refusal("invalid", `${region} is not a region of this fleet: ${regions.join(", ")}.`);
@@ -63,26 +60,10 @@ export async function askAny<Answer>(fleet: FleetAccess, ask: Ask<Answer>) {
   throw bug ?? new Refusal("unavailable", `No region answers${cause}`);
 }
 
-/** What the regions that answer have, and which regions do not answer. */
-export interface Survey<Item> {
-  items: Item[];
-  unreachable: UnreachableRegion[];
-}
-
-export interface Page<Item> {
-  items: Item[];
-  /** Pass it as `after` for more. */
-  next?: string | undefined;
-}
-
-export async function allItems<Item>(
-  fetch: (after: string | undefined) => Promise<Page<Item>>,
-): Promise<Item[]> {
-  const items: Item[] = [];
-  for (let after: string | undefined; ; ) {
-    const page = await fetch(after);
-    items.push(...page.items);
-    if (!page.next) return items;
-    after = page.next;
-  }
+/** The same fleet, less those regions. */
+export function without(fleet: FleetAccess, regions: string[]): FleetAccess {
+  return {
+    regions: () => fleet.regions().filter((region) => !regions.includes(region)),
+    operator: (region) => fleet.operator(region),
+  };
 }

@@ -1,9 +1,17 @@
-/** What an error fault is, apart from the server that suffers it. */
-
-import { controlPlaneRequests, dataPlaneRequests } from "@keyfleet/aws-protocol";
+/** The faults that a dev fleet can be given. */
 import { regionName } from "@keyfleet/domain";
 import { z } from "zod";
-import { ERROR_KINDS, LONGEST_LATENCY_MS } from "./limits.ts";
+import { ERROR_KINDS, LONGEST_DELAY_MS, LONGEST_LATENCY_MS } from "./fault-limits.ts";
+
+const link = { from: regionName, to: regionName };
+
+export const fault = z.discriminatedUnion("kind", [
+  z.object({ kind: z.enum(["isolate", "down"]), region: regionName }),
+  z.object({ kind: z.literal("log-outage"), region: regionName.optional() }),
+  z.object({ kind: z.literal("cut"), ...link }),
+  z.object({ kind: z.literal("delay"), ...link, ms: z.int().min(0).max(LONGEST_DELAY_MS) }),
+]);
+export type Fault = z.infer<typeof fault>;
 
 export interface ErrorFault {
   /** Left out: every region. */
@@ -22,23 +30,10 @@ export interface ErrorFault {
   times?: number | undefined;
 }
 
-const OPERATIONS = Object.keys({ ...controlPlaneRequests, ...dataPlaneRequests });
-const byLooseName = new Map(
-  [...OPERATIONS, "control", "data"].map((name) => [name.toLowerCase(), name]),
-);
-
-/** Takes the AWS CLI's spelling too: `encrypt-data`. */
-export const faultOperation = z.string().transform((typed, context) => {
-  const name = byLooseName.get(typed.toLowerCase().replace(/[-_]/g, ""));
-  if (name) return name;
-  context.addIssue("must be an operation such as EncryptData, or control or data");
-  return z.NEVER;
-});
-
 export const errorFault = z
   .strictObject({
     region: regionName.optional(),
-    operation: faultOperation.optional(),
+    operation: z.string().optional(),
     error: z.enum(ERROR_KINDS).optional(),
     latencyMs: z.int().min(1).max(LONGEST_LATENCY_MS).optional(),
     rate: z.number().min(0).max(1).optional(),

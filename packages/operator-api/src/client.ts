@@ -3,8 +3,8 @@ import http from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
 import { messageOf, Refusal, type RefusalCode } from "@keyfleet/domain";
-import { bindEach } from "./method.ts";
-import { type RegionOperator, regionMethods } from "./region-methods.ts";
+import { clientOf } from "./method.ts";
+import { type RegionOperator, regionApi } from "./region-api.ts";
 import { InternalFailure, OPERATOR_PATH, REFUSAL_STATUS } from "./wire.ts";
 
 const REGION_READ_TIMEOUT_MS = 5_000;
@@ -32,8 +32,8 @@ export function remoteRegionOperator(
   connections: OperatorConnection | OperatorConnection[],
   region: string,
 ): RegionOperator {
-  return bindEach(regionMethods, async (name, input) => {
-    const isRead = regionMethods[name].access === "read";
+  return clientOf(regionApi, async (name, input) => {
+    const isRead = regionApi[name].access === "read";
     const timeoutMs = isRead ? REGION_READ_TIMEOUT_MS : TIMEOUT_MS;
     let failure: unknown = new Refusal("unavailable", `${region} has no key service that is up.`);
     for (const connection of [connections].flat()) {

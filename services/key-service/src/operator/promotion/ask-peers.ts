@@ -1,7 +1,7 @@
 /** Questions to other regions over the log, which so also prove that the log between them works. */
 import { isSilent, type RepairRequested, silenceMs, sleep } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import type { Region } from "../region.ts";
+import type { Region } from "../../region.ts";
 
 const FIRST_POLL_MS = 5;
 const LAST_POLL_MS = 100;

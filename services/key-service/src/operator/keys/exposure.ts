@@ -1,20 +1,12 @@
 /** One region's part in a readiness check: what it alone has. */
-import { aliases, awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
-import type { Region } from "../region.ts";
-import type { Page } from "./fleet-access.ts";
-import { type KeyView, PAGE_SIZE, pageOfKeys, viewOfKey } from "./key-views.ts";
 
-export interface AliasView {
-  accountId: string;
-  name: string;
-  keyId?: string | undefined;
-  /** The regions that should hold the key that it points to. */
-  holders: string[];
-}
+import { aliases, awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
+import { type AliasView, type KeyView, PAGE_SIZE, type Page } from "@keyfleet/operator-api";
+import type { Region } from "../../region.ts";
+import { pageOfKeys, viewOfKey } from "./key-views.ts";
 
 type From = { after?: string | undefined };
 
-/** The region's live keys that have no replica in service, or one that is behind. */
 export async function exposedKeys(region: Region, { after }: From): Promise<Page<KeyView>> {
   const { items, next } = await pageOfKeys(region, { primary: region.name, after });
   const isExposed = (entry: KeyEntry) => {

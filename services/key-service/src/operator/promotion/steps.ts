@@ -1,4 +1,5 @@
 /** One step of a promotion: a page of keys. Running a step again is always safe. */
+
 import {
   type CommandContext,
   catchingUp,
@@ -12,23 +13,12 @@ import {
   replicaStatus,
   silenceMs,
 } from "@keyfleet/domain";
+import type { PromotionStep } from "@keyfleet/operator-api";
 import { keyPages } from "@keyfleet/store";
-import type { Region } from "../region.ts";
-import { Writer } from "../writes/write.ts";
+import type { Region } from "../../region.ts";
+import { Writer } from "../../writes/write.ts";
+import { pageOfKeys } from "../keys/key-views.ts";
 import { askPeers, waitUntil } from "./ask-peers.ts";
-import { pageOfKeys } from "./key-views.ts";
-
-export interface PromotionStep {
-  promoted: number;
-  /** Live keys that stay with the old primary, counted by reason. */
-  skipped: Record<string, number>;
-  /** Keys looked at in this step, and those that the old primary had when the step began. */
-  examined: number;
-  total: number;
-  next?: string | undefined;
-  /** In a forced promotion's first step: regions that gave no word of newer versions. */
-  unconsulted?: string[] | undefined;
-}
 
 export interface Scope {
   keyId?: string | undefined;

@@ -4,22 +4,8 @@ import {
   differencesBetween,
   MAX_CLOCK_ERROR_MS,
 } from "@keyfleet/domain";
-import { askAll, type FleetAccess, type UnreachableRegion } from "./fleet-access.ts";
-import type { LinkStatus, RegionStatus } from "./region-status.ts";
-
-export interface FleetStatus {
-  /** Every region answers, hears from every other, and has the same state of every key. */
-  converged: boolean;
-  /** Why not, in words. */
-  problems: string[];
-  /** In words: what recoveries could not get back, and which databases may lose writes. */
-  warnings: string[];
-  keys: number;
-  quarantined: number;
-  conflicts: number;
-  regions: (RegionStatus | UnreachableRegion)[];
-  links: LinkStatus[];
-}
+import type { FleetStatus, RegionStatus } from "@keyfleet/operator-api";
+import { askAll, type FleetAccess } from "./fleet-access.ts";
 
 export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   const { answers, unreachable } = await askAll(fleet, (operator) => operator.status({}));

@@ -1,0 +1,82 @@
+import type { KeyStatus, KeyVersion, RecoveryState, WriteType } from "@keyfleet/domain";
+
+export interface Finding {
+  kind:
+    | "no-replica"
+    | "replica-behind"
+    | "alias-missing"
+    | "alias-differs"
+    | "region-unreachable"
+    | "takes-no-writes"
+    | "lacks-rows";
+  /** Where the problem is. */
+  region: string;
+  keyId?: string;
+  alias?: string;
+  problem: string;
+  command: string;
+}
+
+export interface Readiness {
+  ready: boolean;
+  lose: string;
+  /** Of all findings, also where `findings` is cut short. */
+  counts: Partial<Record<Finding["kind"], number>>;
+  findings: Finding[];
+}
+
+export interface PromotionStep {
+  promoted: number;
+  /** Live keys that stay with the old primary, counted by reason. */
+  skipped: Record<string, number>;
+  /** Keys looked at in this step, and those that the old primary had when the step began. */
+  examined: number;
+  total: number;
+  next?: string | undefined;
+  /** In a forced promotion's first step: regions that gave no word of newer versions. */
+  unconsulted?: string[] | undefined;
+}
+
+export type PromotionResult = Omit<PromotionStep, "next" | "unconsulted"> & {
+  from: string;
+  to: string;
+  forced: boolean;
+  unconsulted: string[];
+};
+
+export interface ConflictView {
+  /** The key id and the overtaken version. */
+  id: string;
+  keyId: string;
+  keyArn: string;
+  event: WriteType;
+  operation: string;
+  acknowledgedBy: string;
+  /** ISO 8601. */
+  acknowledgedAt: string;
+  resolved: boolean;
+  /** What holds instead. */
+  now: {
+    primary: string;
+    status: KeyStatus;
+    enabled: boolean;
+    replicas: string[];
+    version: KeyVersion;
+  };
+}
+
+export interface RebuildReport {
+  region: string;
+  keys: number;
+  records: number;
+  refilled: number;
+  hadDatabase: boolean;
+  /** What it could not get back, in words. */
+  missing: string[];
+}
+
+export interface Resumption {
+  was: RecoveryState;
+  unvouched: string[];
+  missing: string[];
+}

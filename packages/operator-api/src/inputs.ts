@@ -1,0 +1,58 @@
+/** The inputs that have a name, as more than one place needs them. */
+import { keyId, regionName } from "@keyfleet/domain";
+import { z } from "zod";
+
+export const PAGE_SIZE = 500;
+export const MAX_ROWS = 100;
+
+export const nothing = z.object({});
+
+export const keySearch = z.object({
+  /** An ARN, or part of an id, alias, tag (`key=value`), check value, usage, algorithm or account. */
+  search: z.string().trim().max(400).optional(),
+  primary: regionName.optional(),
+  only: z.enum(["unconfirmed", "conflicts"]).optional(),
+  after: keyId.optional(),
+  limit: z.int().min(1).max(MAX_ROWS).default(25),
+});
+
+export type KeySearch = z.output<typeof keySearch>;
+
+export const promotionRequest = z.object({
+  from: regionName,
+  to: regionName,
+  /** A key's ARN in any region, or its id. Left out: all keys of `from` that `to` holds. */
+  key: z.string().max(200).optional(),
+  force: z.boolean().optional(),
+  after: keyId.optional(),
+});
+export type PromotionRequest = z.infer<typeof promotionRequest>;
+
+const sequence = z.int().min(0);
+
+const text = z
+  .string()
+  .max(300)
+  .regex(/^[\w+=,.@:/-]+$/);
+
+export const trailSearch = z.object({
+  /** With `after`, oldest first; otherwise newest first. */
+  after: sequence.optional(),
+  before: sequence.optional(),
+  limit: z.int().min(1).max(1000).default(50),
+  since: z.int().optional(),
+  until: z.int().optional(),
+  eventName: text.optional(),
+  principal: text.optional(),
+  /** A key's id, or an alias name. */
+  key: text.optional(),
+  refusedOnly: z.boolean().optional(),
+});
+
+export type TrailSearch = z.output<typeof trailSearch>;
+
+export const trailCheck = z.object({
+  /** Where the call before this one stopped. */
+  from: z.object({ sequence, hash: z.string().max(64) }).optional(),
+});
+export type TrailCheck = z.output<typeof trailCheck>;
