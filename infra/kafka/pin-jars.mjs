@@ -30,7 +30,7 @@ const entries = files.sort().map((file) => {
   return `  "${file.slice(repository.length)}":\n    "${sha256}",\n`;
 });
 writeFileSync(
-  join(import.meta.dirname, "../../packages/log/src/local-kafka/pinned-jars.ts"),
+  join(import.meta.dirname, "../../packages/local-servers/src/kafka/pinned-jars.ts"),
   `// Written by infra/kafka/pin-jars.mjs.
 export const KAFKA_VERSION = "${version}";
 

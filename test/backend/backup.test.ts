@@ -1,6 +1,6 @@
 /** The backup and restore of docs/operations.md, with Postgres's own tools and a server to match. */
 import { basename, join } from "node:path";
-import { startLocalPostgres } from "@keyfleet/store/local-postgres";
+import { startLocalPostgres } from "@keyfleet/local-servers";
 import { afterAll, expect, it } from "vitest";
 import { initDeployment } from "../support/deployment.ts";
 import { arnIn, DATA_KEY, eventually, removeFolder, scratchFolder } from "../support/fleet.ts";

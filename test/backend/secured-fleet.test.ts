@@ -6,7 +6,7 @@ import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { PaymentCryptography } from "@aws-sdk/client-payment-cryptography";
-import { startLocalPostgres } from "@keyfleet/store/local-postgres";
+import { startLocalPostgres } from "@keyfleet/local-servers";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { parse } from "yaml";
 import { ROOT } from "../../scripts/sources.mjs";

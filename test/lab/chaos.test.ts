@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { findJava } from "@keyfleet/log";
+import { findJava } from "@keyfleet/local-servers";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { eventually } from "../support/fleet.ts";
 import { KEYFLEET, keyfleet, removeFolder, scratchFolder } from "../support/keyfleet.ts";

@@ -1,6 +1,6 @@
 /** Real processes, released ones among them, on databases that are not as `dev` makes them. */
 import { join } from "node:path";
-import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
+import { type LocalPostgres, startLocalPostgres } from "@keyfleet/local-servers";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { CHROMIUM, launchBrowser } from "../support/browser.ts";
 import { buildReleased, hasReleasedCommit } from "../support/builds.ts";

@@ -1,6 +1,6 @@
 /** What befalls a region's database. To copy or replace one, stop the region's processes first. */
 import { join } from "node:path";
-import { startLocalPostgres } from "@keyfleet/store/local-postgres";
+import { startLocalPostgres } from "@keyfleet/local-servers";
 import { onTestFinished } from "vitest";
 import { eventually, removeFolder, scratchFolder } from "./fleet.ts";
 import { query } from "./postgres.ts";

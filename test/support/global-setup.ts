@@ -6,8 +6,12 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { type ProvidedKafka, provideKafka } from "@keyfleet/log";
-import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
+import {
+  type LocalPostgres,
+  type ProvidedKafka,
+  provideKafka,
+  startLocalPostgres,
+} from "@keyfleet/local-servers";
 
 export default async function setup(project) {
   const dataDir = mkdtempSync(join(tmpdir(), "keyfleet-test-postgres-"));

@@ -5,15 +5,13 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import {
-  type EventLog,
   findJava,
   findKafkaSource,
-  KafkaLog,
-  type KafkaLogOptions,
   type LocalKafka,
   type LocalKafkaOptions,
   startLocalKafka,
-} from "@keyfleet/log";
+} from "@keyfleet/local-servers";
+import { type EventLog, KafkaLog, type KafkaLogOptions } from "@keyfleet/log";
 import { type Admin, ConfigResourceTypes, Kafka, logLevel, type Producer } from "kafkajs";
 import { afterAll, beforeAll, expect, inject, vi } from "vitest";
 import { BrokerTrio } from "../../packages/lab/src/chaos/broker-trio.ts";

@@ -8,6 +8,7 @@ import { fleetOperator } from "@keyfleet/failover";
 import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
 import { type PlayedStep, ScenarioPlayer } from "@keyfleet/lab/scenario";
+import { type LocalPostgres, startLocalPostgres } from "@keyfleet/local-servers";
 import type { EventLog } from "@keyfleet/log";
 import {
   type DevOperator,
@@ -16,7 +17,6 @@ import {
   inProcessClient,
 } from "@keyfleet/operator-api";
 import { identityOf } from "@keyfleet/sealing";
-import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import { Cleanup } from "../cleanup.ts";
 import { CommandError } from "../errors.ts";
 import { FloodGuard } from "../flood-guard.ts";

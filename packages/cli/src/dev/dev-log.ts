@@ -2,8 +2,8 @@
 
 import { join } from "node:path";
 import type { Logger } from "@keyfleet/domain";
-import { EmbeddedLog, type EventLog, KafkaLog, provideKafka } from "@keyfleet/log";
-import type { LocalPostgres } from "@keyfleet/store/local-postgres";
+import { type LocalPostgres, provideKafka } from "@keyfleet/local-servers";
+import { EmbeddedLog, type EventLog, KafkaLog } from "@keyfleet/log";
 import type { Cleanup } from "../cleanup.ts";
 import type { DataFolder } from "./data-folder.ts";
 

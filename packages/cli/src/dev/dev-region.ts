@@ -2,11 +2,11 @@
 
 import { type Clock, type FleetSettings, type Logger, sleep } from "@keyfleet/domain";
 import { openRegion, type Region, type RegionOptions } from "@keyfleet/key-service";
+import type { LocalPostgres } from "@keyfleet/local-servers";
 import type { EventLog } from "@keyfleet/log";
 import { makeDueChanges, Replicator, rebuildRegion } from "@keyfleet/replicator";
 import { type FleetMember, Keyring } from "@keyfleet/sealing";
 import { PostgresStore } from "@keyfleet/store";
-import type { LocalPostgres } from "@keyfleet/store/local-postgres";
 import type { Cleanup } from "../cleanup.ts";
 import { systemRandom } from "../system.ts";
 

@@ -1,7 +1,7 @@
 /** A Kafka cluster of three brokers and a controller, in which each topic's leader can be harmed. */
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import { claimPorts, type LocalKafkaOptions } from "@keyfleet/log";
+import { claimPorts, type LocalKafkaOptions } from "@keyfleet/local-servers";
 import type { Condition } from "../run/active-faults.ts";
 import { Keeper } from "./machine.ts";
 import { Broker } from "./servers.ts";

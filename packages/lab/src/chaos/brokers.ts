@@ -1,6 +1,6 @@
 /** Where a run's topics live: on brokers of its own, or on a Kafka that it may not harm. */
 import { join } from "node:path";
-import { findJava, provideKafka } from "@keyfleet/log";
+import { findJava, provideKafka } from "@keyfleet/local-servers";
 import { BrokerTrio } from "./broker-trio.ts";
 import { Broker } from "./servers.ts";
 import { LOOPBACK } from "./tcp-proxy.ts";

@@ -3,9 +3,14 @@
 import { execFile } from "node:child_process";
 import { rm } from "node:fs/promises";
 import { promisify } from "node:util";
-import { type LocalKafka, type LocalKafkaOptions, startLocalKafka } from "@keyfleet/log";
+import {
+  type LocalKafka,
+  type LocalKafkaOptions,
+  type LocalPostgres,
+  startLocalKafka,
+  startLocalPostgres,
+} from "@keyfleet/local-servers";
 import { PostgresStore } from "@keyfleet/store";
-import { type LocalPostgres, startLocalPostgres } from "@keyfleet/store/local-postgres";
 import pg from "pg";
 import type { Machine } from "./machine.ts";
 

@@ -7,7 +7,7 @@ import {
   readAllRecords,
   TEST_RETENTION_MS,
 } from "../../../../test/support/kafka.ts";
-import { claimPorts } from "../local-kafka/ports.ts";
+import { claimPorts } from "../../../local-servers/src/ports.ts";
 import { buffers, logContract, texts } from "../testing/log-contract.ts";
 import { KafkaLog } from "./kafka-log.ts";
 import { planTopic, reviewTopic, UnsuitableTopicError } from "./topic-settings.ts";

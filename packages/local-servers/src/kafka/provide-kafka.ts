@@ -1,7 +1,6 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseAddress } from "../kafka/cluster.ts";
 import { canUseContainers, startContainerKafka } from "./container-kafka.ts";
 import { findJava } from "./java.ts";
 import { startLocalKafka } from "./local-kafka.ts";
@@ -33,7 +32,8 @@ export async function provideKafka(options: ProvideKafkaOptions = {}): Promise<P
   const source = findKafkaSource();
   if (source === "KAFKA_BROKERS") {
     const brokers = (process.env.KAFKA_BROKERS ?? "").split(/[\s,]+/).filter(Boolean);
-    for (const address of brokers) parseAddress(address);
+    const bad = brokers.find((address) => !/^[^/]+:\d+$/.test(address));
+    if (bad) throw new Error(`A Kafka broker's address must be host:port, not "${bad}"`);
     return { source, brokers, stop: async () => {} };
   }
   if (source === "docker") {

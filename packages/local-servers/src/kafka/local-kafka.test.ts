@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { afterEach, expect, it, onTestFinished, vi } from "vitest";
 import { describeWithOwnKafka, readAllRecords } from "../../../../test/support/kafka.ts";
-import { buffers } from "../testing/log-contract.ts";
+import { buffers } from "../../../log/src/testing/log-contract.ts";
+import { claimPorts } from "../ports.ts";
 import { endOrphan } from "./broker-process.ts";
 import { startLocalKafka } from "./local-kafka.ts";
-import { claimPorts } from "./ports.ts";
 import { findKafkaSource, provideKafka } from "./provide-kafka.ts";
 
 afterEach(() => vi.unstubAllEnvs());

@@ -1,5 +1,5 @@
 import { createPrivateKey } from "node:crypto";
-import { LOOPBACK } from "./ports.ts";
+import { LOOPBACK } from "../ports.ts";
 
 export interface BrokerSecurity {
   /** PEM text. The certificate must name 127.0.0.1. */
@@ -37,7 +37,7 @@ export const SINGLE_NODE_SETTINGS = {
   "transaction.state.log.min.isr": "1",
   "transaction.state.log.num.partitions": "1",
   "group.initial.rebalance.delay.ms": "0",
-  // After a kill, the broker must wait out its former self's session before it can register.
+  // After a kill, the broker can register again only once its old session has expired.
   "broker.session.timeout.ms": "2000",
   "broker.heartbeat.interval.ms": "250",
   // There is no other broker to hand anything over to.

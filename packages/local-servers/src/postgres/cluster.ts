@@ -13,9 +13,10 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
+import { exitOf } from "../processes.ts";
 import { type Account, handOver } from "./account.ts";
 import { LocalPostgresError } from "./errors.ts";
-import { ending, type Installation, launch } from "./launch.ts";
+import { type Installation, launch } from "./launch.ts";
 
 export const SUPERUSER = "keyfleet";
 const STAGING_PREFIX = "initdb-";
@@ -35,7 +36,7 @@ export async function ensureCluster(installation: Installation, cluster: string)
   return readFileSync(passwordFile, "utf8").trim();
 }
 
-/** initdb works in a staging folder, so a cluster that exists is always a whole one. */
+/** initdb works in a staging folder, so a cluster that exists is always complete. */
 async function initialize(installation: Installation, cluster: string, password: string) {
   const parent = dirname(cluster);
   for (const name of readdirSync(parent).filter((each) => each.startsWith(STAGING_PREFIX))) {
@@ -53,10 +54,10 @@ async function initialize(installation: Installation, cluster: string, password:
     "--locale=C",
     "--no-instructions",
   ]);
-  const outcome = await ending(initdb);
+  const outcome = await exitOf(initdb);
   if (outcome === 0) renameSync(join(staging, "cluster"), cluster);
   rmSync(staging, { recursive: true, force: true });
-  if (outcome !== 0) throw failure(`initdb failed (${outcome})`, installation.logFile);
+  if (outcome !== 0) throw failureWithLog(`initdb failed (${outcome})`, installation.logFile);
 }
 
 /** A cluster restored from a copy has the copier's owner and modes, which Postgres refuses. */
@@ -71,7 +72,7 @@ function adopt(cluster: string, account: Account | undefined): void {
   chmodSync(cluster, 0o700);
 }
 
-export function failure(what: string, logFile: string): LocalPostgresError {
+export function failureWithLog(what: string, logFile: string): LocalPostgresError {
   const lastLines = readFileSync(logFile, "utf8").trim().split("\n").slice(-6).join("\n");
   return new LocalPostgresError(`${what}. The end of ${logFile}:\n${lastLines}`);
 }

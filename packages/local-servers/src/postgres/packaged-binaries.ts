@@ -65,7 +65,7 @@ function linkLibraries(root: string): boolean {
   });
 }
 
-/** A copy outside the user's folders, whose permissions are not ours to loosen. */
+/** Copies the binaries to where the account can run them, rather than open up the user's folders. */
 function reachableCopy(installed: string, account: Account | undefined): string {
   const { version } = JSON.parse(readFileSync(join(installed, "package.json"), "utf8"));
   const name = `keyfleet-postgres-${version}-${PLATFORM}-${process.getuid?.()}`;

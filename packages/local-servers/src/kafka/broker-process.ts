@@ -1,8 +1,9 @@
 /** Runs the broker's JVM so that it never outlives the process that started it for long. */
-import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, existsSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { exitOf, runningProcesses, sendSignal, signalWhenWeEnd } from "../processes.ts";
 
 const START_TIMEOUT_MS = 120_000;
 const STOP_TIMEOUT_MS = 15_000;
@@ -32,14 +33,11 @@ export class BrokerProcess {
     });
     closeSync(output);
     writeFileSync(files.pids, `${child.pid} ${process.pid}\n`);
-    const watchdog = child.pid === undefined ? undefined : startWatchdog(child.pid);
+    signalWhenWeEnd(child, "KILL");
     this.#child = child;
     this.#files = files;
-    this.#exited = new Promise<unknown>((resolve) => {
-      child.on("exit", resolve).on("error", resolve);
-    }).then(() => {
+    this.#exited = exitOf(child).then(() => {
       this.#running = false;
-      watchdog?.kill("SIGKILL");
       rmSync(files.pids, { force: true });
     });
   }
@@ -77,50 +75,19 @@ export class BrokerProcess {
   }
 }
 
-/** A shell that waits for its input to close, which happens however this process ends. */
-function startWatchdog(pid: number): ChildProcess {
-  const script = `trap '' INT TERM HUP; read _; kill -9 ${pid}`;
-  const watchdog = spawn("/bin/sh", ["-c", script], { stdio: ["pipe", "ignore", "ignore"] });
-  // Without a shell, `endOrphan` is what remains.
-  return watchdog.on("error", () => {});
-}
-
 /** Ends a broker of this data folder whose starter is gone, and refuses one that is still owned. */
 export async function endOrphan(dataDir: string): Promise<void> {
   const files = brokerFiles(dataDir);
   if (!existsSync(files.pids)) return;
   const [pid = 0, ownerPid] = readFileSync(files.pids, "utf8").split(" ").map(Number);
-  const found = pid > 0 ? describeProcess(pid) : undefined;
+  const find = () => runningProcesses().find((each) => each.pid === pid);
+  const found = find();
   // Process ids are used again, so only the command line tells that this is our broker.
   if (!found?.command.includes(`kafka.Kafka ${files.config}`)) return;
   if (found.parentPid === ownerPid) {
     throw new Error(`Kafka's data folder ${dataDir} is in use by process ${ownerPid}`);
   }
-  try {
-    process.kill(pid, "SIGKILL");
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
-  }
+  sendSignal(pid, "SIGKILL");
   const deadline = performance.now() + STOP_TIMEOUT_MS;
-  while (describeProcess(pid) && performance.now() < deadline) await sleep(POLL_MS);
-}
-
-/** Undefined: the process has ended, and so has let go of its ports and locks. */
-function describeProcess(pid: number): { parentPid: number; command: string } | undefined {
-  if (process.platform !== "linux") {
-    const columns = ["-ww", "-o", "ppid=", "-o", "args=", "-p", String(pid)];
-    const { stdout } = spawnSync("ps", columns, { encoding: "utf8" });
-    return stdout ? { parentPid: Number.parseInt(stdout, 10), command: stdout } : undefined;
-  }
-  try {
-    const status = readFileSync(`/proc/${pid}/status`, "utf8");
-    // A process shows as a zombie from when its first thread ends; the last one closes its files.
-    if (/^State:\s*Z/m.test(status) && /^Threads:\s*1$/m.test(status)) return undefined;
-    return {
-      parentPid: Number(/^PPid:\s*(\d+)/m.exec(status)?.[1]),
-      command: readFileSync(`/proc/${pid}/cmdline`, "utf8").replaceAll("\0", " "),
-    };
-  } catch {
-    return undefined;
-  }
+  while (find() && performance.now() < deadline) await sleep(POLL_MS);
 }

@@ -1,15 +1,14 @@
 /** One run of the `postgres` program, from launch until it accepts connections. */
 
-import { once } from "node:events";
 import { readFile, writeFile } from "node:fs/promises";
-import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { failure } from "./cluster.ts";
+import { claimPorts, LOOPBACK } from "../ports.ts";
+import { exitOf, signalWhenWeEnd, signalWithChildren } from "../processes.ts";
+import { failureWithLog } from "./cluster.ts";
 import { LocalPostgresError } from "./errors.ts";
-import { ending, type Installation, launch } from "./launch.ts";
-import { ownerTag, stopWhenWeEnd } from "./orphans.ts";
-import { signalWithChildren } from "./processes.ts";
+import { type Installation, launch } from "./launch.ts";
+import { ownerTag } from "./orphans.ts";
 
 export type Settings = Record<string, string | number | boolean>;
 
@@ -20,7 +19,6 @@ export interface Server {
   running(): boolean;
 }
 
-export const HOST = "127.0.0.1";
 const START_LIMIT_MS = 120_000;
 const ATTEMPTS = 20;
 
@@ -31,7 +29,7 @@ export async function startServer(
   settings: Settings,
 ): Promise<Server> {
   for (let attempt = 1; ; attempt++) {
-    const port = wantedPort || (await freePort());
+    const port = wantedPort || (await claimPorts({ port: 0 })).port;
     await writeFile(installation.logFile, "", { mode: 0o600 });
     const server = await launchServer(installation, cluster, port, settings);
     if (server) return server;
@@ -41,9 +39,9 @@ export async function startServer(
       throw new LocalPostgresError(`Postgres cannot listen on port ${port}: it is in use.`);
     }
     // The backends of a killed server take a moment to let go of its shared memory.
-    const passing = portTaken || log.includes("pre-existing shared memory block");
-    if (!passing || attempt === ATTEMPTS) {
-      throw failure("Postgres did not start", installation.logFile);
+    const transient = portTaken || log.includes("pre-existing shared memory block");
+    if (!transient || attempt === ATTEMPTS) {
+      throw failureWithLog("Postgres did not start", installation.logFile);
     }
     await sleep(50 * attempt);
   }
@@ -62,7 +60,7 @@ async function launchServer(
     log_error_verbosity: "terse",
     log_checkpoints: false,
     ...settings,
-    listen_addresses: HOST,
+    listen_addresses: LOOPBACK,
     // No socket file: its path is limited to about 100 bytes.
     unix_socket_directories: "",
     port,
@@ -71,10 +69,10 @@ async function launchServer(
     ...["-c", ownerTag(cluster), "-D", folder],
     ...Object.entries(all).flatMap(([name, value]) => ["-c", `${name}=${value}`]),
   ]);
-  const ended = ending(child);
+  const ended = exitOf(child);
   const { pid } = child;
   if (pid === undefined) throw new LocalPostgresError(`Postgres did not start: ${await ended}`);
-  stopWhenWeEnd(child);
+  signalWhenWeEnd(child, "INT");
   const running = () => child.exitCode === null && child.signalCode === null;
   const deadline = Date.now() + START_LIMIT_MS;
   while (running()) {
@@ -90,12 +88,4 @@ async function isReady(cluster: string, pid: number): Promise<boolean> {
   const text = await readFile(join(cluster, "postmaster.pid"), "utf8").catch(() => "");
   const lines = text.split("\n");
   return Number(lines[0]) === pid && lines[7]?.trim() === "ready";
-}
-
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, HOST);
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), "close");
-  return port;
 }

@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
-import { Mutex } from "../mutex.ts";
+import { claimPorts, LOOPBACK } from "../ports.ts";
 import {
   type BrokerPorts,
   type BrokerSecurity,
@@ -14,7 +14,6 @@ import {
 import { BrokerProcess, brokerFiles, endOrphan } from "./broker-process.ts";
 import { cacheJars, kafkaJarSource } from "./jar-cache.ts";
 import { findJava, OLDEST_JAVA } from "./java.ts";
-import { claimPorts, LOOPBACK } from "./ports.ts";
 
 export interface LocalKafkaOptions extends BrokerSecurity {
   /** Created if missing. It keeps the topics from one start to the next. */
@@ -55,7 +54,7 @@ const JVM_OPTIONS = [
   "-Djava.net.preferIPv4Stack=true",
   "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
   "-Dorg.slf4j.simpleLogger.showDateTime=true",
-  // It logs the line that says the broker is serving.
+  // `untilServing` waits for a line from this logger.
   "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
 ];
 const PORT_ATTEMPTS = 3;
@@ -64,17 +63,23 @@ const PORT_ATTEMPTS = 3;
 export async function startLocalKafka(options: LocalKafkaOptions): Promise<LocalKafka> {
   const launch = await prepareLaunch(options);
   let { broker, port } = await launch(options.port ?? 0);
-  const mutex = new Mutex();
+  let last: Promise<unknown> = Promise.resolve();
+  /** A stop that is asked for during a restart must wait, and then stop the new broker. */
+  const enqueue = (step: () => Promise<void>) => {
+    const done = last.then(step);
+    last = done.catch(() => {});
+    return done;
+  };
   return {
     brokers: [`${LOOPBACK}:${options.advertisedPort ?? port}`],
     port,
     get pid() {
       return broker.pid;
     },
-    stop: () => mutex.run(() => broker.stop()),
-    kill: () => mutex.run(() => broker.kill()),
+    stop: () => enqueue(() => broker.stop()),
+    kill: () => enqueue(() => broker.kill()),
     restart: () =>
-      mutex.run(async () => {
+      enqueue(async () => {
         await broker.stop();
         ({ broker } = await launch(port));
       }),

@@ -1,17 +1,18 @@
 import { chownSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import pg from "pg";
+import { LOOPBACK } from "../ports.ts";
+import { sendSignal, signalWithChildren } from "../processes.ts";
 import { chooseAccount } from "./account.ts";
 import { findBinaries } from "./binaries.ts";
 import { ensureCluster, SUPERUSER } from "./cluster.ts";
 import { clearOrphan } from "./orphans.ts";
-import { sendSignal, signalWithChildren } from "./processes.ts";
-import { HOST, type Server, type Settings, startServer } from "./server.ts";
+import { type Server, type Settings, startServer } from "./server.ts";
 
 export interface LocalPostgresOptions {
   /** Made if missing. A later start on the same folder finds the same data and password. */
   dataDir: string;
-  /** The folder of another Postgres than the one that keyfleet would pick. */
+  /** The folder of `initdb` and `postgres`. Left out: `findBinaries` picks one. */
   binaries?: string;
   /** Left out: a free port. */
   port?: number;
@@ -62,7 +63,7 @@ export async function startLocalPostgres(options: LocalPostgresOptions): Promise
 
 function controls({ pid, port, ended, running }: Server, password: string): LocalPostgres {
   const url = (database: string) =>
-    `postgres://${SUPERUSER}:${password}@${HOST}:${port}/${encodeURIComponent(database)}`;
+    `postgres://${SUPERUSER}:${password}@${LOOPBACK}:${port}/${encodeURIComponent(database)}`;
   const signalAll = (signal: "SIGKILL" | "SIGSTOP" | "SIGCONT") => {
     if (running()) signalWithChildren(pid, signal);
   };
@@ -81,15 +82,15 @@ function controls({ pid, port, ended, running }: Server, password: string): Loca
     async stop() {
       signalAll("SIGCONT");
       if (running()) sendSignal(pid, "SIGINT");
-      const impatience = setTimeout(() => signalAll("SIGKILL"), ORDERLY_STOP_MS);
+      const killTimer = setTimeout(() => signalAll("SIGKILL"), ORDERLY_STOP_MS);
       await ended;
-      clearTimeout(impatience);
+      clearTimeout(killTimer);
     },
   };
 }
 
 async function ensureDatabase(serverUrl: string, name: string): Promise<void> {
-  // Said outright, so that the user's PGSSLMODE does not apply to this server.
+  // `ssl` is explicit, so that the user's PGSSLMODE does not apply to this server.
   const client = new pg.Client({ connectionString: serverUrl, ssl: false });
   client.on("error", () => {}); // The query in flight rejects with the same error.
   await client.connect();

@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, it } from "vitest";
 import { query } from "../../../../test/support/postgres.ts";
-import { startLocalPostgres } from "./index.ts";
-import { runningProcesses } from "./processes.ts";
+import { runningProcesses } from "../processes.ts";
+import { startLocalPostgres } from "./start.ts";
 
 // mkdtemp's mode is 0700, so under root the server's account cannot enter it.
 const folder = mkdtempSync(join(tmpdir(), "keyfleet-"));

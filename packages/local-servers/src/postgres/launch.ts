@@ -16,7 +16,7 @@ export interface Installation {
 const LONGEST_PATH_BYTES = 800;
 const FOLDER_BY_DESCRIPTOR = "/proc/self/fd/3";
 
-/** `argumentsFor` gets the name by which the program can reach `folder`. */
+/** `argumentsFor` is given the path by which the program can reach `folder`. */
 export function launch(
   { binaries, account, logFile }: Installation,
   program: "initdb" | "postgres",
@@ -32,7 +32,7 @@ export function launch(
     return spawn(join(binaries, program), argumentsFor(obstacle ? FOLDER_BY_DESCRIPTOR : folder), {
       ...account,
       cwd: "/",
-      // Its own process group: Ctrl-C reaches us alone, and we stop things in order.
+      // In its own process group it misses Ctrl-C, so that we can stop its clients first.
       detached: true,
       env: { PATH: process.env.PATH, LC_ALL: "C", TZ: "UTC" },
       stdio: ["ignore", log, log, ...granted],
@@ -53,12 +53,4 @@ function obstacleTo(folder: string, account: Account | undefined): string | unde
     );
   }
   return undefined;
-}
-
-/** Resolves to the exit code, or to the reason why there is none. */
-export function ending(child: ChildProcess): Promise<number | string> {
-  return new Promise((resolve) => {
-    child.once("error", (error) => resolve(error.message));
-    child.once("exit", (code, signal) => resolve(code ?? String(signal)));
-  });
 }

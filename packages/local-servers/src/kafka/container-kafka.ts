@@ -3,9 +3,9 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { claimPorts, LOOPBACK } from "../ports.ts";
 import { listenerSettings, SINGLE_NODE_SETTINGS } from "./broker-config.ts";
 import { KAFKA_VERSION } from "./pinned-jars.ts";
-import { claimPorts, LOOPBACK } from "./ports.ts";
 
 const CONTAINER_PORTS = { client: 9092, controller: 9093, internal: 9094 };
 const CONTAINER_DATA = "/var/lib/kafka/data";

@@ -1,11 +1,10 @@
-/** Sees to it that no server outlives the process that started it. */
+/** Finds and ends a server that has outlived the process that started it. */
 
-import { type ChildProcess, spawn } from "node:child_process";
 import { rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { runningProcesses, sendSignal, signalWithChildren } from "../processes.ts";
 import { LocalPostgresError } from "./errors.ts";
-import { runningProcesses, sendSignal, signalWithChildren } from "./processes.ts";
 
 const ORDERLY_STOP_MS = 5000;
 
@@ -19,19 +18,7 @@ export function ownerTag(cluster: string): string {
   return `${clusterTag(cluster)}${process.pid}`;
 }
 
-/** The pipe closes however this process ends, SIGKILL included; the shell then stops the server. */
-export function stopWhenWeEnd(server: ChildProcess): void {
-  if (server.pid === undefined) return;
-  const script = 'read -r _; kill -INT "$1"; kill -CONT "$1"';
-  const watcher = spawn("/bin/sh", ["-c", script, "keyfleet-watcher", String(server.pid)], {
-    cwd: "/",
-    detached: true,
-    stdio: ["pipe", "ignore", "ignore"],
-  });
-  server.once("exit", () => watcher.kill("SIGKILL"));
-}
-
-/** Goes by the command line, since the number in a stale postmaster.pid may be anyone's by now. */
+/** Searches command lines, since the id in a stale postmaster.pid may have been reused. */
 export async function clearOrphan(cluster: string): Promise<void> {
   const tag = clusterTag(cluster);
   const find = () => {
