@@ -5,7 +5,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   // The examples import the package by its name, as a user's tests do.
   resolve: {
-    alias: { keyfleet: fileURLToPath(new URL("packages/cli/src/index.ts", import.meta.url)) },
+    alias: { keyfleet: fileURLToPath(new URL("packages/dev/src/index.ts", import.meta.url)) },
   },
   test: {
     include: ["{packages,services}/*/src/**/*.test.ts", "{test,examples}/**/*.test.ts"],

@@ -21,7 +21,7 @@ import { pathToFileURL } from "node:url";
 import { build } from "esbuild";
 import { DIST, filesUnder, ROOT, sourceFiles } from "./sources.mjs";
 
-const ENTRIES = { keyfleet: "packages/cli/src/bin.ts", index: "packages/cli/src/index.ts" };
+const ENTRIES = { keyfleet: "packages/cli/src/bin.ts", index: "packages/dev/src/index.ts" };
 const FILE_URL = /new URL\(\s*"(\.{1,2}\/[^"]*)",\s*import\.meta\.url,?\s*\)/g;
 const KEEP_OLD_CHUNKS_MS = 7 * 24 * 3600 * 1000;
 

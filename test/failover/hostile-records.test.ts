@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { expect, it, vi } from "vitest";
-import { systemRandom } from "../../packages/cli/src/system.ts";
+import { systemRandom } from "../../packages/runtime/src/process/system.ts";
 import { describeWithKafka, readAllRecords } from "../support/kafka.ts";
 import { query } from "../support/postgres.ts";
 import { A, B, C, eventually, type Regions, startRegions } from "./regions.ts";

@@ -4,8 +4,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createAwsClient } from "@keyfleet/aws-protocol";
 import { expect, vi } from "vitest";
-import type { DevFleetOptions } from "../../packages/cli/src/dev/dev-fleet.ts";
-import type { RunningFleet } from "../../packages/cli/src/dev/running-fleet.ts";
+import type { DevFleetOptions } from "../../packages/dev/src/fleet/dev-fleet.ts";
+import type { RunningFleet } from "../../packages/dev/src/folder/running-fleet.ts";
 import { ensureBuilt } from "../../scripts/bootstrap.mjs";
 import {
   type CommandOptions,
@@ -77,7 +77,7 @@ function helpersFor(access: RunningFleet, dataDir: string, options: CommandOptio
 
 /** A fleet in this process, on a free port. Without `dataDir`, `stop` also deletes its folder. */
 export async function startTestFleet(options: Partial<DevFleetOptions> = {}) {
-  const { startDevFleet } = await import("../../packages/cli/src/dev/dev-fleet.ts");
+  const { startDevFleet } = await import("../../packages/dev/src/fleet/dev-fleet.ts");
   const dataDir = options.dataDir ?? scratchFolder();
   const discard = () => options.dataDir ?? removeFolder(dataDir);
   const fleet = await startDevFleet({ port: 0, ...options, dataDir }).catch((error) => {

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { brotliCompressSync, constants } from "node:zlib";
 import { createAwsClient } from "@keyfleet/aws-protocol";
 import { initFleet } from "../../packages/cli/src/deploy/init.ts";
-import { startDevFleet } from "../../packages/cli/src/dev/dev-fleet.ts";
+import { startDevFleet } from "../../packages/dev/src/fleet/dev-fleet.ts";
 import { answersOf } from "./fleet-answers.ts";
 import { keyAttributes } from "./key-attributes.ts";
 import { removeFolder, scratchFolder } from "./keyfleet.ts";

@@ -1,9 +1,9 @@
 /** The command line. Exit status: 0 done, 1 failed or a violation found, 2 wrong usage. */
 
+import { UsageError } from "@keyfleet/runtime/errors";
 import { Command, CommanderError } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { COMMANDS } from "./commands/index.ts";
-import { UsageError } from "./errors.ts";
 import { report, safeLines } from "./terminal.ts";
 
 /** An action fails by throwing, or sets `process.exitCode` after it has printed its result. */

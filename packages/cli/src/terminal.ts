@@ -68,6 +68,10 @@ export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
+export function exportLines(variables: Record<string, string>): string[] {
+  return Object.entries(variables).map(([name, value]) => `export ${name}=${shellWord(value)}`);
+}
+
 /** How the user calls keyfleet, for commands that are printed to be pasted. */
 export function commandName(): string {
   if (process.env.KEYFLEET_COMMAND) return process.env.KEYFLEET_COMMAND;

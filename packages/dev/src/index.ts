@@ -1,1 +1,17 @@
-export {};
+/** The library entry: what `import … from "keyfleet"` gives. */
+
+export type {
+  ConflictView,
+  ErrorFault,
+  FleetStatus,
+  PromotionResult,
+  Readiness,
+} from "@keyfleet/operator-api";
+export { CommandError } from "@keyfleet/runtime/errors";
+export {
+  type ClientConfig,
+  type Duration,
+  type Fleet,
+  type FleetOptions,
+  startFleet,
+} from "./start-fleet.ts";

@@ -8,8 +8,6 @@ export { invoke } from "./invoke.ts";
 export { flagsOf, headerOfKey, modesOfLetter, usageCode } from "./key-exchange/headers.ts";
 export { checkValueMethodFor } from "./keys/new-key.ts";
 export { type SeedKey, seedKeys } from "./keys/seed-keys.ts";
-export { Metrics } from "./monitoring/metrics.ts";
-export { createMonitoringServer } from "./monitoring/routes.ts";
 export { regionOperator } from "./operator/region-methods.ts";
 export { sampleKeyHandlers } from "./operator/sample-keys.ts";
 export {

@@ -1,6 +1,6 @@
 import type { ApprovalView } from "@keyfleet/operator-api";
+import { UsageError } from "@keyfleet/runtime/errors";
 import type { Command } from "commander";
-import { UsageError } from "../errors.ts";
 import { commandName, printResult, safe } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 import { printSurvey } from "./survey.ts";

@@ -1,8 +1,8 @@
 import type { RegionOperator, TrailEntry } from "@keyfleet/operator-api";
+import { UsageError } from "@keyfleet/runtime/errors";
 import { type Command, InvalidArgumentError } from "commander";
-import { duration, wholeNumber } from "../arguments.ts";
-import { UsageError } from "../errors.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
+import { duration, wholeNumber } from "./arguments.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 import { printSurvey } from "./survey.ts";
 

@@ -1,7 +1,7 @@
 import { formatDuration } from "@keyfleet/domain/duration";
 import type { Command } from "commander";
-import { duration } from "../arguments.ts";
 import { printResult } from "../terminal.ts";
+import { duration } from "./arguments.ts";
 import { devFleetCommand, type FleetFlags, fleetOf } from "./fleet-flags.ts";
 
 export function clockCommand(program: Command): void {

@@ -1,13 +1,14 @@
 /** The commands that set up and run a fleet on the user's own Postgres and Kafka. */
+
+import { DEFAULT_REGIONS, DEV_ACCOUNT } from "@keyfleet/dev/defaults";
+import type { ServeFlags } from "@keyfleet/key-service/main";
+import type { ProcessFlags } from "@keyfleet/runtime";
+import { UsageError } from "@keyfleet/runtime/errors";
 import { newUrlProblem } from "@keyfleet/store/postgres-url";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { commaList, duration, regionList } from "../arguments.ts";
 import type { InitOptions } from "../deploy/init.ts";
-import type { ProcessFlags } from "../deploy/region-process.ts";
-import type { ServeFlags } from "../deploy/serve.ts";
-import { DEFAULT_REGIONS, DEV_ACCOUNT } from "../dev/defaults.ts";
-import { UsageError } from "../errors.ts";
 import { commandName, printResult, safe, shellWord } from "../terminal.ts";
+import { commaList, duration, regionList } from "./arguments.ts";
 
 const DEFAULT_POSTGRES = "postgres://keyfleet@127.0.0.1:5432/keyfleet-{region}";
 
@@ -51,12 +52,17 @@ export function serveCommand(program: Command): void {
         .argParser(drainDelay)
         .default(0, "0s"),
     )
-    .action(async (flags: ServeFlags) => (await import("../deploy/serve.ts")).runServe(flags));
+    .action(async (flags: ServeFlags) => {
+      const { main } = await import("@keyfleet/key-service/main");
+      const { consoleFiles } = await import("@keyfleet/console");
+      const { rebuildRegion } = await import("@keyfleet/replicator");
+      await main(flags, { consoleFiles, rebuildRegion });
+    });
 }
 
 export function replicateCommand(program: Command): void {
   processCommand(program, "replicate", "run one replicator of a region").action(
-    async (flags: ProcessFlags) => (await import("../deploy/replicate.ts")).runReplicate(flags),
+    async (flags: ProcessFlags) => (await import("@keyfleet/replicator/main")).main(flags),
   );
 }
 

@@ -1,7 +1,12 @@
+import {
+  DEFAULT_DATA_DIR,
+  DEFAULT_PORT,
+  DEFAULT_REGIONS,
+  MAX_REGIONS,
+} from "@keyfleet/dev/defaults";
 import { type Command, Option } from "commander";
-import { regionList, wholeNumber } from "../arguments.ts";
-import { DEFAULT_DATA_DIR, DEFAULT_PORT, DEFAULT_REGIONS, MAX_REGIONS } from "../dev/defaults.ts";
 import type { DevFlags } from "../dev/run-dev.ts";
+import { regionList, wholeNumber } from "./arguments.ts";
 
 export function devCommand(program: Command): void {
   program

@@ -1,6 +1,6 @@
+import { clientEnvironment } from "@keyfleet/dev/client-environment";
 import type { Command } from "commander";
-import { clientEnvironment, exportLines } from "../client-environment.ts";
-import { printResult } from "../terminal.ts";
+import { exportLines, printResult } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 export function envCommand(program: Command): void {
@@ -8,6 +8,6 @@ export function envCommand(program: Command): void {
     .option("--region <region>", "the clients' default region (default: the fleet's first)")
     .action(async (flags: FleetFlags & { region?: string }) => {
       const access = await (await fleetOf(flags)).clientAccess(flags.region);
-      printResult(flags, clientEnvironment(access), () => exportLines(access));
+      printResult(flags, clientEnvironment(access), exportLines);
     });
 }

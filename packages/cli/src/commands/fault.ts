@@ -5,10 +5,10 @@ import {
   LONGEST_DELAY_MS,
   LONGEST_LATENCY_MS,
 } from "@keyfleet/operator-api/fault-limits";
+import { UsageError } from "@keyfleet/runtime/errors";
 import { type Command, Option } from "commander";
-import { share, wholeNumber } from "../arguments.ts";
-import { UsageError } from "../errors.ts";
 import { printResult, safe } from "../terminal.ts";
+import { share, wholeNumber } from "./arguments.ts";
 import { devFleetCommand, type FleetFlags, fleetOf } from "./fleet-flags.ts";
 
 export function faultCommand(program: Command): void {
@@ -51,7 +51,10 @@ export function faultCommand(program: Command): void {
   errorsCommand(fault);
   devFleetCommand(fault, "play <scenario>", "start a scenario's timeline; a file or a name").action(
     async (source: string, flags: FleetFlags) => {
-      const scenario = await (await import("../scenario-file.ts")).readScenario(source, "dev");
+      const scenario = await (await import("@keyfleet/dev/scenario-file")).readScenario(
+        source,
+        "dev",
+      );
       const { operator } = await fleetOf(flags, ...scenario.regions);
       const text = (await import("@keyfleet/lab/scenario")).scenarioText(scenario);
       printResult(flags, await operator.playScenario({ text }), describeFaults);

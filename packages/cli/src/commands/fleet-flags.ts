@@ -1,6 +1,6 @@
+import { DEFAULT_DATA_DIR } from "@keyfleet/dev/defaults";
 import { type Command, type CommandOptions, Option } from "commander";
-import { DEFAULT_DATA_DIR } from "../dev/defaults.ts";
-import type { FleetConnection } from "../fleet-connection.ts";
+import type { FleetConnection } from "../connection/connect.ts";
 
 export interface FleetFlags {
   dataDir: string;
@@ -44,7 +44,7 @@ export function devFleetCommand(
 
 /** `regions` are those that the user named: a wrong one is wrong usage. */
 export async function fleetOf(flags: FleetFlags, ...regions: string[]): Promise<FleetConnection> {
-  const { connect, requireRegions } = await import("../fleet-connection.ts");
+  const { connect, requireRegions } = await import("../connection/connect.ts");
   const fleet = await connect(flags);
   requireRegions(fleet, ...regions);
   return fleet;

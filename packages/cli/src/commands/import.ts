@@ -1,7 +1,7 @@
+import { UsageError } from "@keyfleet/runtime/errors";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { commaList, wholeNumber } from "../arguments.ts";
-import { UsageError } from "../errors.ts";
 import type { ImportFlags } from "../import/run-import.ts";
+import { commaList, wholeNumber } from "./arguments.ts";
 import { fleetCommand } from "./fleet-flags.ts";
 
 export function importCommand(program: Command): void {

@@ -1,9 +1,9 @@
 /** The commands that bring their own fleet. */
 import { type Command, Option } from "commander";
-import { duration, wholeNumber } from "../arguments.ts";
 import type { ChaosFlags } from "../lab/run-chaos.ts";
 import type { SimulateFlags } from "../lab/run-simulate.ts";
 import { printResult, table } from "../terminal.ts";
+import { duration, wholeNumber } from "./arguments.ts";
 
 export function simulateCommand(program: Command): void {
   labCommand(program, "simulate", "run the fleet's own code through faults, in virtual time")
@@ -37,7 +37,7 @@ export function scenariosCommand(program: Command): void {
     .description("list the scenarios that come with keyfleet, or print one to start from")
     .argument("[name]")
     .action(async (name: string | undefined, flags: { json?: boolean }) => {
-      const { describeShipped, shippedText } = await import("../scenario-file.ts");
+      const { describeShipped, shippedText } = await import("@keyfleet/dev/scenario-file");
       if (name) return printResult(flags, { text: shippedText(name) }, ({ text }) => [text.trim()]);
       printResult(flags, await describeShipped(), (all) =>
         table(

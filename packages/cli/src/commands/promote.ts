@@ -1,7 +1,7 @@
 import { describePromotion, promoteAll } from "@keyfleet/failover/promote-all";
 import type { PromotionRequest } from "@keyfleet/operator-api";
+import { UsageError } from "@keyfleet/runtime/errors";
 import type { Command } from "commander";
-import { UsageError } from "../errors.ts";
 import { commandName, printResult, report } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 

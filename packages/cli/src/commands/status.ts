@@ -3,8 +3,8 @@ import type { Refusal } from "@keyfleet/domain";
 import { formatDuration } from "@keyfleet/domain/duration";
 import type { FleetOperator, FleetStatus, RegionStatus } from "@keyfleet/operator-api";
 import type { Command } from "commander";
-import { duration } from "../arguments.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
+import { duration } from "./arguments.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 const POLL_MS = 100;

@@ -2,10 +2,10 @@
 import { randomBytes } from "node:crypto";
 import { chownSync, lstatSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { CommandError } from "@keyfleet/runtime/errors";
+import { newAccessKey, newToken } from "@keyfleet/runtime/secrets";
 import { identityId, identityOf, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import { stringify } from "yaml";
-import { newAccessKey, newToken } from "../credentials.ts";
-import { CommandError } from "../errors.ts";
 
 const FIRST_PORT = 4701;
 /** The image's own user, for files that root writes. */

@@ -4,13 +4,13 @@
  */
 import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { type RegionStatus, remoteRegionOperator } from "@keyfleet/operator-api";
+import { ConfigFile } from "@keyfleet/runtime/config";
+import { CommandError } from "@keyfleet/runtime/errors";
+import { loadKeyring } from "@keyfleet/runtime/secrets";
 import { identityId, identityOf } from "@keyfleet/sealing";
 import { type Document, parseDocument } from "yaml";
-import { ConfigFile } from "../config/config-file.ts";
-import { reachDeployed } from "../config/connect.ts";
-import { loadKeyring } from "../config/region-secrets.ts";
-import { CommandError } from "../errors.ts";
-import { connect } from "../fleet-connection.ts";
+import { connect } from "../connection/connect.ts";
+import { locateDeployed } from "../connection/deployed.ts";
 import { newRootKey, writeSecret } from "./init.ts";
 
 export interface RotationStep {
@@ -38,7 +38,7 @@ export async function prepareRotation(path: string, region: string): Promise<Rot
 export async function activateRotation(path: string, region: string): Promise<RotationStep> {
   const { config, identity, id, active } = await readRotation(path, region);
   const [{ endpoints }, place] = config.region(region);
-  const connection = await (await reachDeployed(config)).connection(region);
+  const connection = await (await locateDeployed(config)).connection(region);
   for (const endpoint of endpoints) {
     const { rootKeys } = await remoteRegionOperator({ ...connection, endpoint }, region).status({});
     if (!rootKeys.includes(id)) throw notYet([`${endpoint} does not have the new root key.`]);

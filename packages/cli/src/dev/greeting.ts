@@ -1,16 +1,18 @@
 /** What `keyfleet dev` shows a person when it is ready. */
 
-import { exportLines } from "../client-environment.ts";
-import { commandName, count, paint, safe, shellWord } from "../terminal.ts";
-import { DEFAULT_DATA_DIR } from "./defaults.ts";
-import type { DevFleet } from "./dev-fleet.ts";
-import type { DevFlags } from "./run-dev.ts";
+import { clientEnvironment } from "@keyfleet/dev/client-environment";
+import { DEFAULT_DATA_DIR } from "@keyfleet/dev/defaults";
+import type { DevFleet } from "@keyfleet/dev/fleet";
+import { commandName, count, exportLines, paint, safe, shellWord } from "../terminal.ts";
 
 const DATA_KEY =
   "KeyUsage=TR31_D0_SYMMETRIC_DATA_ENCRYPTION_KEY,KeyClass=SYMMETRIC_KEY,KeyAlgorithm=AES_256," +
   "KeyModesOfUse={Encrypt=true,Decrypt=true,Wrap=true,Unwrap=true}";
 
-export function greeting(fleet: DevFleet, flags: DevFlags): string[] {
+export function greeting(
+  fleet: DevFleet,
+  flags: { log: string; dataDir: string; keys?: string },
+): string[] {
   const facts = [
     ["Endpoint", fleet.endpoint],
     ["Console", fleet.console],
@@ -29,7 +31,7 @@ export function greeting(fleet: DevFleet, flags: DevFlags): string[] {
     "Paste this into another terminal to create a key:",
     "",
     ...[
-      ...exportLines({ ...fleet, region: fleet.regions[0] ?? "" }),
+      ...exportLines(clientEnvironment({ ...fleet, region: fleet.regions[0] ?? "" })),
       ...createKeyLines(fleet.regions),
     ].map((line) => `  ${line}`),
     "",

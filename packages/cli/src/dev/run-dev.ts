@@ -1,23 +1,22 @@
 /** The life of the `keyfleet dev` process: start, greet, wait for a signal, stop. */
 
 import { once } from "node:events";
+import { type DevFleet, startDevFleet } from "@keyfleet/dev/fleet";
+import { readRunningFleet } from "@keyfleet/dev/running-fleet";
+import { readScenario } from "@keyfleet/dev/scenario-file";
 import type { Durability, LogFields, Logger } from "@keyfleet/domain";
-import { CommandError } from "../errors.ts";
+import { stopSignal } from "@keyfleet/runtime";
+import { CommandError } from "@keyfleet/runtime/errors";
 import { reportStep } from "../lab/step-lines.ts";
-import { readScenario } from "../scenario-file.ts";
-import { stopSignal } from "../stop-signal.ts";
 import { print, printJson, report } from "../terminal.ts";
-import { type DevFleet, startDevFleet } from "./dev-fleet.ts";
-import type { LogKind } from "./dev-log.ts";
 import { greeting } from "./greeting.ts";
-import { readRunningFleet } from "./running-fleet.ts";
 
 export interface DevFlags {
   regions?: string[];
   port: number;
   dataDir: string;
   keys?: string;
-  log: LogKind;
+  log: "embedded" | "kafka";
   durability?: Durability;
   scenario?: string;
   apcQuotas?: boolean;

@@ -15,7 +15,7 @@ import {
   wrapRsaCryptogram,
   wrapTr31,
 } from "@keyfleet/payment-crypto";
-import { CommandError } from "../errors.ts";
+import { CommandError } from "@keyfleet/runtime/errors";
 import { report } from "../terminal.ts";
 
 const DAY_MS = 86_400_000;

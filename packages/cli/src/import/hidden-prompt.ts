@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import { CommandError } from "../errors.ts";
+import { CommandError } from "@keyfleet/runtime/errors";
 
 export interface HiddenPrompt {
   ask(question: string): Promise<string>;

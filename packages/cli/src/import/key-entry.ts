@@ -9,9 +9,9 @@ import {
   keyCheckValue,
   xor,
 } from "@keyfleet/payment-crypto";
-import { CommandError } from "../errors.ts";
+import { CommandError } from "@keyfleet/runtime/errors";
+import { decodeText } from "@keyfleet/runtime/user-file";
 import { count, report } from "../terminal.ts";
-import { decodeText } from "../user-file/text.ts";
 import { openHiddenPrompt } from "./hidden-prompt.ts";
 
 const MAX_INPUT_BYTES = 64 * 1024;

@@ -9,11 +9,11 @@ import {
 } from "@keyfleet/domain";
 import { checkValueMethodFor, flagsOf, modesOfLetter, usageCode } from "@keyfleet/key-service";
 import type { CheckValueMethod } from "@keyfleet/payment-crypto";
-import { commaList } from "../arguments.ts";
-import { awsClientFor } from "../aws-client.ts";
+import { CommandError, UsageError } from "@keyfleet/runtime/errors";
+import { commaList } from "../commands/arguments.ts";
 import { type FleetFlags, fleetOf } from "../commands/fleet-flags.ts";
-import { CommandError, UsageError } from "../errors.ts";
 import { printResult } from "../terminal.ts";
+import { awsClientFor } from "./aws-client.ts";
 import { sendKey } from "./exchange.ts";
 import { enterKey } from "./key-entry.ts";
 

@@ -12,7 +12,7 @@ import {
   rarePathsOf,
   titleOf,
 } from "@keyfleet/lab";
-import { CommandError } from "../errors.ts";
+import { CommandError } from "@keyfleet/runtime/errors";
 import { commandName, count, paint, printResult, safe, shellWord } from "../terminal.ts";
 
 const MOST_SHOWN = 5;

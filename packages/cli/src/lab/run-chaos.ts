@@ -1,3 +1,4 @@
+import { readScenario } from "@keyfleet/dev/scenario-file";
 import { formatDuration } from "@keyfleet/domain/duration";
 import {
   addRun,
@@ -13,10 +14,8 @@ import {
   type Scenario,
   scenarioText,
 } from "@keyfleet/lab";
-import { CommandError, UsageError } from "../errors.ts";
-import { readScenario } from "../scenario-file.ts";
-import { stopSignal } from "../stop-signal.ts";
-import { systemClock } from "../system.ts";
+import { stopSignal, systemClock } from "@keyfleet/runtime";
+import { CommandError, UsageError } from "@keyfleet/runtime/errors";
 import { report } from "../terminal.ts";
 import { commandLine, finish, type LabFlags, prepare } from "./finish.ts";
 import { MachineLoad } from "./machine-load.ts";

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
+import { readScenario } from "@keyfleet/dev/scenario-file";
 import { type Report, simulateSeeds } from "@keyfleet/lab";
-import { readScenario } from "../scenario-file.ts";
 import { report } from "../terminal.ts";
 import { commandLine, finish, type LabFlags, prepare } from "./finish.ts";
 

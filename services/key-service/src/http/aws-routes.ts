@@ -17,11 +17,11 @@ import {
   UnrecognizedClientException,
 } from "@keyfleet/aws-protocol";
 import { type Clock, describeBug, type LogFields, type Logger } from "@keyfleet/domain";
+import type { Answered } from "@keyfleet/runtime/health";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
 import { strangerEvent } from "../audit/call-event.ts";
 import type { Caller, CallRequest } from "../call.ts";
 import { auditRefusal, invoke } from "../invoke.ts";
-import type { Answered } from "../monitoring/metrics.ts";
 import type { Region } from "../region.ts";
 import { Admission } from "./admission.ts";
 import { type LoggedCall, logCall } from "./call-log.ts";

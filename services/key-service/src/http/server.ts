@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import type { Socket } from "node:net";
 import type { TlsOptions } from "node:tls";
 import { MAX_BODY_BYTES, UnknownOperationException } from "@keyfleet/aws-protocol";
+import { addMonitoringRoutes, type Monitoring } from "@keyfleet/runtime/health";
 import Fastify, { type FastifyInstance } from "fastify";
-import { addMonitoringRoutes, type Monitoring } from "../monitoring/routes.ts";
 import { type AwsApiOptions, awsRoute, refuseAwsRequest } from "./aws-routes.ts";
 import { addOperatorRoutes, type OperatorApiOptions } from "./operator-routes.ts";
 

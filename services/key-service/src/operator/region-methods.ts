@@ -6,6 +6,7 @@ import {
   type RegionOperator,
   regionApi,
 } from "@keyfleet/operator-api";
+import { regionStatus } from "@keyfleet/runtime/health";
 import { decideApproval, listApprovals } from "../approval/decisions.ts";
 import { pruneTrail, searchTrail, verifyTrail } from "../audit/trail.ts";
 import type { Region } from "../region.ts";
@@ -14,7 +15,6 @@ import { exposedKeys, listAliases } from "./keys/exposure.ts";
 import { findKeys, keyDetails } from "./keys/key-search.ts";
 import { pageOfKeys, viewOfKey } from "./keys/key-views.ts";
 import { handOver, takeOver } from "./promotion/steps.ts";
-import { regionStatus } from "./region-status.ts";
 
 export const regionHandlers: Handlers<typeof regionApi, Region> = {
   status: regionStatus,

@@ -1,0 +1,74 @@
+/** The way from a config to a deployed fleet's operator API. */
+import { messageOf, Refusal } from "@keyfleet/domain";
+import { callOperator, Unreachable } from "@keyfleet/operator-api";
+import type { ConfigFile } from "@keyfleet/runtime/config";
+import { CommandError } from "@keyfleet/runtime/errors";
+import type { FleetLocator } from "./fleet-locator.ts";
+
+const PROBE_TIMEOUT_MS = 2_000;
+
+export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> {
+  const { endpointCa } = config.value;
+  const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
+  const chosen = new Map<string | undefined, string>();
+
+  /** Asks before it acts, since a call that got no answer may not be safe to repeat elsewhere. */
+  async function answeringEndpoint(token: string, region: string | undefined): Promise<string> {
+    const regions = region ? [config.region(region)[0]] : config.inService;
+    const causes: string[] = [];
+    for (const endpoint of regions.flatMap(({ endpoints }) => endpoints)) {
+      try {
+        await callOperator({ endpoint, token, ca }, "session", {}, PROBE_TIMEOUT_MS);
+        return endpoint;
+      } catch (error) {
+        if (!(error instanceof Unreachable)) throw error;
+        causes.push(messageOf(error));
+      }
+    }
+    throw new Refusal(
+      "unavailable",
+      `No key service${region ? ` of ${region}` : ""} answers.\n${causes.join("\n")}`,
+    );
+  }
+
+  return {
+    regions: config.inService.map(({ name }) => name),
+    async connection(region) {
+      const token = await operatorToken(config);
+      const endpoint = chosen.get(region) ?? (await answeringEndpoint(token, region));
+      chosen.set(region, endpoint);
+      return { endpoint, token, ca };
+    },
+    async clientAccess(region) {
+      const [endpoint = ""] = config.region(region)[0].endpoints;
+      const caFile = endpointCa && config.locate(endpointCa);
+      return { endpoint, region, caFile, ...(await credentialsOf(config)) };
+    },
+  };
+}
+
+/** KEYFLEET_TOKEN, or else the most able token that this user can read. */
+export async function operatorToken(config: ConfigFile): Promise<string> {
+  const given = process.env.KEYFLEET_TOKEN?.trim();
+  if (given) return given;
+  const { operators } = config.value;
+  for (const { token } of operators.toSorted((a, b) => a.access.localeCompare(b.access))) {
+    const secret = token && (await config.secret(token, []).catch(() => undefined));
+    if (secret) return secret;
+  }
+  throw new CommandError("No operator token of the config can be read. Set KEYFLEET_TOKEN.");
+}
+
+/** The newest access key of KEYFLEET_PRINCIPAL (`NAME` or `ACCOUNT/NAME`), or of the first one. */
+async function credentialsOf(config: ConfigFile) {
+  const wanted = process.env.KEYFLEET_PRINCIPAL;
+  for (const [index, { id, principals }] of config.value.accounts.entries()) {
+    for (const [place, { name, accessKeys }] of principals.entries()) {
+      const key = accessKeys.at(-1);
+      if (!key || (wanted && wanted !== name && wanted !== `${id}/${name}`)) continue;
+      const path = ["accounts", index, "principals", place, "accessKeys", accessKeys.length - 1];
+      return { accessKeyId: key.id, secretAccessKey: await config.secret(key.secret, path) };
+    }
+  }
+  throw new CommandError(`The config has no access key${wanted ? ` of ${wanted}` : ""}.`);
+}

@@ -1,0 +1,191 @@
+/** A whole fleet in one process: what `keyfleet dev` runs, and what tests start. */
+
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
+import { fleetOperator } from "@keyfleet/failover";
+import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
+import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
+import { type PlayedStep, ScenarioPlayer } from "@keyfleet/lab/scenario";
+import { type LocalPostgres, startLocalPostgres } from "@keyfleet/local-servers";
+import type { EventLog } from "@keyfleet/log";
+import {
+  type DevOperator,
+  devApi,
+  type FleetOperator,
+  inProcessClient,
+} from "@keyfleet/operator-api";
+import { Cleanup, FloodGuard, systemClock } from "@keyfleet/runtime";
+import { CommandError } from "@keyfleet/runtime/errors";
+import { identityOf } from "@keyfleet/sealing";
+import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "../defaults.ts";
+import { openDataFolder, type SavedState, withRegions } from "../folder/data-folder.ts";
+import { writePrivateFile } from "../folder/private-file.ts";
+import { RUNNING_FILE, type RunningFleet } from "../folder/running-fleet.ts";
+import { type KeysSource, readKeys } from "../keys/keys-file.ts";
+import { loadKeys } from "../keys/load-keys.ts";
+import { type DevLogOptions, openDevLog } from "./dev-log.ts";
+import { devHandlersOf } from "./dev-methods.ts";
+import { type DevRegion, type DevRegionOptions, openDevRegion } from "./dev-region.ts";
+import { answeringRegion, fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
+
+const READY_POLL_MS = 15;
+const READY_LIMIT_MS = 120_000;
+const SILENT: Logger = { info() {}, warn() {}, error() {} };
+
+export interface DevFleetOptions extends DevLogOptions {
+  dataDir: string;
+  /** They join those that the folder already has. */
+  regions?: string[] | undefined;
+  /** 0 takes a free port. */
+  port?: number | undefined;
+  keys?: KeysSource | undefined;
+  settings?: Partial<FleetSettings> | undefined;
+  /** The quotas and rate limits of a new AWS account. Default: none. */
+  apcQuotas?: boolean | undefined;
+  /** Default: silence. */
+  logger?: Logger | undefined;
+  /** When a step of a scenario starts, and when it ends. */
+  onStep?: ((played: PlayedStep) => void) | undefined;
+  /** Gives up a start that is under way. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface DevFleet extends RunningFleet {
+  dataDir: string;
+  settings: FleetSettings;
+  /** How many keys of the keys file were new. */
+  keysAdded: number;
+  /** The operator API, called in process. */
+  operator: FleetOperator & DevOperator;
+  region(name: string): DevRegion;
+  /** Without faults. */
+  log: EventLog;
+  faults: LinkFaults;
+  clock: MovableClock;
+  player: ScenarioPlayer;
+  postgres: LocalPostgres;
+  stop(): Promise<void>;
+}
+
+/** Resolves when every region takes writes. A start that fails leaves nothing running. */
+export async function startDevFleet(options: DevFleetOptions): Promise<DevFleet> {
+  const cleanup = new Cleanup();
+  try {
+    return await start(options, cleanup);
+  } catch (error) {
+    await cleanup.run().catch(() => {});
+    throw error;
+  }
+}
+
+async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFleet> {
+  const { port = DEFAULT_PORT, signal } = options;
+  const logger = new FloodGuard(options.logger ?? SILENT, systemClock);
+  cleanup.add(() => logger.close());
+  const settings = { ...DEFAULT_SETTINGS, ...options.settings };
+  const folder = await openDataFolder(options.dataDir);
+  cleanup.add(folder.release);
+  const { state } = folder;
+  const isNew = Object.keys(state.rootKeys).length === 0;
+  const rootKeys = withRegions(state, options.regions ?? (isNew ? DEFAULT_REGIONS : []));
+  const names = Object.keys(rootKeys);
+  const keys = options.keys === undefined ? [] : (await readKeys(options.keys, names)).value;
+  await requireFreePort(port);
+  folder.save({ rootKeys });
+
+  const postgres = await startLocalPostgres({ dataDir: join(folder.path, "postgres") });
+  cleanup.add(postgres.stop);
+  signal?.throwIfAborted();
+  const { retentionMs } = settings;
+  const log = await openDevLog({ ...options, retentionMs, logger }, folder, postgres, cleanup);
+  const clock = new MovableClock(systemClock, state.clockAheadMs);
+  const faults = new LinkFaults(clock);
+  const logOf = (name: string) => faults.logOf(name, log);
+  const quotasOf = () => (options.apcQuotas ? APC_QUOTAS : NO_QUOTAS);
+  const shared = { postgres, clock, logger, settings, quotasOf };
+  const regions = await openRegions(state, logOf, shared, cleanup);
+  for (const region of regions.values()) region.startReplicator();
+  await untilReady([...regions.values()], signal);
+  const keysAdded = keys.length > 0 ? await loadKeys([...regions.values()], keys) : 0;
+
+  const advanceClock = async (ms: number) => {
+    folder.save({ clockAheadMs: clock.aheadMs + ms });
+    clock.aheadMs += ms;
+    await Promise.all([...regions.values()].map((region) => region.actOnDeadlines()));
+  };
+  const errors = new ErrorFaults(clock);
+  const access = fleetAccessOf(regions, faults);
+  const controls = { faults, errors, clock, advanceClock };
+  const { onStep } = options;
+  const player = new ScenarioPlayer({ ...controls, operator: fleetOperator(access), onStep });
+  cleanup.add(() => player.stop());
+  const regionOf = (name: string) => answeringRegion(regions, faults, name);
+  const devHandlers = devHandlersOf({ ...controls, player, logger, regionOf });
+  const serverOptions = { port, state, regions, clock, logger, faults, errors, devHandlers };
+  const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
+  const runningFile = join(folder.path, RUNNING_FILE);
+  writePrivateFile(runningFile, JSON.stringify(running));
+  cleanup.add(() => rmSync(runningFile, { force: true }));
+
+  return {
+    ...running,
+    ...{ dataDir: folder.path, settings, keysAdded, log, faults, clock, player, postgres },
+    operator: { ...fleetOperator(access), ...inProcessClient(devApi, devHandlers, access) },
+    region(name) {
+      const region = regions.get(name);
+      if (region) return region;
+      throw new CommandError(`${name} is not a region of this fleet: ${names.join(", ")}.`);
+    },
+    stop: () => cleanup.run(),
+  };
+}
+
+async function openRegions(
+  state: SavedState,
+  logOf: (region: string) => EventLog,
+  shared: Omit<DevRegionOptions, "name" | "rootKey" | "members" | "log">,
+  cleanup: Cleanup,
+): Promise<Map<string, DevRegion>> {
+  const owners = Object.entries(state.rootKeys).map(([name, hex]) => {
+    return { name, rootKey: Buffer.from(hex, "hex") };
+  });
+  const members = owners.map(({ name, rootKey }) => {
+    return { region: name, identities: [identityOf(name, rootKey)] };
+  });
+  const opening = owners.map((owner) =>
+    openDevRegion({ ...shared, ...owner, members, log: logOf(owner.name) }, cleanup),
+  );
+  // After one has failed, the others must still get to leave their steps for the cleanup.
+  await Promise.allSettled(opening);
+  return new Map((await Promise.all(opening)).map((region) => [region.name, region]));
+}
+
+async function untilReady(regions: DevRegion[], signal: AbortSignal | undefined): Promise<void> {
+  const deadline = Date.now() + READY_LIMIT_MS;
+  for (const { name, store } of regions) {
+    for (;;) {
+      const { recoveryState, state } = await store.view();
+      if (recoveryState === "ready") break;
+      if (Date.now() > deadline) {
+        const cause = state.links[name]?.error ?? state.relayError ?? "it gave no cause";
+        throw new CommandError(`${name} did not catch up with the event log: ${cause}`);
+      }
+      await sleep(READY_POLL_MS, undefined, { signal });
+    }
+  }
+}
+
+function describeAccess(endpoint: string, state: SavedState): RunningFleet {
+  const { accessKeyId, secretAccessKey, operatorToken } = state;
+  return {
+    endpoint,
+    console: `${endpoint}/#token=${operatorToken}`,
+    accountId: DEV_ACCOUNT,
+    accessKeyId,
+    secretAccessKey,
+    operatorToken,
+    regions: Object.keys(state.rootKeys),
+  };
+}

@@ -1,0 +1,2 @@
+export { newAccessKey, newToken } from "./credentials.ts";
+export { loadKeyring, loadServerTls } from "./region-secrets.ts";

@@ -1,0 +1,137 @@
+/** `keyfleet serve`: one key service of one region. */
+import type { Server as TlsServer } from "node:tls";
+import { Refusal, sleep } from "@keyfleet/domain";
+import type { FleetAccess } from "@keyfleet/failover";
+import { type RebuildReport, remoteRegionOperator } from "@keyfleet/operator-api";
+import {
+  isLoopback,
+  listenOn,
+  type ProcessFlags,
+  type RegionContext,
+  type RegionProcess,
+  type Role,
+  runRegionProcess,
+} from "@keyfleet/runtime";
+import type { ConfigFile } from "@keyfleet/runtime/config";
+import { UsageError } from "@keyfleet/runtime/errors";
+import { loadServerTls } from "@keyfleet/runtime/secrets";
+import { loadAccess } from "./access/load-access.ts";
+import { createServer, drain, type StaticFile } from "./http/server.ts";
+import { regionOperator } from "./operator/region-methods.ts";
+import { openRegion, type Region } from "./region.ts";
+
+const DEFAULT_LISTEN = "127.0.0.1:4700";
+const DRAIN_LIMIT_MS = 10_000;
+
+export interface ServeFlags extends ProcessFlags {
+  listen?: string;
+  allowPlainHttp?: boolean;
+  drainDelay: number;
+}
+
+/** What a key service offers on behalf of the other services, which it may not import. */
+export interface HostedParts {
+  consoleFiles(): ReadonlyMap<string, StaticFile>;
+  rebuildRegion(context: RegionContext): Promise<RebuildReport>;
+}
+
+type Loaded = Awaited<ReturnType<typeof load>>;
+
+export function main(flags: ServeFlags, hosted: HostedParts): Promise<void> {
+  return runRegionProcess(
+    flags,
+    (config) => load(config, flags),
+    (parts, loaded) => start(parts, loaded, flags, hosted),
+  );
+}
+
+async function load(config: ConfigFile, flags: ServeFlags) {
+  const [{ endpoints, listen: usual = DEFAULT_LISTEN }] = config.region(flags.region);
+  const listen = flags.listen ?? usual;
+  const tls = await loadServerTls(config, flags.region);
+  if (!isLoopback(listen) && !tls && !flags.allowPlainHttp) {
+    throw new UsageError(
+      `Without TLS, card data and tokens would cross the network in the clear on ${listen}. ` +
+        `Give ${flags.region} a tls section, or add --allow-plain-http.`,
+    );
+  }
+  const { endpointCa } = config.value;
+  const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
+  return { config, endpoints, listen, tls, ca, access: await loadAccess(config) };
+}
+
+async function start(
+  parts: RegionProcess,
+  first: Loaded,
+  flags: ServeFlags,
+  hosted: HostedParts,
+): Promise<Role> {
+  const { context, metrics, cleanup, config } = parts;
+  let current = first;
+  let draining = false;
+  const region = openRegion({
+    ...context,
+    quotasOf: (accountId) => current.access.quotasOf(accountId),
+    approvalTeam: (accountId, name) => current.access.approvalTeam(accountId, name),
+    rebuild: () => hosted.rebuildRegion(context),
+  });
+  cleanup.add(region.close);
+  const requireReady = () =>
+    draining ? Promise.reject(new Error("It is draining.")) : region.cache.requireReady();
+  // So that a wrong clock is in the log from the start.
+  await requireReady().catch(() => {});
+
+  const server = createServer({
+    regions: new Map([[region.name, region]]),
+    clock: context.clock,
+    findAccessKey: (id) => current.access.accessKey(id),
+    maxCalls: config.value.settings.maxCalls,
+    logger: context.logger,
+    endpoints: () => current.endpoints,
+    trustedProxies: config.value.settings.trustedProxies,
+    onAnswer: (answered) => metrics.noteCall(answered),
+    monitoring: { requireReady, cryptography: true, regions: () => [region] },
+    files: config.value.settings.console ? hosted.consoleFiles() : undefined,
+    tls: first.tls,
+    operator: {
+      authenticate: (token) => current.access.operator(token),
+      fleet: (token) => fleetFrom(region, current, token),
+      region(name) {
+        if (name === region.name) return region;
+        throw new Refusal("invalid", `This key service is of ${region.name}.`);
+      },
+    },
+  });
+  const endpoint = await listenOn(server, first.listen, first.tls ? "https" : "http");
+  cleanup.add(async () => {
+    draining = true;
+    await sleep(context.clock, flags.drainDelay);
+    await drain(server, DRAIN_LIMIT_MS);
+  });
+
+  async function prepare(next: ConfigFile) {
+    const loaded = await load(next, { ...flags, listen: first.listen });
+    if (Boolean(loaded.tls) !== Boolean(first.tls)) {
+      throw next.error(next.region(region.name)[1], "turning tls on or off needs a restart");
+    }
+    return () => {
+      current = loaded;
+      if (loaded.tls) (server.server as unknown as TlsServer).setSecureContext(loaded.tls);
+    };
+  }
+  return { prepare, requireReady, cryptography: true, audit: region.audit, fields: { endpoint } };
+}
+
+function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAccess {
+  return {
+    regions: () => config.inService.map(({ name }) => name),
+    operator(name) {
+      if (name === own.name) return regionOperator(own);
+      const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);
+      return remoteRegionOperator(
+        peerEndpoints.map((endpoint) => ({ endpoint, token, ca })),
+        name,
+      );
+    },
+  };
+}
