@@ -5,6 +5,7 @@ import https from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AwsException } from "./exceptions.ts";
 import type { Operation, OperationInput } from "./requests/operations.ts";
+import type { OperationOutput } from "./responses/operations.ts";
 import { type Credentials, RequestSigner } from "./sigv4/signer.ts";
 import { encodeRequest } from "./wire.ts";
 
@@ -29,11 +30,11 @@ export interface AwsClientOptions {
 
 export interface AwsClient {
   /** Throws AwsRefusal or NoAnswerError. Calls that share an `invocationId` are retries of one. */
-  call<Name extends Operation, Output = Record<string, unknown>>(
+  call<Name extends Operation>(
     operation: Name,
     input: OperationInput<Name>,
     options?: { invocationId?: string },
-  ): Promise<Output>;
+  ): Promise<OperationOutput<Name>>;
   /** Ends the kept connections, and any call in flight. */
   close(): void;
 }
@@ -67,7 +68,7 @@ export function createAwsClient(options: AwsClientOptions): AwsClient {
   let closed = false;
 
   return {
-    async call<Name extends Operation, Output>(
+    async call<Name extends Operation>(
       operation: Name,
       input: OperationInput<Name>,
       { invocationId = randomUUID() }: { invocationId?: string } = {},
@@ -86,7 +87,7 @@ export function createAwsClient(options: AwsClientOptions): AwsClient {
           agent,
         });
         try {
-          return decodeAnswer(await exchange(request, body, timeoutMs)) as Output;
+          return decodeAnswer(await exchange(request, body, timeoutMs)) as OperationOutput<Name>;
         } catch (cause) {
           const failure = cause instanceof AwsRefusal ? cause : noAnswer(endpoint, cause);
           mayHaveTakenEffect ||=

@@ -11,7 +11,6 @@ export {
   type IdentityPolicy,
   type ResourcePolicy,
 } from "./iam/policy.ts";
-export type { ExactlyOne } from "./requests/builders.ts";
 export * from "./requests/cards.ts";
 export * from "./requests/encryption.ts";
 export * from "./requests/key-exchange.ts";
@@ -22,6 +21,10 @@ export * from "./requests/operations.ts";
 export * from "./requests/parse-request.ts";
 export * from "./requests/payment-shapes.ts";
 export * from "./requests/pins.ts";
+export type { PinData } from "./responses/data-plane.ts";
+export type { ExactResponses } from "./responses/exact.ts";
+export type { Key, WrappedKeyMaterialFormat } from "./responses/key-shapes.ts";
+export type { OperationOutput } from "./responses/operations.ts";
 export type { SignableRequest } from "./sigv4/canonical.ts";
 export * from "./sigv4/signer.ts";
 export * from "./sigv4/verifier.ts";

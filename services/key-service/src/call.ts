@@ -4,6 +4,7 @@ import {
   type IdentityPolicy,
   type Operation,
   type OperationInput,
+  type OperationOutput,
 } from "@keyfleet/aws-protocol";
 import type { Region } from "./region.ts";
 
@@ -58,6 +59,7 @@ export interface Call extends CallRequest {
   audited: boolean;
 }
 
-export type Handlers<Names extends Operation> = {
-  [Name in Names]?: (input: OperationInput<Name>, call: Call) => Promise<object>;
+/** Use it with `satisfies`: an annotation would hide the return types that `invoke.ts` checks. */
+export type Handlers<Names extends Operation = Operation> = {
+  [Name in Names]: (input: OperationInput<Name>, call: Call) => Promise<OperationOutput<Name>>;
 };

@@ -5,7 +5,10 @@ import {
   ConflictException,
   controlPlaneRequests,
   dataPlaneRequests,
+  type ExactResponses,
   InternalServerException,
+  type Operation,
+  type OperationInput,
   parseRequest,
   ServiceQuotaExceededException,
   ServiceUnavailableException,
@@ -15,14 +18,13 @@ import { causeOf, describeBug, Refusal, type RefusalCode } from "@keyfleet/domai
 import { CryptoInputError } from "@keyfleet/payment-crypto";
 import { authorizeCall } from "./access/authorize-call.ts";
 import { callEvent, isManagement, type Outcome } from "./audit/call-event.ts";
-import type { Call, CallRequest } from "./call.ts";
+import type { Call, CallRequest, Handlers } from "./call.ts";
 import { controlPlane } from "./control-plane/operations.ts";
 import { dataPlane } from "./data-plane/operations.ts";
 
-type AnyHandler = (input: unknown, call: Call) => Promise<object>;
-
 const requests = { ...controlPlaneRequests, ...dataPlaneRequests };
-const handlers = { ...controlPlane, ...dataPlane };
+const bothPlanes = { ...controlPlane, ...dataPlane };
+const handlers: Handlers = bothPlanes satisfies ExactResponses<typeof bothPlanes>;
 
 const EXCEPTIONS: Record<RefusalCode, new (message: string) => AwsException> = {
   invalid: ValidationException,
@@ -45,7 +47,7 @@ export async function invoke(request: CallRequest): Promise<object> {
     // The control plane reads the database itself, and the data plane through the cache.
     if (operation in controlPlane) await region.cache.afterOutage();
     await authorizeCall(call, input);
-    const output = await (handlers[operation] as AnyHandler)(input, call);
+    const output = await handle(operation, input, call);
     if (!call.audited) audit(call, { output });
     // No key leaves unrecorded.
     if (operation === "ExportKey") await region.audit.flush();
@@ -55,6 +57,10 @@ export async function invoke(request: CallRequest): Promise<object> {
     audit(call, { error });
     throw error;
   }
+}
+
+function handle<Name extends Operation>(operation: Name, input: OperationInput<Name>, call: Call) {
+  return handlers[operation](input, call);
 }
 
 /** For a request that is refused before it gets here. */

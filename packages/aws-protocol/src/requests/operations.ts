@@ -18,12 +18,6 @@ export type ControlPlaneOperation = keyof typeof controlPlaneRequests;
 export type DataPlaneOperation = keyof typeof dataPlaneRequests;
 export type Operation = ControlPlaneOperation | DataPlaneOperation;
 
-export type ControlPlaneInput<Name extends ControlPlaneOperation> = z.output<
-  (typeof controlPlaneRequests)[Name]
->;
-export type DataPlaneInput<Name extends DataPlaneOperation> = z.output<
-  (typeof dataPlaneRequests)[Name]
->;
 export type OperationInput<Name extends Operation> = z.output<
   (typeof controlPlaneRequests & typeof dataPlaneRequests)[Name]
 >;

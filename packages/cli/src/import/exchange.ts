@@ -44,14 +44,11 @@ export function sendKey(client: AwsClient, key: ClearKey, settings: ImportSettin
 }
 
 async function importKey(client: AwsClient, input: OperationInput<"ImportKey">) {
-  return (await client.call<"ImportKey", { Key: ImportedKey }>("ImportKey", input)).Key;
+  return (await client.call("ImportKey", input)).Key;
 }
 
 async function sendByRsa(client: AwsClient, key: ClearKey, settings: ImportSettings) {
-  const { ImportToken, WrappingKeyCertificate } = await client.call<
-    "GetParametersForImport",
-    { ImportToken: string; WrappingKeyCertificate: string }
-  >("GetParametersForImport", {
+  const { ImportToken, WrappingKeyCertificate } = await client.call("GetParametersForImport", {
     KeyMaterialType: "KEY_CRYPTOGRAM",
     WrappingKeyAlgorithm: "RSA_3072",
     ReuseLastGeneratedToken: true,
@@ -72,10 +69,9 @@ async function sendByEcdh(client: AwsClient, key: ClearKey, settings: ImportSett
   try {
     const receiverArn = await createReceiver(client);
     temporaryKeys.push(receiverArn);
-    const { KeyCertificate } = await client.call<
-      "GetPublicKeyCertificate",
-      { KeyCertificate: string }
-    >("GetPublicKeyCertificate", { KeyIdentifier: receiverArn });
+    const { KeyCertificate } = await client.call("GetPublicKeyCertificate", {
+      KeyIdentifier: receiverArn,
+    });
     const receiver = decodeCertificate(KeyCertificate);
     // The receiver's dates follow the fleet's clock, which may be far ahead of ours.
     const sender = createAuthority(
@@ -124,7 +120,7 @@ async function sendByEcdh(client: AwsClient, key: ClearKey, settings: ImportSett
 }
 
 async function createReceiver(client: AwsClient): Promise<string> {
-  const { Key } = await client.call<"CreateKey", { Key: ImportedKey }>("CreateKey", {
+  const { Key } = await client.call("CreateKey", {
     Exportable: false,
     DeriveKeyUsage: "TR31_K1_KEY_BLOCK_PROTECTION_KEY",
     KeyAttributes: {

@@ -1,9 +1,5 @@
 /** Associating an approval team. Once there is one, replacing or removing it needs its approval. */
-import {
-  ConflictException,
-  type ControlPlaneOperation,
-  ResourceNotFoundException,
-} from "@keyfleet/aws-protocol";
+import { ConflictException, ResourceNotFoundException } from "@keyfleet/aws-protocol";
 import type { Call, Handlers } from "../call.ts";
 import type { RecordReader } from "../keys/resolve.ts";
 import { type Writer, write } from "../writes/write.ts";
@@ -20,7 +16,7 @@ import {
   teamOf,
 } from "./sessions.ts";
 
-export const approvalOperations: Handlers<ControlPlaneOperation> = {
+export const approvalOperations = {
   AssociateMpaTeam({ MpaTeamArn: teamArn, RequesterComment }, call) {
     const { accountId } = call.caller;
     if (!findTeam(call.region, accountId, teamArn)) {
@@ -44,7 +40,7 @@ export const approvalOperations: Handlers<ControlPlaneOperation> = {
     }),
 
   GetMpaTeamAssociation: (_input, call) => describeAssociation(call, call.region.store),
-};
+} satisfies Partial<Handlers>;
 
 async function askTeam(writer: Writer, call: Call, subject: Subject, comment: string | undefined) {
   const { teamArn, change } = await readAssociation(call, writer.transaction);
@@ -73,6 +69,6 @@ async function describeAssociation(call: Call, reader: RecordReader) {
       MpaTeamArn: teamArn,
       AssociationState: change?.status === "PENDING" ? pending : "ACTIVE",
       MpaStatus: change && describeSession(change),
-    },
+    } as const,
   };
 }

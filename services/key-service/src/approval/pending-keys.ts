@@ -1,4 +1,5 @@
 /** A root certificate that waits for approval is no key yet, though the API shows it as one. */
+import type { Key } from "@keyfleet/aws-protocol";
 import { createKey } from "@keyfleet/domain";
 import { requireReplicaPermission } from "../access/authorize-call.ts";
 import type { Call, NamedKey } from "../call.ts";
@@ -40,9 +41,8 @@ export function importRoot(call: Call, request: KeyRequest, comment: string | un
     );
     const waiting = { ...rest, keyId, certificate, replicationRegions };
     const subject = { kind: "import" as const, request: waiting, shown };
-    return {
-      Key: describePending(await startSession(writer, call, { teamArn, subject, comment })),
-    };
+    const session = await startSession(writer, call, { teamArn, subject, comment });
+    return { Key: describePending(session, shown) };
   });
 }
 
@@ -58,14 +58,17 @@ export async function pendingKeys({ region, caller }: Call, after: string | unde
   const query = { kind: sessions.kind, accountId, after: position, limit: MAX_SESSIONS + 1 };
   return (await region.store.records<Session>(query)).flatMap(({ name, value }) => {
     if (value?.subject.kind !== "import" || value.status === "APPROVED") return [];
-    return [{ keyId: name, summary: describePending(asOfNow(value, region)) }];
+    const key = describePending(asOfNow(value, region), value.subject.shown);
+    const { KeyArn, KeyState, KeyAttributes, KeyCheckValue, Exportable, Enabled } = key;
+    const summary = { KeyArn, KeyState, KeyAttributes, KeyCheckValue, Exportable, Enabled };
+    return [{ keyId: name, summary }];
   });
 }
 
-export function describePending(session: Session) {
+export function describePending(session: Session, shown: Key) {
   return {
-    ...(session.subject.kind === "import" && session.subject.shown),
+    ...shown,
     KeyState: session.status === "PENDING" ? "CREATE_IN_PROGRESS" : "CREATE_FAILED",
     MpaStatus: describeSession(session),
-  };
+  } as const;
 }

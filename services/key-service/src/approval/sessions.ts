@@ -1,5 +1,5 @@
 /** Multi-party approval: what is stored, and how a request for approval begins. */
-import { type MpaOperation, ValidationException } from "@keyfleet/aws-protocol";
+import { type Key, type MpaOperation, ValidationException } from "@keyfleet/aws-protocol";
 import { type RecordAddress, Refusal, recordKind } from "@keyfleet/domain";
 import { type Call, principalArn } from "../call.ts";
 import { seconds } from "../keys/describe-key.ts";
@@ -23,8 +23,7 @@ export type Subject =
       kind: "import";
       /** A root certificate is public, so it can wait unsealed. */
       request: Omit<KeyRequest, "material"> & { keyId: string; certificate: string };
-      /** The key as the API describes it. */
-      shown: Record<string, unknown>;
+      shown: Key;
     };
 
 export interface Session {

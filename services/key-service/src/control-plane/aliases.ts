@@ -1,8 +1,4 @@
-import {
-  type ControlPlaneOperation,
-  ResourceNotFoundException,
-  ServiceQuotaExceededException,
-} from "@keyfleet/aws-protocol";
+import { ResourceNotFoundException, ServiceQuotaExceededException } from "@keyfleet/aws-protocol";
 import {
   aliases,
   arnIn,
@@ -17,7 +13,7 @@ import { type RecordReader, resolveKey } from "../keys/resolve.ts";
 import { write } from "../writes/write.ts";
 import { pageOf } from "./pagination.ts";
 
-export const aliasOperations: Handlers<ControlPlaneOperation> = {
+export const aliasOperations = {
   CreateAlias({ AliasName: name, KeyArn }, call) {
     const { accountId } = call.caller;
     const address = aliases.at(accountId, name);
@@ -71,7 +67,7 @@ export const aliasOperations: Handlers<ControlPlaneOperation> = {
     });
     return { Aliases: items.map((alias) => describeAlias(call, alias)), NextToken };
   },
-};
+} satisfies Partial<Handlers>;
 
 async function findAlias(call: Call, name: string, reader: RecordReader) {
   const alias = await reader.record(aliases.at(call.caller.accountId, name));

@@ -10,7 +10,7 @@ export function changeKey(
   call: Call,
   identifier: string,
   command: (entry: KeyEntry, context: CommandContext) => KeyChange,
-): Promise<{ Key: object }> {
+) {
   const parsed = parseKeyIdentifier(identifier);
   return write(call, { keys: parsed.kind === "keyArn" ? [parsed.keyId] : [] }, async (writer) => {
     const entry = await findKey(call, identifier, writer.transaction);

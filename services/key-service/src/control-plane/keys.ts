@@ -1,6 +1,5 @@
 import {
-  type ControlPlaneInput,
-  type ControlPlaneOperation,
+  type OperationInput,
   ResourceNotFoundException,
   ValidationException,
 } from "@keyfleet/aws-protocol";
@@ -24,7 +23,7 @@ import { pageOf } from "./pagination.ts";
 
 const DEFAULT_DELETION_DAYS = 7;
 
-export const keyOperations: Handlers<ControlPlaneOperation> = {
+export const keyOperations = {
   async CreateKey(input, call) {
     const attributes = creatableAttributes(input);
     const material = await call.region.generateMaterial(attributes.algorithm, call.region.random);
@@ -48,12 +47,12 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
   async GetKey({ KeyIdentifier }, call) {
     const named = resolveKey(call, KeyIdentifier);
     const entry = await findKey(call, KeyIdentifier).catch(async (error) => {
-      const session =
-        error instanceof ResourceNotFoundException && (await importSessionOf(call, named));
-      if (!session) throw error;
-      return session;
+      if (!(error instanceof ResourceNotFoundException)) throw error;
+      const session = await importSessionOf(call, named);
+      if (session?.subject.kind !== "import") throw error;
+      return describePending(session, session.subject.shown);
     });
-    if (!("key" in entry)) return { Key: describePending(entry) };
+    if (!("key" in entry)) return { Key: entry };
     const isCertificate = entry.key.facts.attributes.keyClass === "PUBLIC_KEY";
     const session = isCertificate ? await importSessionOf(call, named) : undefined;
     const MpaStatus = session && describeSession(session);
@@ -98,9 +97,9 @@ export const keyOperations: Handlers<ControlPlaneOperation> = {
     changeKey(call, KeyIdentifier, (entry, context) => scheduleDeletion(entry, days, context)),
 
   RestoreKey: (input, call) => changeKey(call, input.KeyIdentifier, restoreKey),
-};
+} satisfies Partial<Handlers>;
 
-function creatableAttributes(input: ControlPlaneInput<"CreateKey">): KeyAttributes {
+function creatableAttributes(input: OperationInput<"CreateKey">): KeyAttributes {
   const attributes = checkAttributes(input.KeyAttributes);
   if (attributes.keyClass === "PUBLIC_KEY") {
     const advice = "Import its certificate with ImportKey, or create an ASYMMETRIC_KEY_PAIR.";

@@ -1,14 +1,10 @@
-import {
-  type ControlPlaneOperation,
-  compileResourcePolicy,
-  ValidationException,
-} from "@keyfleet/aws-protocol";
+import { compileResourcePolicy, ValidationException } from "@keyfleet/aws-protocol";
 import { keyPolicies, requireStatus, setPolicy } from "@keyfleet/domain";
 import type { Handlers } from "../call.ts";
 import { findKey } from "../keys/find-key.ts";
 import { write } from "../writes/write.ts";
 
-export const policyOperations: Handlers<ControlPlaneOperation> = {
+export const policyOperations = {
   PutResourcePolicy({ ResourceArn, Policy }, call) {
     compileResourcePolicy(Policy, ResourceArn);
     return write(call, {}, async (writer) => {
@@ -34,4 +30,4 @@ export const policyOperations: Handlers<ControlPlaneOperation> = {
       await writer.changeRecord(setPolicy(accountId, keyId, null));
       return {};
     }),
-};
+} satisfies Partial<Handlers>;

@@ -1,4 +1,3 @@
-import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
 import {
   addReplicas,
   checkReplicaRegions,
@@ -11,7 +10,7 @@ import type { Call, Handlers } from "../call.ts";
 import { write } from "../writes/write.ts";
 import { changeKey } from "./change-key.ts";
 
-export const replicationOperations: Handlers<ControlPlaneOperation> = {
+export const replicationOperations = {
   AddKeyReplicationRegions: ({ KeyIdentifier, ReplicationRegions: regions }, call) =>
     changeKey(call, KeyIdentifier, (entry, context) => {
       const change = addReplicas(entry, regions, context);
@@ -43,19 +42,19 @@ export const replicationOperations: Handlers<ControlPlaneOperation> = {
     const record = await region.store.record(defaultRegionsOf(caller.accountId));
     return { EnabledReplicationRegions: record?.value ?? [] };
   },
-};
+} satisfies Partial<Handlers>;
 
 function checkRegions({ region }: Call, regions: string[]): void {
   checkReplicaRegions(regions, region.name, region.keyring.regions);
 }
 
-function changeDefaults(call: Call, edit: (current: string[]) => string[]): Promise<object> {
+function changeDefaults(call: Call, edit: (current: string[]) => string[]) {
   const { accountId } = call.caller;
   const address = defaultRegionsOf(accountId);
   return write(call, { records: [address] }, async (writer) => {
     const current = (await writer.transaction.record(address))?.value ?? [];
     const change = setDefaultRegions(accountId, edit(current));
     await writer.changeRecord(change);
-    return { EnabledReplicationRegions: change.value };
+    return { EnabledReplicationRegions: change.value ?? [] };
   });
 }

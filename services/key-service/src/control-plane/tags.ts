@@ -1,11 +1,10 @@
-import type { ControlPlaneOperation } from "@keyfleet/aws-protocol";
 import { keyTags, mergeTags, requireStatus, setTags, type Tag } from "@keyfleet/domain";
 import type { Call, Handlers } from "../call.ts";
 import { findKey } from "../keys/find-key.ts";
 import { write } from "../writes/write.ts";
 import { pageOf } from "./pagination.ts";
 
-export const tagOperations: Handlers<ControlPlaneOperation> = {
+export const tagOperations = {
   TagResource: ({ ResourceArn, Tags }, call) =>
     changeTags(call, ResourceArn, (current) => mergeTags(current, Tags)),
 
@@ -22,9 +21,9 @@ export const tagOperations: Handlers<ControlPlaneOperation> = {
     });
     return { Tags: items, NextToken };
   },
-};
+} satisfies Partial<Handlers>;
 
-function changeTags(call: Call, keyArn: string, edit: (current: Tag[]) => Tag[]): Promise<object> {
+function changeTags(call: Call, keyArn: string, edit: (current: Tag[]) => Tag[]) {
   return write(call, {}, async (writer) => {
     const { key } = await findKey(call, keyArn, writer.transaction);
     requireStatus(key, "CREATE_COMPLETE", call.region.name);

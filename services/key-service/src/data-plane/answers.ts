@@ -8,7 +8,7 @@ import { equalInConstantTime } from "@keyfleet/payment-crypto";
 import type { WorkingKey } from "../keys/use-key.ts";
 
 /** An answer that names its key. Spreading would cost as much as the cipher does. */
-export function keyMembers(key: WorkingKey, others?: object) {
+export function keyMembers<Others extends object>(key: WorkingKey, others: Others) {
   return Object.assign({ KeyArn: key.arn, KeyCheckValue: key.checkValue }, others);
 }
 

@@ -1,5 +1,5 @@
 /** GenerateCardValidationData and VerifyCardValidationData. */
-import type { CardVerificationAttributes, DataPlaneInput } from "@keyfleet/aws-protocol";
+import type { CardVerificationAttributes, OperationInput } from "@keyfleet/aws-protocol";
 import {
   cardVerificationValue,
   cvc3,
@@ -13,7 +13,7 @@ import { keyMembers, memberName, requireMatch, unsupported } from "./answers.ts"
 import { cardKey } from "./derived-keys.ts";
 
 export async function generateCardValidationData(
-  input: DataPlaneInput<"GenerateCardValidationData">,
+  input: OperationInput<"GenerateCardValidationData">,
   call: Call,
 ) {
   const method = methodOf("generateCvv", input.PrimaryAccountNumber, input.GenerationAttributes);
@@ -24,14 +24,14 @@ export async function generateCardValidationData(
 }
 
 export async function verifyCardValidationData(
-  input: DataPlaneInput<"VerifyCardValidationData">,
+  input: OperationInput<"VerifyCardValidationData">,
   call: Call,
 ) {
   const method = methodOf("verifyCvv", input.PrimaryAccountNumber, input.VerificationAttributes);
   const key = await keyFor(call, input.KeyIdentifier, method.use);
   const given = input.ValidationData;
   requireMatch(method.compute(key, given.length), given, "INVALID_VALIDATION_DATA");
-  return keyMembers(key);
+  return keyMembers(key, {});
 }
 
 interface Method {

@@ -1,5 +1,5 @@
 /** GenerateAuthRequestCryptogram and VerifyAuthRequestCryptogram. */
-import type { CryptogramAuthResponse, DataPlaneInput } from "@keyfleet/aws-protocol";
+import type { CryptogramAuthResponse, OperationInput } from "@keyfleet/aws-protocol";
 import {
   applicationCryptogram,
   arpcMethod1,
@@ -18,7 +18,7 @@ import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, requireMatch } from "./answers.ts";
 import { type CardMembers, cardKey } from "./derived-keys.ts";
 
-type Transaction = DataPlaneInput<"GenerateAuthRequestCryptogram">;
+type Transaction = OperationInput<"GenerateAuthRequestCryptogram">;
 
 export async function generateAuthRequestCryptogram(input: Transaction, call: Call) {
   const key = await keyFor(call, input.KeyIdentifier, "emvCryptogram");
@@ -27,16 +27,16 @@ export async function generateAuthRequestCryptogram(input: Transaction, call: Ca
 }
 
 export async function verifyAuthRequestCryptogram(
-  input: DataPlaneInput<"VerifyAuthRequestCryptogram">,
+  input: OperationInput<"VerifyAuthRequestCryptogram">,
   call: Call,
 ) {
   const key = await keyFor(call, input.KeyIdentifier, "emvCryptogram");
   const { request, response = request } = sessionKeys(key, input);
   const arqc = cryptogramOf(request, input);
   requireMatch(arqc, fromHex(input.AuthRequestCryptogram), "INVALID_AUTH_REQUEST_CRYPTOGRAM");
-  if (!input.AuthResponseAttributes) return keyMembers(key);
-  const arpc = responseCryptogram(response, arqc, input.AuthResponseAttributes);
-  return keyMembers(key, { AuthResponseValue: toHex(arpc) });
+  const method = input.AuthResponseAttributes;
+  const arpc = method && toHex(responseCryptogram(response, arqc, method));
+  return keyMembers(key, { AuthResponseValue: arpc });
 }
 
 function cryptogramOf(key: BlockCipher, { TransactionData: data }: Transaction): Buffer {

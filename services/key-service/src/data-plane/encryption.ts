@@ -1,7 +1,7 @@
 /** EncryptData, DecryptData and ReEncryptData. */
 import {
-  type DataPlaneInput,
   type EncryptionDecryptionAttributes,
+  type OperationInput,
   ValidationException,
   type WrappedKey,
 } from "@keyfleet/aws-protocol";
@@ -25,19 +25,19 @@ import { keyMembers, memberName, unsupportedZka } from "./answers.ts";
 import { cardKey, dukptKey } from "./derived-keys.ts";
 import { storedOrDynamicKey } from "./dynamic-key.ts";
 
-export async function encryptData(input: DataPlaneInput<"EncryptData">, call: Call) {
+export async function encryptData(input: OperationInput<"EncryptData">, call: Call) {
   const method = methodOf("encrypt", input.EncryptionAttributes);
   const key = await dataKey(call, input.KeyIdentifier, input.WrappedKey, method);
   return keyMembers(key, { CipherText: toHex(method.apply(key, fromHex(input.PlainText))) });
 }
 
-export async function decryptData(input: DataPlaneInput<"DecryptData">, call: Call) {
+export async function decryptData(input: OperationInput<"DecryptData">, call: Call) {
   const method = methodOf("decrypt", input.DecryptionAttributes);
   const key = await dataKey(call, input.KeyIdentifier, input.WrappedKey, method);
   return keyMembers(key, { PlainText: toHex(method.apply(key, fromHex(input.CipherText))) });
 }
 
-export async function reEncryptData(input: DataPlaneInput<"ReEncryptData">, call: Call) {
+export async function reEncryptData(input: OperationInput<"ReEncryptData">, call: Call) {
   const { IncomingEncryptionAttributes: from, OutgoingEncryptionAttributes: to } = input;
   if (from.Asymmetric && to.Asymmetric) {
     throw new ValidationException("ReEncryptData takes an RSA key on one side only.");

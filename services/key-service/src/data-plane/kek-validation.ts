@@ -1,5 +1,5 @@
 /** GenerateAs2805KekValidation. */
-import { type DataPlaneInput, ValidationException } from "@keyfleet/aws-protocol";
+import { type OperationInput, ValidationException } from "@keyfleet/aws-protocol";
 import {
   fromHex,
   generateKeyMaterial,
@@ -11,7 +11,7 @@ import type { Call } from "../call.ts";
 import { cipherOf, keyFor } from "../keys/key-rules.ts";
 import { keyMembers } from "./answers.ts";
 
-type Input = DataPlaneInput<"GenerateAs2805KekValidation">;
+type Input = OperationInput<"GenerateAs2805KekValidation">;
 
 const VARIANTS = { VARIANT_MASK_82: "82", VARIANT_MASK_82C0: "82C0" } as const;
 const RANDOM_KEY_BYTES = { BYTES_8: 8, BYTES_16: 16, BYTES_24: 24 };

@@ -1,4 +1,4 @@
-import { type DataPlaneInput, ValidationException } from "@keyfleet/aws-protocol";
+import { type OperationInput, ValidationException } from "@keyfleet/aws-protocol";
 import { checkWrappingStrength, keyCheckValue, wrapTr31 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { algorithmOfBlock, portableBlocks } from "../key-exchange/headers.ts";
@@ -6,7 +6,7 @@ import { agreedProtection, openBlock, storedProtection } from "../key-exchange/p
 import { checkValueMethodFor } from "../keys/new-key.ts";
 
 export async function translateKeyMaterial(
-  input: DataPlaneInput<"TranslateKeyMaterial">,
+  input: OperationInput<"TranslateKeyMaterial">,
   call: Call,
 ) {
   const incoming = input.IncomingKeyMaterial.DiffieHellmanTr31KeyBlock;
@@ -24,7 +24,7 @@ export async function translateKeyMaterial(
   return {
     WrappedKey: {
       WrappedKeyMaterial: wrapTr31(outgoing.cipher, { ...content, header }, call.region.random),
-      WrappedKeyMaterialFormat: "TR31_KEY_BLOCK",
+      WrappedKeyMaterialFormat: "TR31_KEY_BLOCK" as const,
       KeyCheckValue: keyCheckValue(algorithm, content.key, method),
     },
   };

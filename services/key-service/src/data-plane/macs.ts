@@ -1,7 +1,7 @@
 /** GenerateMac and VerifyMac. */
 import {
-  type DataPlaneInput,
   type MacAttributes,
+  type OperationInput,
   ValidationException,
 } from "@keyfleet/aws-protocol";
 import {
@@ -20,7 +20,7 @@ import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, memberName, requireMatch, unsupportedZka } from "./answers.ts";
 import { cardKey, dukptKey, scriptKey } from "./derived-keys.ts";
 
-export async function generateMac(input: DataPlaneInput<"GenerateMac">, call: Call) {
+export async function generateMac(input: OperationInput<"GenerateMac">, call: Call) {
   const method = methodOf("generate", input.GenerationAttributes);
   const key = await keyFor(call, input.KeyIdentifier, method.use);
   const whole = method.compute(key, fromHex(input.MessageData));
@@ -28,7 +28,7 @@ export async function generateMac(input: DataPlaneInput<"GenerateMac">, call: Ca
   return keyMembers(key, { Mac: toHex(whole.subarray(0, length)) });
 }
 
-export async function verifyMac(input: DataPlaneInput<"VerifyMac">, call: Call) {
+export async function verifyMac(input: OperationInput<"VerifyMac">, call: Call) {
   const method = methodOf("verify", input.VerificationAttributes);
   const key = await keyFor(call, input.KeyIdentifier, method.use);
   const whole = method.compute(key, fromHex(input.MessageData));
@@ -41,7 +41,7 @@ export async function verifyMac(input: DataPlaneInput<"VerifyMac">, call: Call) 
     );
   }
   requireMatch(whole.subarray(0, given.length), given, "INVALID_MAC");
-  return keyMembers(key);
+  return keyMembers(key, {});
 }
 
 /** The lengths in bytes that a MAC may be cut to, the default first, and what MacLength counts. */

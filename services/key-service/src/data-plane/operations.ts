@@ -10,7 +10,7 @@ import { generateMacEmvPinChange } from "./pin-change.ts";
 import { generatePinData, verifyPinData } from "./pin-data.ts";
 import { translatePinData } from "./pin-translation.ts";
 
-export const dataPlane: Handlers<DataPlaneOperation> = {
+export const dataPlane = {
   EncryptData: encryptData,
   DecryptData: decryptData,
   ReEncryptData: reEncryptData,
@@ -26,4 +26,4 @@ export const dataPlane: Handlers<DataPlaneOperation> = {
   GenerateMacEmvPinChange: generateMacEmvPinChange,
   TranslateKeyMaterial: translateKeyMaterial,
   GenerateAs2805KekValidation: generateAs2805KekValidation,
-};
+} satisfies Handlers<DataPlaneOperation>;

@@ -1,5 +1,5 @@
 /** GenerateMacEmvPinChange: the data and the MAC of an issuer script that sets a chip's PIN. */
-import type { DataPlaneInput, DerivationMethodAttributes } from "@keyfleet/aws-protocol";
+import type { DerivationMethodAttributes, OperationInput } from "@keyfleet/aws-protocol";
 import {
   chipPinBlock,
   encipherScriptData,
@@ -24,7 +24,7 @@ import {
 import { layoutOf, readPin } from "./pin-keys.ts";
 
 export async function generateMacEmvPinChange(
-  input: DataPlaneInput<"GenerateMacEmvPinChange">,
+  input: OperationInput<"GenerateMacEmvPinChange">,
   call: Call,
 ) {
   const attributes = input.DerivationMethodAttributes;

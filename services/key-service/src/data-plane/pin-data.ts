@@ -1,7 +1,8 @@
 /** GeneratePinData and VerifyPinData. A clear PIN lives only in this file's local variables. */
 import {
-  type DataPlaneInput,
+  type OperationInput,
   type PinBlockFormat,
+  type PinData,
   type PinGenerationAttributes,
   type PinVerificationAttributes,
   ValidationException,
@@ -24,8 +25,8 @@ import { cipherOf, type KeyUse, keyFor } from "../keys/key-rules.ts";
 import { requireMatch } from "./answers.ts";
 import { layoutOf, pinKey, readPin } from "./pin-keys.ts";
 
-type GenerationInput = DataPlaneInput<"GeneratePinData">;
-type VerificationInput = DataPlaneInput<"VerifyPinData">;
+type GenerationInput = OperationInput<"GeneratePinData">;
+type VerificationInput = OperationInput<"VerifyPinData">;
 
 const DEFAULT_PIN_LENGTH = 4;
 
@@ -58,7 +59,7 @@ export async function generatePinData(input: GenerationInput, call: Call) {
 
 interface GenerationMethod {
   readonly use: KeyUse;
-  pinData(key: BlockCipher, pin: string): { VerificationValue: string } | { PinOffset: string };
+  pinData(key: BlockCipher, pin: string): PinData;
 }
 
 function generationMethod(attributes: PinGenerationAttributes, pan?: string): GenerationMethod {

@@ -1,6 +1,6 @@
 /** TranslatePinData. */
 import {
-  type DataPlaneInput,
+  type OperationInput,
   type TranslationIsoFormats,
   ValidationException,
 } from "@keyfleet/aws-protocol";
@@ -15,7 +15,7 @@ import type { Call } from "../call.ts";
 import { keyMembers, unsupportedZka } from "./answers.ts";
 import { pinKey, readPin } from "./pin-keys.ts";
 
-type Input = DataPlaneInput<"TranslatePinData">;
+type Input = OperationInput<"TranslatePinData">;
 
 export async function translatePinData(input: Input, call: Call) {
   if (input.IncomingZkaAttributes) throw unsupportedZka("IncomingZkaAttributes");

@@ -1,6 +1,6 @@
 /** Certificates and signing requests for stored key pairs. */
 
-import { type ControlPlaneOperation, ValidationException } from "@keyfleet/aws-protocol";
+import { ValidationException } from "@keyfleet/aws-protocol";
 import { type KeyUsage, recordKind } from "@keyfleet/domain";
 import {
   type CertificatePurpose,
@@ -24,7 +24,7 @@ const PURPOSES: Partial<Record<KeyUsage, CertificatePurpose>> = {
 /** By key id. */
 const certificates = recordKind<IssuedCertificate>("certificate");
 
-export const certificateOperations: Handlers<ControlPlaneOperation> = {
+export const certificateOperations = {
   async GetPublicKeyCertificate({ KeyIdentifier }, call) {
     const { certificate, chain } = await certificateOf(call, await pairOf(call, KeyIdentifier));
     return { KeyCertificate: certificate, KeyCertificateChain: chain };
@@ -46,7 +46,7 @@ export const certificateOperations: Handlers<ControlPlaneOperation> = {
     const der = createSigningRequest(privateKeyOf(material), subject, hash);
     return { CertificateSigningRequest: encodeAsBase64Pem("CERTIFICATE REQUEST", der) };
   },
-};
+} satisfies Partial<Handlers>;
 
 async function pairOf(call: Call, identifier: string): Promise<UsableKey> {
   const key = await useKey(call, identifier);

@@ -1,8 +1,10 @@
 import {
-  type ControlPlaneInput,
   type ExportKeyMaterial,
   type KeyBlockHeaders,
+  type KeyCheckValueAlgorithm,
+  type OperationInput,
   ValidationException,
+  type WrappedKeyMaterialFormat,
 } from "@keyfleet/aws-protocol";
 import type { KeyAttributes } from "@keyfleet/domain";
 import {
@@ -27,7 +29,7 @@ import { otherRsaParty, ownTr34Credential } from "./parties.ts";
 import { agreedProtection, type Protection, storedProtection } from "./protection.ts";
 import { type ByMember, runMember } from "./unions.ts";
 
-type ExportAttributes = ControlPlaneInput<"ExportKey">["ExportAttributes"];
+type ExportAttributes = OperationInput<"ExportKey">["ExportAttributes"];
 
 /** A stored key, or the initial key that a stored one derives. */
 interface LeavingKey {
@@ -38,9 +40,9 @@ interface LeavingKey {
   header(requested: KeyBlockHeaders | undefined): KeyBlockHeader;
 }
 
-const wrapped = (WrappingKeyArn: string, WrappedKeyMaterialFormat: string, KeyMaterial: string) => {
-  return { WrappingKeyArn, WrappedKeyMaterialFormat, KeyMaterial };
-};
+function wrapped(arn: string, format: WrappedKeyMaterialFormat, material: string) {
+  return { WrappingKeyArn: arn, WrappedKeyMaterialFormat: format, KeyMaterial: material };
+}
 
 const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof wrapped>> = {
   async Tr31KeyBlock(request, key, call) {
@@ -85,7 +87,7 @@ const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof
   },
 };
 
-export async function exportKey(input: ControlPlaneInput<"ExportKey">, call: Call) {
+export async function exportKey(input: OperationInput<"ExportKey">, call: Call) {
   const stored = await useKey(call, input.ExportKeyIdentifier);
   if (stored.attributes.KeyClass !== "SYMMETRIC_KEY") {
     throw new ValidationException(
@@ -100,7 +102,7 @@ export async function exportKey(input: ControlPlaneInput<"ExportKey">, call: Cal
     WrappedKey: {
       ...(await runMember(METHODS, input.KeyMaterial, key, call)),
       KeyCheckValue: key.checkValue,
-      KeyCheckValueAlgorithm: key.checkValueAlgorithm,
+      KeyCheckValueAlgorithm: key.checkValueAlgorithm as KeyCheckValueAlgorithm,
     },
   };
 }

@@ -1,6 +1,6 @@
 import {
-  type ControlPlaneInput,
   type ImportKeyMaterial,
+  type OperationInput,
   ValidationException,
 } from "@keyfleet/aws-protocol";
 import { checkAttributes, type RequestedAttributes } from "@keyfleet/domain";
@@ -100,7 +100,7 @@ const METHODS: ByMember<ImportKeyMaterial, [Call], ArrivingKey> = {
   },
 };
 
-export async function importKey(input: ControlPlaneInput<"ImportKey">, call: Call) {
+export async function importKey(input: OperationInput<"ImportKey">, call: Call) {
   const key = await runMember(METHODS, input.KeyMaterial, call);
   const request = {
     ...key,

@@ -1,6 +1,6 @@
 /** Import and export tokens: each stands for an RSA pair that the region keeps for 30 days. */
 
-import { type ControlPlaneOperation, ValidationException } from "@keyfleet/aws-protocol";
+import { ValidationException } from "@keyfleet/aws-protocol";
 import { type KeyAlgorithm, recordKind } from "@keyfleet/domain";
 import { type Credential, decodeCertificate, privateKeyOf } from "@keyfleet/payment-crypto";
 import type { Call, Handlers } from "../call.ts";
@@ -24,7 +24,7 @@ const tokens = recordKind<Token>("token");
 /** By kind of token. */
 const latestTokens = recordKind<Token>("latest-token");
 
-export const tokenOperations: Handlers<ControlPlaneOperation> = {
+export const tokenOperations = {
   async GetParametersForImport({ KeyMaterialType, WrappingKeyAlgorithm, ...rest }, call) {
     const kind = { materialType: KeyMaterialType, algorithm: WrappingKeyAlgorithm };
     const token = await tokenFor(call, { direction: "import", ...kind }, rest);
@@ -48,7 +48,7 @@ export const tokenOperations: Handlers<ControlPlaneOperation> = {
       ParametersValidUntilTimestamp: seconds(token.notAfterMs),
     };
   },
-};
+} satisfies Partial<Handlers>;
 
 export async function credentialOfToken(
   { region, caller }: Call,

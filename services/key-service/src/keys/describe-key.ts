@@ -1,4 +1,5 @@
 /** Keys as the AWS API shows them. */
+import type { DeriveKeyUsage, KeyCheckValueAlgorithm } from "@keyfleet/aws-protocol";
 import {
   arnIn,
   followersOf,
@@ -25,42 +26,43 @@ export function summarizeKey(entry: Described, region: string) {
     Enabled: isEnabled(entry),
     MultiRegionKeyType: replicated ? (isPrimary ? "PRIMARY" : "REPLICA") : undefined,
     PrimaryRegion: isPrimary ? undefined : version.primary,
-  };
+  } as const;
 }
 
 export function describeKey(entry: Described, region: string) {
   const { key } = entry;
+  const summary = summarizeKey(entry, region);
   const stop = key.enabled ? stopInForce(entry) : undefined;
-  const enabled = key.enabled && !stop;
-  const usageChanged = seconds(stop?.at ?? key.usageChangedAt);
+  const usageChanged = timestamp(stop?.at ?? key.usageChangedAt);
+  // The domain stores two of the enums as plain strings, validated when the key was made.
   const details = {
-    KeyCheckValueAlgorithm: key.facts.checkValueAlgorithm,
+    KeyCheckValueAlgorithm: key.facts.checkValueAlgorithm as KeyCheckValueAlgorithm,
     KeyOrigin: key.facts.origin,
-    DeriveKeyUsage: key.facts.deriveKeyUsage,
+    DeriveKeyUsage: key.facts.deriveKeyUsage as DeriveKeyUsage | undefined,
     CreateTimestamp: seconds(key.facts.createdAt),
-    UsageStartTimestamp: enabled ? usageChanged : undefined,
-    UsageStopTimestamp: enabled ? undefined : usageChanged,
-    DeletePendingTimestamp: key.status === "DELETE_PENDING" ? seconds(key.deleteAt) : undefined,
-    DeleteTimestamp: key.status === "DELETE_COMPLETE" ? seconds(key.deleteAt) : undefined,
+    UsageStartTimestamp: summary.Enabled ? usageChanged : undefined,
+    UsageStopTimestamp: summary.Enabled ? undefined : usageChanged,
+    DeletePendingTimestamp: key.status === "DELETE_PENDING" ? timestamp(key.deleteAt) : undefined,
+    DeleteTimestamp: key.status === "DELETE_COMPLETE" ? timestamp(key.deleteAt) : undefined,
   };
   const replication = key.version.primary === region ? describeReplication(entry) : undefined;
   // Several times as quick as a spread that adds members.
-  return Object.assign(summarizeKey(entry, region), details, replication);
+  return Object.assign(summary, details, replication);
 }
 
 function describeReplication(entry: Described) {
   const statuses = followersOf(entry.key).flatMap((follower) => {
     const replica = replicaStatus(entry, follower);
-    return replica ? [[follower, { Status: replica.status, StatusMessage: replica.reason }]] : [];
+    if (!replica) return [];
+    return [[follower, { Status: replica.status, StatusMessage: replica.reason }] as const];
   });
   if (statuses.length === 0) return undefined;
   return {
-    MultiRegionKeyType: "PRIMARY",
+    MultiRegionKeyType: "PRIMARY" as const,
     ReplicationStatus: Object.fromEntries(statuses),
     UsingDefaultReplicationRegions: entry.key.usingDefaultRegions,
   };
 }
 
-export function seconds(milliseconds: number | undefined): number | undefined {
-  return milliseconds === undefined ? undefined : milliseconds / 1000;
-}
+export const seconds = (milliseconds: number) => milliseconds / 1000;
+const timestamp = (time: number | undefined) => (time === undefined ? undefined : seconds(time));

@@ -46,7 +46,7 @@ export interface PreparedKey extends Omit<NewKey, "defaultRegions"> {
 }
 
 /** Stores the key for the caller's account, and gives the API's answer. */
-export function addKey(call: Call, request: KeyRequest): Promise<{ Key: object }> {
+export function addKey(call: Call, request: KeyRequest) {
   const prepared = prepareKey(call.region, call.caller.accountId, request);
   return write(call, needsOfNewKey(prepared), async (writer) => {
     requireReplicaPermission(call, await replicaRegionsOf(writer, prepared), request);
