@@ -26,7 +26,7 @@ const witnessedUntil = (time) =>
     `return ${time}`,
   );
 const refillOnlyIf = (condition) =>
-  domain("region-state", "(links[region]?.start ?? 0) > wholeFrom", condition);
+  domain("region-state/state", "(links[region]?.start ?? 0) > wholeFrom", condition);
 
 const BUGS = {
   "counts the deletion wait in hours": [
@@ -37,10 +37,10 @@ const BUGS = {
   "takes writes during a handover": [domain("key-commands", "if (key.successor)", "if (false)")],
   "lets any earlier start cancel a stop": [domain("conflicts", "isLater(start, stop)", "start")],
   "counts a restarted database as caught up": [
-    domain("region-state", "caughtUpOn.boot === database.boot", "true"),
+    domain("region-state/recovery", "caughtUpOn.boot === database.boot", "true"),
   ],
   "does not refill after a gap": [
-    replicator("apply/apply-batch", "if (!batch.gap) return", "return"),
+    replicator("apply/apply-batch", "if (batch.gap) refillOwnTopic", "if (false) refillOwnTopic"),
     refillOnlyIf("false"),
   ],
   "destroys by one process's clock": [
@@ -63,7 +63,7 @@ const BUGS = {
     domain("inventory", "inventory ? inventory.missing", "inventory ? []"),
   ],
   "takes a promoted standby for a restart": [
-    domain("region-state", "if (caughtUpOn.timeline", "if (false"),
+    domain("region-state/recovery", "if (caughtUpOn.timeline", "if (false"),
   ],
   "does not refill behind its readers": [refillOnlyIf("wholeFrom < 0")],
   "rebuilds without saying what is missing": [
@@ -81,7 +81,7 @@ const BUGS = {
     domain("key-entry", "conflicts.some(isTwin)", "false"),
   ],
   "overlooks a missed notification": [
-    store("revisions", "!this.isBehind(revision) && mark", "mark"),
+    store("revisions", "!this.isBehind(revision) && isSameRun", "isSameRun"),
   ],
 };
 

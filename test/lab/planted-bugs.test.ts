@@ -79,7 +79,7 @@ const BUGS = {
               keys.clear();
               records.clear();
               outbox.length = audit.length = 0;
-              transaction.state = { ...before, links: transaction.state.links };
+              transaction.update({ applyTo: ({ links }) => ({ ...before, links }) });
             }
             return result;
           };

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { asciiJson, keyTags, serviceEvent, setPolicy } from "@keyfleet/domain";
+import { asciiJson, keyTags, serviceEvent, setPolicy, setRelayError } from "@keyfleet/domain";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/local-servers";
 import { PostgresStore, StoreEmptied } from "@keyfleet/store";
 import pg from "pg";
@@ -158,7 +158,7 @@ function serverTests(major: number, binaries: string | undefined) {
       work.audit([serviceEvent("Test", 1, { text })], sealer);
       work.remember({ id: "call", at: 1, outcome: text });
       work.quarantine({ topic: A, offset: 1, sha256: "", bytes: 1, reason: `${text}\0`, at: 1 });
-      work.state = { ...work.state, relayError: text };
+      work.update(setRelayError(text));
     });
     const found = async (search?: string) =>
       (await store.keys({ limit: 9, search })).map(({ key }) => key.facts.keyId).join("");

@@ -1,6 +1,7 @@
 /** What a region has, and what a database that was filled from the log lacks of it. */
 import type { Heartbeat, Inventory } from "./events.ts";
-import type { PartialReplay, RegionState } from "./region-state.ts";
+import type { PartialReplay } from "./region-state/recovery.ts";
+import type { RegionState } from "./region-state/state.ts";
 import { type Counters, sumOfCounters } from "./summary.ts";
 
 const RECORD_NAMES = {

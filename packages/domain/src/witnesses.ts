@@ -1,8 +1,14 @@
 /** What cannot be undone needs more than one witness: a region's peers confirm its keys and time. */
 import { hash } from "node:crypto";
-import { type DatabaseMark, isSilent, type Link, type RegionState } from "./region-state.ts";
-import type { KeyDigests } from "./summary.ts";
-import { differencesBetween, differingPrimaries, keyDigestsOf } from "./summary.ts";
+import { isSilent, type Link } from "./region-state/links.ts";
+import type { DatabaseMark } from "./region-state/recovery.ts";
+import type { RegionState } from "./region-state/state.ts";
+import {
+  differencesBetween,
+  differingPrimaries,
+  type KeyDigests,
+  keyDigestsOf,
+} from "./summary.ts";
 
 export interface RegionAtTime {
   state: RegionState;
@@ -46,7 +52,7 @@ export function vouchesFor(heartbeat: Link["heartbeat"], region: string): boolea
 export function agreesWith(
   state: RegionState,
   peer: string,
-  { digests, contentDigests }: { [Name in keyof KeyDigests]?: KeyDigests[Name] | undefined },
+  { digests, contentDigests }: Partial<KeyDigests>,
 ): boolean {
   if (!digests) return false;
   return !(peer in differencesBetween(keyDigestsOf(state), { digests, contentDigests }));

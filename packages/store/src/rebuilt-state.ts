@@ -1,4 +1,4 @@
-import type { RegionState } from "@keyfleet/domain";
+import { inheritRecovery, type RegionState, setLease } from "@keyfleet/domain";
 import type { RegionView } from "./store.ts";
 
 /**
@@ -7,12 +7,8 @@ import type { RegionView } from "./store.ts";
  */
 export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefined): RegionState {
   const { database } = rebuilt;
-  return {
-    ...rebuilt.state,
-    outboxEnd: previous?.state.outboxEnd ?? 0,
-    audit: previous?.state.audit,
-    lease: previous?.state.lease,
-    sequenceFloor: previous?.state.sequenceFloor,
-    caughtUpOn: previous?.recoveryState === "ready" ? database : { ...database, boot: "" },
-  };
+  const { outboxEnd = 0, audit, lease, sequenceFloor } = previous?.state ?? {};
+  const caughtUpOn = previous?.recoveryState === "ready" ? database : { ...database, boot: "" };
+  const state = setLease(lease).applyTo({ ...rebuilt.state, outboxEnd, audit });
+  return inheritRecovery(sequenceFloor, caughtUpOn).applyTo(state);
 }

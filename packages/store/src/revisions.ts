@@ -2,6 +2,7 @@
  * Notifications are only hints and can be missed. So each carries a revision, and a hole in the
  * revisions counts as "anything may have changed".
  */
+import { type DatabaseMark, isSameRun } from "@keyfleet/domain";
 import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "./store.ts";
 import { Watchers } from "./watchers.ts";
 
@@ -14,7 +15,7 @@ export function isNews({ all, keys, records, enqueued, dueWork }: StoreChange): 
 export class HeardRevisions {
   readonly watchers = new Watchers();
   #revision = -1;
-  #database: string | undefined;
+  #database: DatabaseMark | undefined;
 
   isBehind(revision: number): boolean {
     return this.#revision < revision;
@@ -36,10 +37,9 @@ export class HeardRevisions {
 
   /** With what the database itself has just said. */
   compare(revision: number, { database }: RegionView): void {
-    const mark = `${database.id} ${database.boot}`;
-    if (!this.isBehind(revision) && mark === this.#database) return;
+    if (!this.isBehind(revision) && isSameRun(database, this.#database)) return;
     this.#revision = revision;
-    this.#database = mark;
+    this.#database = database;
     this.watchers.tell(ANYTHING_CHANGED);
   }
 }

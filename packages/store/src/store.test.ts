@@ -1,6 +1,13 @@
 /** One contract for the Postgres store and for the simulator's. */
 
-import { aliases, createAlias, deleteAlias, destroyKey, scheduleDeletion } from "@keyfleet/domain";
+import {
+  aliases,
+  createAlias,
+  deleteAlias,
+  destroyKey,
+  scheduleDeletion,
+  setAnnouncedAllAt,
+} from "@keyfleet/domain";
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
 import { createTestDatabase, query } from "../../../test/support/postgres.ts";
 import { A, ACCOUNT, at, B, C, newKey, plainSigner } from "../../domain/src/testing/sample-key.ts";
@@ -49,10 +56,10 @@ describe.each([
 
   it("runs writers one after another", async () => {
     const bump = (work) => {
-      work.state = { ...work.state, announcementCount: work.state.announcementCount + 1 };
+      work.update(setAnnouncedAllAt((work.state.announcedAllAt ?? 0) + 1));
     };
     await Promise.all(Array.from({ length: 300 }, () => store.transact(bump)));
-    expect((await store.view()).state.announcementCount).toBe(300);
+    expect((await store.view()).state.announcedAllAt).toBe(300);
   });
 
   it("hands out the outbox in order until it is marked as published", async () => {

@@ -1,6 +1,6 @@
-import type { QuarantinedRecord } from "@keyfleet/domain";
 import {
   type AuditEvent,
+  type AuditHead,
   type AuditSealer,
   addToCounters,
   type Clock,
@@ -21,6 +21,7 @@ import {
   mergeKeyEvent,
   nextSequence,
   ownCopyOf,
+  type QuarantinedRecord,
   type RecordAddress,
   type RecordChange,
   type RecordEvent,
@@ -30,6 +31,8 @@ import {
   recordId,
   recoveryStateOf,
   type Signed,
+  type StateUpdate,
+  type Summary,
   toggleInDigests,
 } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
@@ -50,13 +53,22 @@ export interface Snapshot {
 export class Transaction {
   readonly changes = new ChangeSet();
   readonly #snapshot: Snapshot;
-  /** Replace it rather than alter it: the old one is kept if the work throws. */
-  state: RegionState;
+  /** Replaced, never altered: the old one is kept if the work throws. */
+  #state: RegionState;
   #summary: ReturnType<typeof copyOfSummary> | undefined;
 
   constructor(snapshot: Snapshot) {
     this.#snapshot = snapshot;
-    this.state = snapshot.state;
+    this.#state = snapshot.state;
+  }
+
+  get state(): RegionState {
+    return this.#state;
+  }
+
+  /** Changes the parts of the state that the domain's `region-state/` defines. */
+  update(...updates: StateUpdate<RegionState>[]): void {
+    for (const update of updates) this.#state = update.applyTo(this.#state);
   }
 
   get database(): DatabaseMark {
@@ -156,7 +168,7 @@ export class Transaction {
 
   publish(text: string, at: number, subject?: string): void {
     const id = this.state.outboxEnd + 1;
-    this.state = { ...this.state, outboxEnd: id };
+    this.#state = { ...this.state, outboxEnd: id };
     this.changes.outbox.push({ id, subject, at, text });
   }
 
@@ -168,8 +180,18 @@ export class Transaction {
     if (events.length === 0) return;
     const { region, audit } = this.state;
     const { head, records } = extendTrail({ region, head: audit, sealer }, events);
-    this.state = { ...this.state, audit: head };
+    this.#state = { ...this.state, audit: head };
     this.changes.audit.push(...records);
+  }
+
+  /** After the trail's oldest records were dropped. */
+  replaceAuditHead(audit: AuditHead): void {
+    this.#state = { ...this.state, audit };
+  }
+
+  /** After a recount. */
+  replaceSummary({ counters, digests, content }: Summary): void {
+    this.#state = { ...this.state, counters, digests, content };
   }
 
   quarantine(record: QuarantinedRecord): void {
@@ -197,7 +219,7 @@ export class Transaction {
   #ownSummary() {
     if (this.#summary?.counters !== this.state.counters) {
       this.#summary = copyOfSummary(this.state);
-      this.state = { ...this.state, ...this.#summary };
+      this.#state = { ...this.state, ...this.#summary };
     }
     return this.#summary;
   }

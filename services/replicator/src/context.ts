@@ -10,7 +10,6 @@ import type { EventLog } from "@keyfleet/log";
 import type { Keyring } from "@keyfleet/sealing";
 import type { Store, Transaction } from "@keyfleet/store";
 
-/** Everything that one region's replicator works with. */
 export interface ReplicatorContext {
   store: Store;
   log: EventLog;
@@ -24,13 +23,9 @@ export interface ReplicatorContext {
 /** Records per read, append and transaction. */
 export const BATCH_SIZE = 500;
 
-export function enqueue(
-  { keyring }: ReplicatorContext,
-  transaction: Transaction,
-  body: EventBody,
-): void {
-  const { now } = transaction;
-  transaction.publish(keyring.sign(body, now).text, now);
+/** Signs an event and puts it in the outbox. */
+export function enqueue({ keyring }: ReplicatorContext, transaction: Transaction, body: EventBody) {
+  transaction.publish(keyring.sign(body, transaction.now).text, transaction.now);
 }
 
 export async function appendTexts(context: ReplicatorContext, texts: string[]): Promise<void> {
@@ -42,4 +37,10 @@ export async function appendTexts(context: ReplicatorContext, texts: string[]): 
 /** The calendar time that has come by both the process's clock and the database's. */
 export function surelyPassed({ clock }: ReplicatorContext, databaseNow: number): number {
   return calendarAt(clock, Math.min(clock.now(), databaseNow));
+}
+
+/** Works on all items at once, and throws the first failure only after all have ended. */
+export async function finishAll<Item>(items: Item[], work: (item: Item) => Promise<void>) {
+  const results = await Promise.allSettled(items.map(work));
+  for (const result of results) if (result.status === "rejected") throw result.reason;
 }

@@ -2,7 +2,7 @@
 import { setMaxListeners } from "node:events";
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
-import { QuarantineReview } from "./apply/quarantine-review.ts";
+import { reviewQuarantine } from "./apply/quarantine-review.ts";
 import { TopicConsumer } from "./apply/topic-consumer.ts";
 import type { ReplicatorContext } from "./context.ts";
 import { untilNextInterval } from "./intervals.ts";
@@ -13,7 +13,7 @@ import { announceNext } from "./publish/announcer.ts";
 import { OutboxRelay } from "./publish/outbox-relay.ts";
 import { Recovery } from "./recovery/recovery.ts";
 import { recountIfStale } from "./repair/recount.ts";
-import { Retransmission } from "./repair/retransmission.ts";
+import { retransmit } from "./repair/retransmission.ts";
 
 const RETRANSMISSION_HEARTBEATS = 2;
 const IDLE_WAIT_MS = 60_000;
@@ -49,16 +49,17 @@ export class LeaseHolder {
     const { signal } = this.#ending;
     // Every task waits on it.
     setMaxListeners(0, signal);
-    const retransmission = new Retransmission(context);
-    const review = new QuarantineReview(context);
+    const [reviewed, retransmitted] = [new Map(), new Map()];
     this.#run("upkeep", signal, () => this.#maintenance.step(signal));
     this.#run("relay", signal, () => this.#relay.step(signal));
     this.#run("announce", signal, () => this.#announce(signal));
-    this.#every(1, "review the quarantine", (view) => review.step(view, signal));
+    this.#every(1, "review the quarantine", (view) =>
+      reviewQuarantine(context, view, reviewed, signal),
+    );
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
     this.#every(RETRANSMISSION_HEARTBEATS, "remind and reseal", async (view) => {
       if (view.recoveryState !== "ready") return;
-      await retransmission.send(view);
+      await retransmit(context, view, retransmitted);
       if (view.state.sealedFor === context.keyring.newestIdentities) return;
       await resealOutdated(context, signal);
     });

@@ -1,4 +1,4 @@
-import { ClockWatch, sleep } from "@keyfleet/domain";
+import { ClockWatch, setLease, sleep } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "./context.ts";
 import { untilNextInterval } from "./intervals.ts";
@@ -47,8 +47,7 @@ export class Replicator {
     if (!this.#leaseHolder) return;
     await this.#stopWorking();
     const release = (transaction: Transaction) => {
-      if (transaction.state.lease?.holder !== this.#name) return;
-      transaction.state = { ...transaction.state, lease: undefined };
+      if (transaction.state.lease?.holder === this.#name) transaction.update(setLease(undefined));
     };
     // If the database is away, the lease runs out by itself.
     await this.#context.store.transact(release).catch(() => {});
@@ -75,10 +74,8 @@ export class Replicator {
     // A lease that ends too far ahead was taken under a wrong clock.
     const taken = lease && lease.until > now && lease.until < now + 2 * length;
     if (taken && lease.holder !== this.#name) return false;
-    transaction.state = {
-      ...state,
-      lease: { holder: this.#name, until: now + length, keepsContentDigests: true },
-    };
+    const until = now + length;
+    transaction.update(setLease({ holder: this.#name, until, keepsContentDigests: true }));
     return true;
   }
 

@@ -77,7 +77,7 @@ export async function pruneTrail({ store, keyring }: Region, { through }: { thro
     }
     if (through <= audit.start.sequence) return;
     const start = { sequence: through, hash: last.hash };
-    transaction.state = { ...transaction.state, audit: sealedHead(start, audit.end, keyring) };
+    transaction.replaceAuditHead(sealedHead(start, audit.end, keyring));
   });
   await store.dropAuditRecords(through);
   return { through };

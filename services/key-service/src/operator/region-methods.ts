@@ -1,5 +1,14 @@
 /** The operator API's methods for one region. */
-import { isBug, messageOf, Refusal, sequenceFloorAt, withAnnouncement } from "@keyfleet/domain";
+import {
+  isBug,
+  markCaughtUp,
+  messageOf,
+  queueAnnouncement,
+  Refusal,
+  raiseSequenceFloor,
+  setMissing,
+  setUnvouched,
+} from "@keyfleet/domain";
 import {
   type Handlers,
   inProcessClient,
@@ -47,17 +56,14 @@ export const regionHandlers: Handlers<typeof regionApi, Region> = {
   },
   announce: ({ store }) =>
     store.transact((transaction) => {
-      transaction.state = withAnnouncement(transaction.state, {});
+      transaction.update(queueAnnouncement({}));
     }),
   resume: ({ store }) =>
     store.transact((transaction) => {
       const { recoveryState: was, state, database, now } = transaction;
-      const { unvouched = [], missing = [], sequenceFloor } = state;
-      transaction.state = {
-        ...state,
-        ...{ caughtUpOn: database, replay: undefined, unvouched: undefined, missing: undefined },
-        sequenceFloor: was === "ready" ? sequenceFloor : sequenceFloorAt(now, sequenceFloor),
-      };
+      const { unvouched = [], missing = [] } = state;
+      transaction.update(markCaughtUp(database), setUnvouched([]), setMissing([]));
+      if (was !== "ready") transaction.update(raiseSequenceFloor(now));
       return { was, unvouched, missing };
     }),
 };

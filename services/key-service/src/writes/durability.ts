@@ -3,6 +3,7 @@ import {
   compareVersions,
   type DatabaseMark,
   descendsFrom,
+  isSameRun,
   type KeyEntry,
   type KeyVersion,
   Refusal,
@@ -84,8 +85,7 @@ export class DurabilityWatch {
     const published: Waiter[] = [];
     for (const waiter of waiters) {
       // A database that has restarted may have lost the write; the retry finds out.
-      const sameRun = waiter.database.id === database.id && waiter.database.boot === database.boot;
-      if (!sameRun) waiter.settle(false);
+      if (!isSameRun(waiter.database, database)) waiter.settle(false);
       else if (waiter.journalId < firstUnpublished) published.push(waiter);
     }
     const wanted = (waiter: Waiter) => (settings.durability === "replica" ? waiter.keys : []);

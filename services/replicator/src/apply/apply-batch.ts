@@ -1,171 +1,145 @@
 /** Applies one batch of one topic, and moves the cursor, in a single transaction. */
-import { hash } from "node:crypto";
 import {
   agreesWith,
   type FleetEvent,
   type Heartbeat,
   type Link,
-  type RegionState,
+  markReplaced,
+  markTopicIncomplete,
+  queueAnnouncement,
   replayedUpTo,
+  setReplay,
+  updateLink,
   vouchesFor,
-  withLink,
 } from "@keyfleet/domain";
 import type { LogBatch, LogRecord } from "@keyfleet/log";
 import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 import { isForgotten } from "../recovery/old-copy.ts";
-import { answerRequest, compareDigests, queueAnnouncement } from "../repair/anti-entropy.ts";
+import { answerRequest, compareDigests } from "../repair/anti-entropy.ts";
 import { EventApplication, needsOf, type Source } from "./apply-events.ts";
-import { type Inspected, inspectBatch } from "./inspect.ts";
+import { type Inspected, inspectBatch, sha256Of } from "./inspect.ts";
 
 const KEPT_ANSWERS = 32;
 
-export interface Delivery extends Source {
+interface Delivery extends Source {
   /** The cursor that the batch was read from. */
   from: string | undefined;
   batch: LogBatch;
 }
 
-/** Gives the cursor that now holds. If it had moved since the read, nothing is applied. */
-export function applyBatch(
-  context: ReplicatorContext,
-  delivery: Delivery,
-): Promise<string | undefined> {
-  const items = inspectBatch(delivery.batch, delivery.topic, context.keyring);
-  return context.store.transact(
-    async (transaction) => {
-      const stored = transaction.state.links[delivery.topic]?.cursor;
-      if (stored !== delivery.from) return stored;
-      await new BatchApplication(context, transaction, delivery).apply(items);
-      return delivery.batch.cursor;
-    },
-    needsOf(items, delivery.topic, context.keyring.region),
-  );
+interface Applying extends Delivery {
+  context: ReplicatorContext;
+  transaction: Transaction;
+  isOwn: boolean;
+  isRetired: boolean;
+  /** A working copy of the topic's link, which is stored after the last record. */
+  link: Link;
 }
 
-class BatchApplication {
-  readonly #context: ReplicatorContext;
-  readonly #transaction: Transaction;
-  readonly #delivery: Delivery;
-  readonly #isOwn: boolean;
-  readonly #isRetired: boolean;
-  readonly #link: Link;
+/** Gives the stored cursor. If that has moved since the batch was read, nothing is applied. */
+export function applyBatch(context: ReplicatorContext, delivery: Delivery) {
+  const { keyring, store } = context;
+  const { topic, from, batch } = delivery;
+  const items = inspectBatch(batch, topic, keyring);
+  const work = async (transaction: Transaction) => {
+    const link = { ...transaction.state.links[topic], error: undefined };
+    if (link.cursor !== from) return link.cursor;
+    const [isOwn, isRetired] = [topic === keyring.region, keyring.retired.includes(topic)];
+    await applyItems({ ...delivery, context, transaction, isOwn, isRetired, link }, items);
+    return batch.cursor;
+  };
+  return store.transact(work, needsOf(items, topic, keyring.region));
+}
 
-  constructor(context: ReplicatorContext, transaction: Transaction, delivery: Delivery) {
-    this.#context = context;
-    this.#transaction = transaction;
-    this.#delivery = delivery;
-    this.#isOwn = delivery.topic === context.keyring.region;
-    this.#isRetired = context.keyring.retired.includes(delivery.topic);
-    this.#link = { ...transaction.state.links[delivery.topic], error: undefined };
+async function applyItems(applying: Applying, items: Inspected[]): Promise<void> {
+  const { context, transaction, topic, batch, isOwn, isRetired, link } = applying;
+  const events = new EventApplication(context, transaction, applying);
+  noteStartOfBatch(applying);
+  for (const item of items) {
+    const event = "signed" in item ? item.signed.event : undefined;
+    const mayBeSnapshot = isOwn && transaction.recoveryState === "restarted";
+    const provesOld = mayBeSnapshot && event && (await isForgotten(transaction, event));
+    const problem = await events.apply(item);
+    if (problem) quarantine(applying, item.record, problem);
+    else if (event) noteEvent(applying, event);
+    if (provesOld && !problem) transaction.update(markReplaced());
   }
+  events.finish();
+  const { cursor, remaining: backlog, records } = batch;
+  const last = records.at(-1);
+  if (last) link.next = last.offset + 1;
+  const drained = isRetired && backlog === 0;
+  transaction.update(updateLink(topic, { ...link, cursor, backlog, drained }));
+}
 
-  async apply(items: Inspected[]): Promise<void> {
-    const transaction = this.#transaction;
-    const { topic, batch } = this.#delivery;
-    const events = new EventApplication(this.#context, transaction, this.#delivery);
-    this.#noteWhereItBegins();
-    for (const item of items) {
-      const event = "signed" in item ? item.signed.event : undefined;
-      const mayBeSnapshot = this.#isOwn && transaction.recoveryState === "restarted";
-      const provesOld = mayBeSnapshot && event && (await isForgotten(transaction, event));
-      const problem = await events.apply(item);
-      if (problem) this.#quarantine(item.record, problem);
-      else if (event) this.#hear(event);
-      if (provesOld && !problem) this.#update({ caughtUpOn: undefined });
-    }
-    events.finish();
-    const last = batch.records.at(-1);
-    transaction.state = withLink(transaction.state, topic, {
-      ...this.#link,
-      ...(last && { next: last.offset + 1 }),
-      cursor: batch.cursor,
-      backlog: batch.remaining,
-      drained: this.#isRetired && batch.remaining === 0,
-    });
+function noteStartOfBatch(applying: Applying): void {
+  const { transaction, from, batch, isOwn, link } = applying;
+  const start = batch.start ?? link.start ?? 0;
+  const continues = from !== undefined && !batch.gap;
+  link.start = start;
+  if (!continues) link.next = start;
+  if (batch.gap) link.gaps = (link.gaps ?? 0) + 1;
+  const fromTheFirst = from === undefined && start === 0;
+  if (!isOwn) {
+    if (!continues && !fromTheFirst) markMissed(link);
+    return;
   }
+  if (transaction.recoveryState !== "ready" && (batch.gap || !transaction.state.replay)) {
+    const whole = continues || (fromTheFirst && batch.records.length > 0);
+    transaction.update(setReplay({ from: continues ? -1 : start, whole }));
+  }
+  if (batch.gap) refillOwnTopic(applying);
+}
 
-  #noteWhereItBegins(): void {
-    const { from, batch } = this.#delivery;
-    const link = this.#link;
-    const start = batch.start ?? link.start ?? 0;
-    const continues = from !== undefined && !batch.gap;
-    link.start = start;
-    if (!continues) link.next = start;
-    if (batch.gap) link.gaps = (link.gaps ?? 0) + 1;
-    const fromTheFirst = from === undefined && start === 0;
-    if (!this.#isOwn) {
-      if (!continues && !fromTheFirst) this.#noteMissed();
-      return;
-    }
-    const { recoveryState, state } = this.#transaction;
-    if (recoveryState !== "ready" && (batch.gap || !state.replay)) {
-      const whole = continues || (fromTheFirst && batch.records.length > 0);
-      this.#update({ replay: { from: continues ? -1 : start, whole } });
-    }
-    if (!batch.gap) return;
-    this.#refill();
-  }
+/** The region's topic has lost records, so a rebuild could not rely on it. */
+function refillOwnTopic({ transaction, live }: Applying): void {
+  transaction.update(markTopicIncomplete());
+  if (live) transaction.update(queueAnnouncement({}));
+}
 
-  /** The own topic has lost records, so a rebuild could not rely on it. */
-  #refill(): void {
-    this.#update({ wholeFrom: -1 });
-    if (this.#delivery.live) queueAnnouncement(this.#transaction, {});
-  }
+/** The missed records are newer than the peer's last heartbeat, so its digests no longer count. */
+function markMissed(link: Link): void {
+  link.missed = true;
+  if (link.heartbeat) link.heartbeat = { ...link.heartbeat, digests: undefined, agreed: false };
+}
 
-  /** The peer's last heartbeat says nothing of what came after it. */
-  #noteMissed(): void {
-    const link = this.#link;
-    link.missed = true;
-    if (link.heartbeat) link.heartbeat = { ...link.heartbeat, digests: undefined, agreed: false };
+function noteEvent(applying: Applying, event: FleetEvent): void {
+  const { context, transaction, live, isOwn, isRetired, link } = applying;
+  const { replay, counters } = transaction.state;
+  const answering = live && !isOwn && !isRetired;
+  link.heardAt = transaction.now;
+  if (event.type === "Heartbeat") {
+    if (!isOwn) notePeerHeartbeat(applying, event);
+    else if (replay) transaction.update(setReplay(replayedUpTo(replay, event, counters)));
+    if (answering) compareDigests(context, transaction, event, link);
+  } else if (event.type === "RepairRequested" && answering) {
+    answerRequest(context, transaction, event);
+  } else if (event.type === "RepairCompleted") {
+    link.answers = [...(link.answers ?? []), event.requestId].slice(-KEPT_ANSWERS);
   }
+}
 
-  #hear(event: FleetEvent): void {
-    const link = this.#link;
-    const answering = this.#delivery.live && !this.#isOwn && !this.#isRetired;
-    link.heardAt = this.#transaction.now;
-    if (event.type === "Heartbeat") {
-      if (this.#isOwn) this.#hearOwnHeartbeat(event);
-      else this.#hearHeartbeat(event);
-      if (answering) compareDigests(this.#context, this.#transaction, event, link);
-    } else if (event.type === "RepairRequested" && answering) {
-      answerRequest(this.#context, this.#transaction, event);
-    } else if (event.type === "RepairCompleted") {
-      link.answers = [...(link.answers ?? []), event.requestId].slice(-KEPT_ANSWERS);
-    }
-  }
+function notePeerHeartbeat({ transaction: { state, now }, link }: Applying, event: Heartbeat) {
+  const { format: _format, region: peer, inventory: _inventory, ...heartbeat } = event;
+  const agreed = agreesWith(state, peer, event);
+  link.heartbeat = { ...heartbeat, agreed };
+  link.lagMs = Math.max(now - event.at, 0);
+  if (agreed && vouchesFor(event, peer)) link.missed = false;
+  const ofUs = event.heard[state.region];
+  if (ofUs && !ofUs.recovery) link.knewUs = true;
+}
 
-  #hearHeartbeat(event: Heartbeat): void {
-    const { format: _format, region: peer, inventory: _inventory, ...heartbeat } = event;
-    const { state, now } = this.#transaction;
-    const agreed = agreesWith(state, peer, event);
-    this.#link.heartbeat = { ...heartbeat, agreed };
-    this.#link.lagMs = Math.max(now - event.at, 0);
-    if (agreed && vouchesFor(event, peer)) this.#link.missed = false;
-    const ofUs = event.heard[state.region];
-    if (ofUs && !ofUs.recovery) this.#link.knewUs = true;
-  }
-
-  #hearOwnHeartbeat(event: Heartbeat): void {
-    const { replay, counters } = this.#transaction.state;
-    if (replay) this.#update({ replay: replayedUpTo(replay, event, counters) });
-  }
-
-  #quarantine({ offset, value, unreadable }: LogRecord, reason: string): void {
-    const { topic, from } = this.#delivery;
-    const { state, now } = this.#transaction;
-    const sha256 = hash("sha256", value, "hex");
-    const record = { topic, offset, sha256, bytes: value.length, reason, at: now };
-    this.#transaction.quarantine(record);
-    this.#context.logger.warn("Quarantined a record", { region: state.region, ...record });
-    const known = this.#link.refused;
-    const begin = known && known.first <= offset ? known : { cursor: from, first: offset };
-    this.#link.refused = { ...begin, last: Math.max(known?.last ?? 0, offset) };
-    if (!this.#isOwn) this.#noteMissed();
-    else if (unreadable) this.#refill();
-  }
-
-  #update(changes: Partial<RegionState>): void {
-    this.#transaction.state = { ...this.#transaction.state, ...changes };
-  }
+function quarantine(applying: Applying, refused: LogRecord, reason: string): void {
+  const { context, transaction, topic, from, isOwn, link } = applying;
+  const { offset, value, unreadable } = refused;
+  const sha256 = sha256Of(refused);
+  const record = { topic, offset, sha256, bytes: value.length, reason, at: transaction.now };
+  transaction.quarantine(record);
+  context.logger.warn("Quarantined a record", { region: context.keyring.region, ...record });
+  const known = link.refused;
+  const begin = known && known.first <= offset ? known : { cursor: from, first: offset };
+  link.refused = { ...begin, last: Math.max(known?.last ?? 0, offset) };
+  if (!isOwn) markMissed(link);
+  else if (unreadable) refillOwnTopic(applying);
 }

@@ -1,4 +1,5 @@
 /** The checks on a record that need no database: done before the write lock is taken. */
+import { hash } from "node:crypto";
 import { decodeEvent, type Signed } from "@keyfleet/domain";
 import type { LogBatch, LogRecord } from "@keyfleet/log";
 import type { Keyring } from "@keyfleet/sealing";
@@ -7,6 +8,8 @@ export type Inspected = { record: LogRecord } & (
   | { problem: string }
   | { signed: Signed; verified: boolean }
 );
+
+export const sha256Of = ({ value }: LogRecord) => hash("sha256", value, "hex");
 
 export function inspectBatch(batch: LogBatch, topic: string, keyring: Keyring): Inspected[] {
   const decoded = batch.records.map((record) => {

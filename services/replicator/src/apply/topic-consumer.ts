@@ -1,4 +1,4 @@
-import { messageOf, sleep, withLink } from "@keyfleet/domain";
+import { messageOf, sleep, updateLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
 import type { Recovery } from "../recovery/recovery.ts";
@@ -52,7 +52,7 @@ export class TopicConsumer {
       const error = messageOf(cause);
       await store.transact((transaction) => {
         if (transaction.state.links[this.#topic]?.error === error) return;
-        transaction.state = withLink(transaction.state, this.#topic, { error });
+        transaction.update(updateLink(this.#topic, { error }));
       });
       throw cause;
     }

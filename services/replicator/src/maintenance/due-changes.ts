@@ -17,7 +17,7 @@ import {
   silenceMs,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
-import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
+import { BATCH_SIZE, finishAll, type ReplicatorContext, surelyPassed } from "../context.ts";
 
 const MAX_RECORDS_PER_KEY = 10_000;
 
@@ -32,15 +32,12 @@ export async function makeDueChanges(context: ReplicatorContext, view?: RegionVi
     attached.set(entry, await store.records({ keyId, limit: MAX_RECORDS_PER_KEY }));
   }
   // One transaction each, so that a key that cannot be changed holds up no other.
-  const results = await Promise.allSettled(
-    due.map((candidate) => {
-      const { keyId } = candidate.key.facts;
-      const records = attached.get(candidate) ?? [];
-      const work = (transaction: Transaction) => changeIfDue(context, transaction, keyId, records);
-      return store.transact(work, { keys: [keyId], records });
-    }),
-  );
-  for (const result of results) if (result.status === "rejected") throw result.reason;
+  await finishAll(due, (candidate) => {
+    const { keyId } = candidate.key.facts;
+    const records = attached.get(candidate) ?? [];
+    const work = (transaction: Transaction) => changeIfDue(context, transaction, keyId, records);
+    return store.transact(work, { keys: [keyId], records });
+  });
   return due.length === BATCH_SIZE;
 }
 
@@ -85,12 +82,9 @@ async function detach(
 ): Promise<void> {
   const { kind, accountId, name, keyId } = record;
   if ((await transaction.record(record))?.keyId !== keyId) return;
-  if (kind === aliases.kind) {
-    const change = pointAlias({ accountId, name, keyId: undefined });
-    await transaction.changeRecord(change, keyring, transaction.now);
-  } else if (kind === keyTags.kind) {
-    await transaction.changeRecord(setTags(accountId, name, []), keyring, transaction.now);
-  } else if (kind === keyPolicies.kind) {
-    await transaction.changeRecord(setPolicy(accountId, name, null), keyring, transaction.now);
-  }
+  const change =
+    (kind === aliases.kind && pointAlias({ accountId, name, keyId: undefined })) ||
+    (kind === keyTags.kind && setTags(accountId, name, [])) ||
+    (kind === keyPolicies.kind && setPolicy(accountId, name, null));
+  if (change) await transaction.changeRecord(change, keyring, transaction.now);
 }

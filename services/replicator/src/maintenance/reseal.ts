@@ -1,5 +1,5 @@
 /** After a root key's rotation, here or at a peer: signs and seals anew what is under an old one. */
-import { holdersOf, type KeyEntry, nextVersion } from "@keyfleet/domain";
+import { holdersOf, type KeyEntry, markSealedFor, nextVersion } from "@keyfleet/domain";
 import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 
@@ -21,9 +21,7 @@ export async function resealOutdated(
       records,
     });
   }
-  await store.transact((transaction) => {
-    transaction.state = { ...transaction.state, sealedFor };
-  });
+  await store.transact((transaction) => transaction.update(markSealedFor(sealedFor)));
 }
 
 export async function resealIfOutdated(context: ReplicatorContext, entries: KeyEntry[]) {

@@ -2,15 +2,19 @@
 import {
   type Announcement,
   countersUnder,
+  finishAnnouncement,
+  isSameRun,
   isSilent,
   type KeyEntry,
+  markTopicWhole,
   needsRefill,
+  queueAnnouncement,
   type RegionState,
+  setAnnouncedAllAt,
   silenceMs,
 } from "@keyfleet/domain";
 import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
 import { appendTexts, enqueue, type ReplicatorContext } from "../context.ts";
-import { queueAnnouncement } from "../repair/anti-entropy.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
 /** A topic too small for one announcement always needs a refill, and must not get one at once. */
@@ -31,8 +35,7 @@ export async function scheduleAnnouncement(
     (!isQueued && (mustAdopt || (needsRefill(state) && age >= pauseMs)));
   if (!isDue) return;
   await store.transact((transaction) => {
-    transaction.state = { ...transaction.state, announcedAllAt: now };
-    queueAnnouncement(transaction, {});
+    transaction.update(setAnnouncedAllAt(now), queueAnnouncement({}));
   });
 }
 
@@ -57,13 +60,10 @@ export async function announceNext(
   const { id, primary, requestId } = announcement;
   await context.store.transact((transaction) => {
     const { state, database } = transaction;
-    if (database.id !== view.database.id || database.boot !== view.database.boot) return;
+    if (!isSameRun(database, view.database)) return;
     const isWhole = !primary && state.links[region]?.gaps === links[region]?.gaps;
-    transaction.state = {
-      ...state,
-      announcements: state.announcements.filter((other) => other.id !== id),
-      ...(isWhole && { wholeFrom: links[region]?.next ?? 0, adopted }),
-    };
+    transaction.update(finishAnnouncement(id));
+    if (isWhole) transaction.update(markTopicWhole(links[region]?.next ?? 0, adopted));
     if (requestId) enqueue(context, transaction, { type: "RepairCompleted", requestId });
   });
 }

@@ -8,6 +8,7 @@ import {
   messageOf,
   type RegionState,
   runOf,
+  setRelayError,
   silenceMs,
   Wakeup,
 } from "@keyfleet/domain";
@@ -103,13 +104,11 @@ export class OutboxRelay {
       if (relayError !== messageOf(error)) await this.#report(messageOf(error));
       throw error;
     }
-    if (relayError) await this.#report(undefined);
+    if (relayError) await this.#report();
   }
 
-  #report(relayError: string | undefined): Promise<void> {
-    return this.#context.store.transact((transaction) => {
-      transaction.state = { ...transaction.state, relayError };
-    });
+  #report(error?: string): Promise<void> {
+    return this.#context.store.transact((transaction) => transaction.update(setRelayError(error)));
   }
 }
 

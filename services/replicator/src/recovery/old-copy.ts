@@ -6,6 +6,7 @@ import {
   type KeyVersion,
   type RegionAtTime,
   silenceMs,
+  unadopted,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
@@ -26,14 +27,13 @@ export async function isForgotten(transaction: Transaction, event: FleetEvent): 
   return false;
 }
 
-/** Of these peers, those that may have sent a stop which the database lacks. */
+/** The regions that may have sent a stop which the database lacks. */
 export function peersInDoubt(
-  { settings }: ReplicatorContext,
+  { settings, keyring }: ReplicatorContext,
   view: RegionAtTime,
-  peers: string[],
   readToEnd: ReadonlySet<string>,
+  among = [...keyring.peers, ...unadopted(view.state, keyring.retired)],
 ): string[] {
-  return peers.filter((peer) => {
-    return !readToEnd.has(peer) || !hasCaughtUpWith(view, peer, silenceMs(settings));
-  });
+  const patienceMs = silenceMs(settings);
+  return among.filter((peer) => !readToEnd.has(peer) || !hasCaughtUpWith(view, peer, patienceMs));
 }

@@ -8,13 +8,17 @@ import {
   type DatabaseMark,
   EMPTY_DIGEST,
   isNewRegion,
+  isSameRun,
   isSilent,
+  markCaughtUp,
   missingAfterReplay,
   type RegionAtTime,
   type RegionState,
-  sequenceFloorAt,
+  raiseSequenceFloor,
+  setAnnouncedAllAt,
+  setMissing,
+  setUnvouched,
   silenceMs,
-  unadopted,
   vouchesFor,
 } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
@@ -101,27 +105,23 @@ export class Recovery {
   /** In service: takes regions off the unvouched list as the database catches up with them. */
   async settleDoubts(view: RegionView): Promise<void> {
     const { state } = view;
-    const isSettled = this.#remainingDoubts(view)?.length === state.unvouched?.length;
+    const isSettled = this.#remainingDoubts(view).length === (state.unvouched?.length ?? 0);
     if (isSettled && state.caughtUpOn?.timeline && !state.replay) return;
     await this.#context.store.transact((transaction) => {
       const { recoveryState, database } = transaction;
       if (recoveryState !== "ready" || !this.#isOn(database)) return;
       // The first release notes no timeline, and leaves a replay lying when it ends a recovery.
-      const noted = { caughtUpOn: database, replay: undefined };
-      const unvouched = this.#remainingDoubts(transaction);
-      transaction.state = { ...transaction.state, ...noted, unvouched };
+      transaction.update(markCaughtUp(database), setUnvouched(this.#remainingDoubts(transaction)));
     });
   }
 
-  #remainingDoubts(view: RegionAtTime): string[] | undefined {
+  #remainingDoubts(view: RegionAtTime): string[] {
     const { region, peers } = this.#context.keyring;
-    const { unvouched = [] } = view.state;
     const patienceMs = silenceMs(this.#context.settings);
-    const remaining = unvouched.filter((name) => {
-      if (name !== region) return peersInDoubt(this.#context, view, [name], this.#readToEnd)[0];
+    return (view.state.unvouched ?? []).filter((name) => {
+      if (name !== region) return peersInDoubt(this.#context, view, this.#readToEnd, [name])[0];
       return !this.#hasSoundPeer(view.state) || confirmedByPeersAt(view, peers, patienceMs) < 0;
     });
-    return remaining.length > 0 ? remaining : undefined;
   }
 
   #shouldWait(view: RegionView, attempt: Attempt): boolean {
@@ -145,21 +145,18 @@ export class Recovery {
     if (recoveryState === "ready" || !this.#isOn(database)) return undefined;
     const unconfirmed = this.#unconfirmed(state, attempt);
     const mayHaveForgotten = unconfirmed.length > 0 || !this.#hasSoundPeer(state);
-    const next = { ...state, caughtUpOn: database, replay: undefined };
-    transaction.state = next;
+    const peers = this.#peersInDoubt(transaction);
+    transaction.update(markCaughtUp(database));
     if (isNewRegion(state)) return { unconfirmed };
-    if (unconfirmed.length > 0) next.sequenceFloor = sequenceFloorAt(now, state.sequenceFloor);
+    if (unconfirmed.length > 0) transaction.update(raiseSequenceFloor(now));
     if (recoveryState !== "replaced") return { unconfirmed };
     const own = mayHaveForgotten && !state.replay?.whole ? [state.region] : [];
-    const peers = this.#peersInDoubt({ state, recoveryState, database, now });
     const inherited = (state.replay?.inventory ? state.replay : state).unvouched ?? [];
-    const doubts = [...new Set([...inherited, ...own, ...peers])];
     const missing = missingAfterReplay(state, peers);
-    next.unvouched = doubts.length > 0 ? doubts : undefined;
-    next.missing = missing.length > 0 ? missing : undefined;
-    // A replaced database knows nothing of what the log still holds.
-    next.announcedAllAt = undefined;
-    return { unconfirmed, unvouched: next.unvouched, missing };
+    transaction.update(setUnvouched([...inherited, ...own, ...peers]), setMissing(missing));
+    // A replaced database cannot know what the topic still holds, so a full announcement is due.
+    transaction.update(setAnnouncedAllAt(undefined));
+    return { unconfirmed, unvouched: transaction.state.unvouched, missing };
   }
 
   #hasSoundPeer({ region, links }: RegionState): boolean {
@@ -168,9 +165,7 @@ export class Recovery {
 
   #peersInDoubt(view: RegionView): string[] {
     if (view.recoveryState !== "replaced" || isNewRegion(view.state)) return [];
-    const { peers, retired } = this.#context.keyring;
-    const sources = [...peers, ...unadopted(view.state, retired)];
-    return peersInDoubt(this.#context, view, sources, this.#readToEnd);
+    return peersInDoubt(this.#context, view, this.#readToEnd);
   }
 
   /** The peers that have not, since they heard of this attempt, shown the same of our keys. */
@@ -182,8 +177,8 @@ export class Recovery {
     });
   }
 
-  #isOn({ id, boot, timeline }: DatabaseMark): boolean {
-    const known = this.#database;
-    return known?.id === id && known.boot === boot && known.timeline === timeline;
+  /** A standby's promotion changes the timeline without a restart. */
+  #isOn(database: DatabaseMark): boolean {
+    return isSameRun(database, this.#database) && database.timeline === this.#database?.timeline;
   }
 }

@@ -4,7 +4,9 @@ import {
   missingAfterReplay,
   Refusal,
   type RegionState,
-  unadopted,
+  setMissing,
+  setReplay,
+  setUnvouched,
 } from "@keyfleet/domain";
 import { applyBatch } from "../apply/apply-batch.ts";
 import { BATCH_SIZE, type ReplicatorContext } from "../context.ts";
@@ -37,22 +39,15 @@ export class Replay {
    * a sound old database had, it is as good as that one.
    */
   noteGaps(sound: RegionState | undefined): Promise<string[]> {
-    const { store, keyring } = this.#context;
-    return store.transact((transaction) => {
+    return this.#context.store.transact((transaction) => {
       const { state } = transaction;
       const { region, replay, links } = state;
-      const sources = [...keyring.peers, ...unadopted(state, keyring.retired)];
-      const behind = peersInDoubt(this.#context, transaction, sources, this.#readToEnd);
-      const ownDoubts = [...(replay?.whole ? [] : [region]), ...(replay?.unvouched ?? [])];
-      const doubts = sound ? (sound.unvouched ?? []) : [...new Set([...ownDoubts, ...behind])];
+      const behind = peersInDoubt(this.#context, transaction, this.#readToEnd);
+      const doubts = [...(replay?.whole ? [] : [region]), ...(replay?.unvouched ?? []), ...behind];
       const lost = sound ? (sound.missing ?? []) : missingAfterReplay(state, behind);
-      transaction.state = {
-        ...state,
-        replay: undefined,
-        unvouched: doubts.length > 0 ? doubts : undefined,
-        missing: lost.length > 0 ? lost : undefined,
-      };
-      const peers = doubts.filter((name) => name !== region);
+      const unvouched = sound ? (sound.unvouched ?? []) : doubts;
+      transaction.update(setReplay(undefined), setUnvouched(unvouched), setMissing(lost));
+      const peers = transaction.state.unvouched?.filter((name) => name !== region) ?? [];
       return [...lost, ...peers.flatMap((peer) => this.#lackOf(peer, links) ?? [])];
     });
   }

@@ -1,6 +1,5 @@
 /** Noticing from a peer's heartbeats that the two differ, asking for repair, and answering. */
 import {
-  type Announcement,
   type Difference,
   differencesBetween,
   EMPTY_DIGEST,
@@ -8,9 +7,9 @@ import {
   isSilent,
   keyDigestsOf,
   type Link,
+  queueAnnouncement,
   type RepairRequested,
   silenceMs,
-  withAnnouncement,
 } from "@keyfleet/domain";
 import type { Transaction } from "@keyfleet/store";
 import { enqueue, type ReplicatorContext } from "../context.ts";
@@ -20,10 +19,6 @@ const PATIENCE_HEARTBEATS = 10;
 const MAX_BACKOFF_HEARTBEATS = 16;
 const KEYS_PER_EXTRA_HEARTBEAT = 1000;
 
-export function queueAnnouncement(transaction: Transaction, what: Omit<Announcement, "id">): void {
-  transaction.state = withAnnouncement(transaction.state, what);
-}
-
 export function answerRequest(
   context: ReplicatorContext,
   transaction: Transaction,
@@ -31,7 +26,7 @@ export function answerRequest(
 ): void {
   if (!to.includes(context.keyring.region)) return;
   if (primary && digest !== (transaction.state.digests[primary] ?? EMPTY_DIGEST)) {
-    queueAnnouncement(transaction, { primary, keyId, requestId });
+    transaction.update(queueAnnouncement({ primary, keyId, requestId }));
   } else if (requestId) {
     enqueue(context, transaction, { type: "RepairCompleted", requestId });
   }
@@ -49,17 +44,15 @@ export function compareDigests(
 ): void {
   const { digests: theirs, contentDigests, region: peer } = heartbeat;
   if (!theirs || heartbeat.announcing) return;
-  const { digests: ours, links } = transaction.state;
+  const { state, now } = transaction;
+  const { digests: ours, links, counters } = state;
   const { keyring, settings } = context;
   const isOrphaned = (primary: string) =>
     primary !== keyring.region &&
     (heartbeat.silent.includes(primary) || !keyring.regions.includes(primary)) &&
-    isSilent(links[primary], transaction.now, silenceMs(settings));
+    isSilent(links[primary], now, silenceMs(settings));
   const differences: Record<string, Difference> = {};
-  const found = differencesBetween(keyDigestsOf(transaction.state), {
-    digests: theirs,
-    contentDigests,
-  });
+  const found = differencesBetween(keyDigestsOf(state), { digests: theirs, contentDigests });
   for (const [primary, digest] of Object.entries(found)) {
     if (primary !== peer && !isOrphaned(primary)) continue;
     const before = link.differences?.[primary];
@@ -69,13 +62,14 @@ export function compareDigests(
     const lasting = peerIsBehind || before?.digest === digest || beats >= PATIENCE_HEARTBEATS;
     if (lasting && beats >= difference.nextRepairAtBeat) {
       // Asking mends what this region lacks. If that did not help, the peer is the one that lacks.
-      if (peerIsBehind || difference.repairs > 0) queueAnnouncement(transaction, { primary });
+      if (peerIsBehind || difference.repairs > 0)
+        transaction.update(queueAnnouncement({ primary }));
       // A peer with the same versions would think that it has nothing to add.
       const known = ours[primary] === theirs[primary] ? undefined : (ours[primary] ?? EMPTY_DIGEST);
       const request = { to: [peer], primary, digest: known };
       enqueue(context, transaction, { type: "RepairRequested", ...request });
       difference.repairs += 1;
-      const size = transaction.state.counters[`known/${primary}`] ?? 0;
+      const size = counters[`known/${primary}`] ?? 0;
       const pause = Math.min(2 ** difference.repairs, MAX_BACKOFF_HEARTBEATS);
       difference.nextRepairAtBeat = beats + pause + Math.floor(size / KEYS_PER_EXTRA_HEARTBEAT);
     }

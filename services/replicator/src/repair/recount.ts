@@ -6,9 +6,9 @@ import {
   type Digests,
   DUE_AT_ONCE,
   dueTime,
+  isSameRun,
   keyDigestsOf,
   type RegionState,
-  runOf,
   sleep,
   toggleInDigests,
   xorByPrimary,
@@ -35,7 +35,7 @@ export async function recountIfStale(
     if (dueTime(entry, store.region) === DUE_AT_ONCE) dueNow.push(entry.key.facts.keyId);
   });
   const correct = async (transaction: Transaction) => {
-    if (runOf(transaction.database) !== runOf(scanned.database)) return;
+    if (!isSameRun(transaction.database, scanned.database)) return;
     // Writes of this release leave the staleness as it is. Any other, or a second recount, does not.
     if (stalenessOf(transaction.state) !== stalenessOf(scanned.state)) return;
     const [now, then] = [copyOfSummary(transaction.state), copyOfSummary(scanned.state)];
@@ -45,15 +45,14 @@ export async function recountIfStale(
     }
     const mended = (of: (summary: typeof counted) => Digests) =>
       xorByPrimary(of(now), xorByPrimary(of(then), of(counted)));
-    transaction.state = {
-      ...transaction.state,
+    transaction.replaceSummary({
       counters: now.counters,
       digests: mended(({ digests }) => digests),
       content: {
         digests: mended(({ content }) => content.digests),
         versions: mended(({ content }) => content.versions),
       },
-    };
+    });
     for (const keyId of dueNow) {
       const entry = await transaction.key(keyId);
       if (entry) transaction.putKey({ ...entry });
