@@ -23,6 +23,7 @@ import { DIST, filesUnder, ROOT, sourceFiles } from "./sources.mjs";
 
 const ENTRIES = { keyfleet: "packages/cli/src/bin.ts", index: "packages/dev/src/index.ts" };
 const FILE_URL = /new URL\(\s*"(\.{1,2}\/[^"]*)",\s*import\.meta\.url,?\s*\)/g;
+const MAP_STACK_TRACES = `import ${JSON.stringify(join(ROOT, "scripts/stack-traces.mjs"))};`;
 const KEEP_OLD_CHUNKS_MS = 7 * 24 * 3600 * 1000;
 
 export async function bundle() {
@@ -33,10 +34,14 @@ export async function bundle() {
   const programs = sources
     .filter((file) => file.endsWith(".ts"))
     .flatMap((file) => namedFiles(file).filter((named) => named.endsWith(".ts")));
+  const entryPoints = {
+    ...ENTRIES,
+    ...Object.fromEntries(programs.map((p) => [programName(p), p])),
+  };
   const assets = new Set();
   const { outputFiles } = await build({
     absWorkingDir: ROOT,
-    entryPoints: { ...ENTRIES, ...Object.fromEntries(programs.map((p) => [programName(p), p])) },
+    entryPoints,
     outdir: DIST,
     chunkNames: "chunk-[hash]",
     bundle: true,
@@ -44,9 +49,11 @@ export async function bundle() {
     format: "esm",
     platform: "node",
     target: "node20.19",
+    sourcemap: true,
+    sourcesContent: false,
     write: false,
     logLevel: "error",
-    plugins: [thirdPartyStaysOutside, shipNamedFiles(assets)],
+    plugins: [thirdPartyStaysOutside, loadSources(assets, entryPoints)],
   });
   const copies = [...assets]
     .flatMap((asset) => (statSync(asset).isDirectory() ? filesUnder(asset) : [asset]))
@@ -70,21 +77,29 @@ export const thirdPartyStaysOutside = {
   },
 };
 
-const shipNamedFiles = (assets) => ({
-  name: "ship-named-files",
+/** The library entry is no program: it leaves the stack traces of its host alone. */
+const loadSources = (assets, { index: _, ...programs }) => ({
+  name: "load-sources",
   setup({ onLoad }) {
-    onLoad({ filter: /\.ts$/ }, ({ path: file }) => ({
-      loader: "ts",
-      contents: readFileSync(file, "utf8").replace(FILE_URL, (_, path) => {
-        const named = resolve(dirname(file), path);
-        if (named.endsWith(".ts")) return `new URL("./${programName(named)}.js", import.meta.url)`;
-        assets.add(named);
-        const slash = path.endsWith("/") ? "/" : "";
-        return `new URL("./${assetName(named)}${slash}", import.meta.url)`;
-      }),
-    }));
+    const programFiles = Object.values(programs).map((path) => resolve(ROOT, path));
+    onLoad({ filter: /\.ts$/ }, ({ path: file }) => {
+      const source = shipNamedFiles(file, assets);
+      const contents = programFiles.includes(file) ? `${source}\n${MAP_STACK_TRACES}` : source;
+      return { loader: "ts", contents };
+    });
   },
 });
+
+/** Line breaks are kept, so that the source map's line numbers are those of the file. */
+function shipNamedFiles(file, assets) {
+  return readFileSync(file, "utf8").replace(FILE_URL, (match, path) => {
+    const named = resolve(dirname(file), path);
+    const urlOf = (name) => `new URL("./${name}", import.meta.url${match.replace(/./g, "")})`;
+    if (named.endsWith(".ts")) return urlOf(`${programName(named)}.js`);
+    assets.add(named);
+    return urlOf(`${assetName(named)}${path.endsWith("/") ? "/" : ""}`);
+  });
+}
 
 /**
  * A keyfleet that is running may still load chunks of the build it started from. So files are

@@ -93,6 +93,12 @@ describe("a packed tarball, installed without install scripts", () => {
     expect(statSync(folder).mode & 0o777).toBe(0o700);
   });
 
+  it("names the .ts file and line in a stack trace", async () => {
+    const options = { ...installed, env: { KEYFLEET_DEBUG: "1" } };
+    const { stderr } = await keyfleet(["status", "--config", "no-such-file.yaml"], options);
+    expect(stderr).toMatch(/\n {4}at .*\/src\/.*\.ts:\d+/);
+  });
+
   it("holds every file that its docs link to", async () => {
     const listing = await npm(clone, "pack", "--dry-run", "--json", "--ignore-scripts");
     const packed = JSON.parse(listing)[0].files.map(({ path }) => path);
