@@ -12,7 +12,7 @@ const bytesFor = (label: string) => hash("sha256", label, "buffer");
 function benchmarkKey(usage: string, mode: string, algorithm = "TDES_2KEY") {
   const material = bytesFor(usage).subarray(0, payments.KEY_ALGORITHMS[algorithm].keyBytes);
   const entry = { usage, algorithm, modes: mode, material: toHex(material) };
-  return { entry, cipher: payments.cipherFor(algorithm, material) };
+  return { entry, cipher: new payments.BlockCipher(payments.cipherFamilyOf(algorithm), material) };
 }
 
 const KEYS = {

@@ -108,11 +108,11 @@ describeWithPython("payment-crypto agrees with independent implementations", () 
       const session = ours.emvCommonSessionKey(card, arqc);
       const block = ours.visaPinBlock(card, c.pin, c.currentPin ?? undefined);
       return {
-        optionA: cardKey(c, "A").key,
-        optionB: card.key,
-        common: ours.withOddParity(session.key),
-        visa: ours.withOddParity(ours.visaSessionKey(card, counter).key),
-        tree: ours.withOddParity(ours.emv2000SessionKey(card, counter).key),
+        optionA: cardKey(c, "A").insecureBytes(),
+        optionB: card.insecureBytes(),
+        common: ours.withOddParity(session.insecureBytes()),
+        visa: ours.withOddParity(ours.visaSessionKey(card, counter).insecureBytes()),
+        tree: ours.withOddParity(ours.emv2000SessionKey(card, counter).insecureBytes()),
         cryptogram: ours.applicationCryptogram(session, data),
         arpc1: ours.arpcMethod1(session, arqc, counter),
         arpc2: ours.arpcMethod2(session, arqc, fromHex(c.number), data.subarray(0, 8)),
@@ -141,7 +141,9 @@ describeWithPython("payment-crypto agrees with independent implementations", () 
     expectAgreement("aes_dukpt", (c) => {
       const request = { keySerialNumber: fromHex(c.serial), direction: "BIDIRECTIONAL" };
       const key = (purpose, algorithm) =>
-        ours.dukptWorkingKey(aes(fromHex(c.aesKey)), { ...request, purpose, algorithm }).key;
+        ours
+          .dukptWorkingKey(aes(fromHex(c.aesKey)), { ...request, purpose, algorithm })
+          .insecureBytes();
       return { pin: key("PIN", "TDES_2KEY"), mac: key("MAC", "TDES_3KEY"), data: key("DATA") };
     }));
 
@@ -154,7 +156,7 @@ describeWithPython("payment-crypto agrees with independent implementations", () 
         challenge: challenge("82"),
         answer: ours.kekAnswer(kek, "82", challenge("82")),
         answerC0: ours.kekAnswer(kek, "82C0", challenge("82C0")),
-        pinKey: ours.transactionPinKey(kek, c.pan.slice(0, 6), c.pan.slice(0, 12)).key,
+        pinKey: ours.transactionPinKey(kek, c.pan.slice(0, 6), c.pan.slice(0, 12)).insecureBytes(),
       };
     }));
 

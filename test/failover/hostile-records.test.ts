@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { SecretBytes } from "@keyfleet/domain";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { expect, it, vi } from "vitest";
 import { systemRandom } from "../../packages/runtime/src/process/system.ts";
@@ -86,7 +87,7 @@ describeWithKafka("records that must not take effect", (kafka) => {
         { type: "KeyUsageStopped", key: { ...key, version, enabled: false, ...changes } },
         Date.now(),
       ).text;
-    const rootKey = randomBytes(32);
+    const rootKey = new SecretBytes(randomBytes(32));
     const members = [{ region: A, identities: [identityOf(A, rootKey)] }];
     const impostor = new Keyring({ region: A, rootKeys: [rootKey], members, random: systemRandom });
     const [ofA, ofC] = [A, C].map((region) => fleet.partsOf(region).keyring);
@@ -121,7 +122,7 @@ describeWithKafka("records that must not take effect", (kafka) => {
 
   it("shows a replica that cannot be opened as FAILED, until the cause goes", async () => {
     const fleet = await startRegions(kafka);
-    const rootKey = randomBytes(32);
+    const rootKey = new SecretBytes(randomBytes(32));
     const withNewIdentity = (region: string) => {
       const contents = fleet.contentsOf(region);
       contents.members

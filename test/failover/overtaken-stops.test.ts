@@ -1,5 +1,7 @@
 /** Stops that reach a region late: after a forced promotion, or out of quarantine. */
+
 import { randomBytes } from "node:crypto";
+import { SecretBytes } from "@keyfleet/domain";
 import { identityOf } from "@keyfleet/sealing";
 import { expect, it } from "vitest";
 import {
@@ -70,7 +72,9 @@ describeWithKafka("a stop", (kafka) => {
       const quarantined = async () => (await fleet.operator(B, "quarantine")).length;
 
       fleet.configure(B, ({ regions }) => {
-        regions.find(({ name }) => name === A).identities = [identityOf(A, randomBytes(32))];
+        regions.find(({ name }) => name === A).identities = [
+          identityOf(A, new SecretBytes(randomBytes(32))),
+        ];
       });
       await eventually(async () => expect(await quarantined()).toBeGreaterThan(0));
       await fleet.onKey(A, "StopKeyUsage", arn);

@@ -1,7 +1,7 @@
 /** Regions put together part by part, so that a test can take any part away. */
 
 import { randomBytes } from "node:crypto";
-import { DEFAULT_SETTINGS, type FleetSettings } from "@keyfleet/domain";
+import { DEFAULT_SETTINGS, type FleetSettings, SecretBytes } from "@keyfleet/domain";
 import { fleetOperator } from "@keyfleet/failover";
 import { FULL_ACCESS, invoke, openRegion, regionOperator } from "@keyfleet/key-service";
 import { Replicator, rebuildRegion } from "@keyfleet/replicator";
@@ -61,7 +61,7 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
 
   async function join(...names: string[]) {
     for (const name of names) {
-      secrets.set(name, [randomBytes(32)]);
+      secrets.set(name, [new SecretBytes(randomBytes(32))]);
       urls.set(name, await createTestDatabase());
     }
     for (const [name, { keyring }] of running) keyring.reload(contentsOf(name));

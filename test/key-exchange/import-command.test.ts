@@ -1,6 +1,6 @@
 import { createCipheriv, createHmac } from "node:crypto";
-import { cmac } from "@noble/ciphers/aes.js";
 import { afterAll, beforeAll, expect, it } from "vitest";
+import { referenceAesCmac } from "../../packages/payment-crypto/src/testing/reference-cmac.ts";
 import { DIST } from "../../scripts/sources.mjs";
 import {
   eventually,
@@ -30,7 +30,7 @@ const importKey = (input: string | Buffer, flags: string) =>
 
 function checkValueOf(algorithm: string, key: Buffer): string {
   const bytes = algorithm.startsWith("AES")
-    ? cmac(Buffer.alloc(16), key)
+    ? referenceAesCmac(key, Buffer.alloc(16))
     : algorithm.startsWith("HMAC")
       ? createHmac(algorithm.slice(5), key).digest()
       : createCipheriv(key.length === 16 ? "des-ede" : "des-ede3", key, null).update(

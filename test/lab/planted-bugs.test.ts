@@ -116,7 +116,7 @@ const BUGS = {
       replace(Keyring.prototype, "openMaterial", (original) => {
         return function (facts, copy) {
           const material = original.call(this, facts, copy);
-          if (facts.createdIn !== this.region) material[0] ^= 1;
+          if (facts.createdIn !== this.region) material.insecureBytes()[0] ^= 1;
           return material;
         };
       }),

@@ -1,4 +1,5 @@
 /** Everything that travels over the log, and its stored form. */
+
 import { z } from "zod";
 import { conflict } from "./conflicts.ts";
 import { type KeyState, keyId, keyState, writeType } from "./key.ts";
@@ -8,6 +9,7 @@ import {
   recordEventType,
   regionalRecord,
 } from "./regional-record.ts";
+import type { SecretBytes } from "./secret-bytes.ts";
 import { keyVersion, regionName, wholeNumber } from "./version.ts";
 
 export const EVENT_FORMAT = 1;
@@ -154,8 +156,8 @@ export interface EventSigner {
   sign<Body extends EventBody>(body: Body, now: number): Signed<FleetEvent & Body>;
   /** `ownCopy` is this region's sealed material, from which copies for others are made. */
   sealForHolders(key: KeyState, ownCopy: string | undefined): KeyState;
-  sealRecordSecret(address: RecordAddress, secret: Buffer): string;
-  openRecordSecret(record: RegionalRecord): Buffer;
+  sealRecordSecret(address: RecordAddress, secret: SecretBytes): string;
+  openRecordSecret(record: RegionalRecord): SecretBytes;
 }
 
 export function splitSignedText(text: string): { signatures: string; payload: string } {

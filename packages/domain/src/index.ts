@@ -22,6 +22,7 @@ export type { StateUpdate } from "./region-state/update.ts";
 export * from "./regional-commands.ts";
 export * from "./regional-record.ts";
 export * from "./seams.ts";
+export * from "./secret-bytes.ts";
 export * from "./settings.ts";
 export * from "./summary.ts";
 export * from "./version.ts";

@@ -1,6 +1,8 @@
 /** Aliases, tags, settings and the like: state that stays in its region, yet can be rebuilt. */
+
 import { z } from "zod";
 import { accountId, keyId } from "./key.ts";
+import type { SecretBytes } from "./secret-bytes.ts";
 import { wholeNumber } from "./version.ts";
 
 export const recordEventType = z.enum([
@@ -67,6 +69,6 @@ export interface RecordChange<Value = unknown> {
   address: RecordAddress<Value>;
   value: Value | null;
   keyId?: string | undefined;
-  secret?: Buffer | undefined;
+  secret?: SecretBytes | undefined;
   expiresAt?: number | undefined;
 }

@@ -3,7 +3,7 @@ import { type BlockCipher, tdes } from "./block-cipher.ts";
 import { fromHex, invert, requireDigits, withOddParity, xor } from "./bytes.ts";
 import { cbcMac } from "./iso9797.ts";
 
-/** The patterns that are repeated over the KEK, for the challenge and for its answer. */
+/** Masks that are repeated and XORed into the KEK: one for the challenge, one for its answer. */
 const KEK_VARIANTS = {
   "82": { send: "82", receive: "84" },
   "82C0": { send: "82C0", receive: "84C0" },
@@ -11,7 +11,7 @@ const KEK_VARIANTS = {
 
 export type KekVariant = keyof typeof KEK_VARIANTS;
 
-/** KRs: the random key as it goes to the partner. */
+/** KRs: the random key, enciphered for the partner. */
 export function kekChallenge(kek: BlockCipher, variant: KekVariant, randomKey: Buffer): Buffer {
   return kekVariant(kek, KEK_VARIANTS[variant].send).encryptCbc(randomKey);
 }
@@ -36,5 +36,5 @@ export function transactionPinKey(
 }
 
 function kekVariant(kek: BlockCipher, pattern: string): BlockCipher {
-  return tdes(xor(kek.key, Buffer.alloc(kek.key.length, pattern, "hex")));
+  return tdes(xor(kek.insecureBytes(), Buffer.alloc(kek.keyLength, pattern, "hex")));
 }

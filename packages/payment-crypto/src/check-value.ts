@@ -1,4 +1,4 @@
-/** Key check values: ANSI X9.24-1 annex A for block ciphers, and their kin for other keys. */
+/** Key check values: ANSI X9.24-1 annex A for block ciphers, and equivalents for other keys. */
 import { createHash } from "node:crypto";
 import { BlockCipher } from "./block-cipher.ts";
 import { toHex } from "./bytes.ts";

@@ -32,10 +32,10 @@ export function applyCipherMode(
     throw new CryptoInputError("CFB128 needs a 128-bit block, and TDES has 64 bits: use CFB64");
   }
   if (mode === "CFB64" && cipher.family === "AES") return halfBlockCfb(cipher, direction, data, iv);
-  return cipher.start(direction, STREAM_MODES[mode], iv).update(data);
+  return cipher.runChained(direction, STREAM_MODES[mode], iv, data);
 }
 
-/** Section 6.3 with s = 64 and b = 128, which OpenSSL lacks. */
+/** CFB (section 6.3) with s = 64 and b = 128, written here because OpenSSL and noble lack it. */
 function halfBlockCfb(cipher: BlockCipher, direction: Direction, data: Buffer, iv: Buffer): Buffer {
   const result = Buffer.allocUnsafe(data.length);
   let register = iv;

@@ -1,14 +1,14 @@
 /** AES DUKPT: ANSI X9.24-3:2017, sections 6.3 and 6.4. */
 import { BlockCipher } from "./block-cipher.ts";
 import { requireLength } from "./bytes.ts";
-import type { DukptRequest } from "./dukpt.ts";
+import type { DukptRequest } from "./dukpt-request.ts";
 import { CryptoInputError } from "./errors.ts";
 import { type CipherAlgorithm, KEY_ALGORITHMS } from "./key-algorithms.ts";
 
 /** The algorithm indicators, which also rank the algorithms by strength. */
 const ALGORITHM_CODE = { TDES_2KEY: 0, TDES_3KEY: 1, AES_128: 2, AES_192: 3, AES_256: 4 };
 
-/** The key usage indicators, which speak from the terminal's side: it generates and enciphers. */
+/** The key usage indicators, named from the terminal's side: it generates and enciphers requests. */
 const WORKING_USAGE = {
   PIN: { REQUEST: 0x1000, RESPONSE: 0x1000, BIDIRECTIONAL: 0x1000 },
   MAC: { REQUEST: 0x2000, RESPONSE: 0x2001, BIDIRECTIONAL: 0x2002 },
@@ -17,7 +17,7 @@ const WORKING_USAGE = {
 const DERIVATION_USAGE = 0x8000;
 const INITIAL_KEY_USAGE = 0x8001;
 
-const algorithmOf = (baseKey: BlockCipher) => `AES_${baseKey.key.length * 8}` as CipherAlgorithm;
+const algorithmOf = (baseKey: BlockCipher) => `AES_${baseKey.keyLength * 8}` as CipherAlgorithm;
 
 export function aesInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): BlockCipher {
   requireLength("The key serial number for AES DUKPT", keySerialNumber, 12);

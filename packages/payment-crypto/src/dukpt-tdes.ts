@@ -1,20 +1,18 @@
 /** TDES DUKPT: ANSI X9.24-1:2009, annex A. */
 import { type BlockCipher, tdes } from "./block-cipher.ts";
 import { fromHex, requireLength, xor } from "./bytes.ts";
-import type { DukptRequest } from "./dukpt.ts";
+import type { DukptRequest } from "./dukpt-request.ts";
 
 const HALF_MASK = fromHex("C0C0C0C000000000");
 const KEY_MASK = Buffer.concat([HALF_MASK, HALF_MASK]);
 const COUNTER_BITS = 21;
 
-/** Table A-1: the byte that is inverted in both halves. The request keys also serve both ways. */
+/** Table A-1: the byte that is inverted in both halves. BIDIRECTIONAL uses the request key. */
 const VARIANT_BYTE = {
   PIN: { REQUEST: 7, RESPONSE: 7, BIDIRECTIONAL: 7 },
   MAC: { REQUEST: 6, RESPONSE: 4, BIDIRECTIONAL: 6 },
   DATA: { REQUEST: 5, RESPONSE: 3, BIDIRECTIONAL: 5 },
 };
-
-const maskedBaseKeys = new WeakMap<BlockCipher, BlockCipher>();
 
 export function tdesDukptKey(baseKey: BlockCipher, request: DukptRequest): BlockCipher {
   const { keySerialNumber, purpose, direction } = request;
@@ -23,8 +21,8 @@ export function tdesDukptKey(baseKey: BlockCipher, request: DukptRequest): Block
   variant[VARIANT_BYTE[purpose][direction]] = 0xff;
   variant.copy(variant, 8, 0, 8);
   const key = tdes(xor(transactionKey(baseKey, serial), variant));
-  // A.4.1: a data key goes through a one-way step, so that it cannot betray the PIN key.
-  return purpose === "DATA" ? tdes(key.encrypt(key.key)) : key;
+  // A.4.1: a data key goes through a one-way step, so that it cannot reveal the PIN key.
+  return purpose === "DATA" ? tdes(key.encrypt(key.insecureBytes())) : key;
 }
 
 export function tdesInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
@@ -35,7 +33,7 @@ export function tdesInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): B
 }
 
 function fullSerial(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
-  requireLength("A TDES base derivation key", baseKey.key, 16);
+  requireLength("A TDES base derivation key", baseKey.insecureBytes(), 16);
   requireLength("The key serial number for TDES DUKPT", keySerialNumber, 8, 10);
   const serial = Buffer.alloc(10, 0xff);
   serial.set(keySerialNumber, 10 - keySerialNumber.length);
@@ -64,9 +62,11 @@ function transactionKey(baseKey: BlockCipher, serial: Buffer): Buffer {
 
 /** A.6: the two halves of the key that the terminal was loaded with. */
 function initialKey(baseKey: BlockCipher, device: Buffer): [Buffer, Buffer] {
-  const masked = maskedBaseKeys.get(baseKey) ?? tdes(xor(baseKey.key, KEY_MASK));
-  maskedBaseKeys.set(baseKey, masked);
-  return [baseKey.encrypt(device), masked.encrypt(device)];
+  const masked = tdes(xor(baseKey.insecureBytes(), KEY_MASK));
+  const right = masked.encrypt(device);
+  // The mask is public, so the masked key is as secret as the base derivation key.
+  masked.wipe();
+  return [baseKey.encrypt(device), right];
 }
 
 /** Half of the non-reversible key generation process of A.2. */

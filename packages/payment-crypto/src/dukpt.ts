@@ -1,23 +1,14 @@
 /** DUKPT for the receiving host. The base derivation key's cipher decides which standard applies. */
 import type { BlockCipher } from "./block-cipher.ts";
 import { aesDukptKey, aesInitialKey } from "./dukpt-aes.ts";
+import type { DukptRequest } from "./dukpt-request.ts";
 import { tdesDukptKey, tdesInitialKey } from "./dukpt-tdes.ts";
 import { CryptoInputError } from "./errors.ts";
-import type { CipherAlgorithm } from "./key-algorithms.ts";
-
-export interface DukptRequest {
-  readonly keySerialNumber: Buffer;
-  readonly purpose: "PIN" | "MAC" | "DATA";
-  /** A request goes from the terminal to the host. PIN keys have no direction. */
-  readonly direction: "REQUEST" | "RESPONSE" | "BIDIRECTIONAL";
-  /** That of the base derivation key, if left out. */
-  readonly algorithm?: CipherAlgorithm | undefined;
-}
 
 /** The key that a terminal is loaded with. The serial number's counter is ignored. */
 export function dukptInitialKey(baseKey: BlockCipher, keySerialNumber: Buffer): Buffer {
   return baseKey.family === "AES"
-    ? aesInitialKey(baseKey, keySerialNumber).key
+    ? aesInitialKey(baseKey, keySerialNumber).insecureBytes()
     : tdesInitialKey(baseKey, keySerialNumber);
 }
 

@@ -3,18 +3,18 @@ import type { BlockCipher } from "./block-cipher.ts";
 import { requireLength, xor } from "./bytes.ts";
 import { padMethod2, retailMac } from "./iso9797.ts";
 
-/** 8.1.2. The schemes pad differently, so the caller pads; what is left is filled with zeros. */
+/** Section 8.1.2. The caller pads, as card schemes differ; a partial block is filled with zeros. */
 export function applicationCryptogram(key: BlockCipher, transactionData: Buffer): Buffer {
   return retailMac(key, transactionData);
 }
 
-/** 8.2.1. */
+/** Section 8.2.1. */
 export function arpcMethod1(key: BlockCipher, arqc: Buffer, responseCode: Buffer): Buffer {
   requireLength("The authorization response code", responseCode, 2);
   return key.encrypt(xor(arqc, Buffer.concat([responseCode], 8)));
 }
 
-/** 8.2.2. */
+/** Section 8.2.2. */
 export function arpcMethod2(
   key: BlockCipher,
   arqc: Buffer,

@@ -10,7 +10,7 @@ export interface EmvCard {
   readonly sequenceNumber: string;
 }
 
-/** The tree of EMV 2000: with these, it has one leaf for each value of the 16-bit counter. */
+/** The key tree of EMV 2000. 4^8 gives one leaf for each value of the 16-bit counter. */
 const TREE = { branches: 4, height: 8 };
 
 /** A1.4: the card's master key. Option B is option A for a PAN of up to 16 digits. */
@@ -39,7 +39,7 @@ export function emvCommonSessionKey(cardKey: BlockCipher, diversifier: Buffer): 
   return tdes(cardKey.encrypt(blocks));
 }
 
-/** The counter and zeros. Mastercard's own derivation ends it with the unpredictable number. */
+/** The counter, then zeros. Mastercard puts the unpredictable number in the last 4 bytes. */
 export function counterDiversifier(
   transactionCounter: Buffer,
   unpredictableNumber: Buffer = Buffer.alloc(4),
@@ -61,14 +61,15 @@ export function emv2000SessionKey(cardKey: BlockCipher, transactionCounter: Buff
     const mask = Buffer.alloc(16);
     mask[7] = branch;
     mask[15] = branch ^ 0xf0;
-    [grandparent, parent, key] = [parent, key.key, tdes(key.encrypt(xor(parent, mask)))];
+    const child = tdes(key.encrypt(xor(parent, mask)));
+    [grandparent, parent, key] = [parent, key.insecureBytes(), child];
   }
-  return tdes(xor(key.key, grandparent));
+  return tdes(xor(key.insecureBytes(), grandparent));
 }
 
 /** The script key of Visa and Amex: the counter and its inverse XORed into the card key. */
 export function visaSessionKey(cardKey: BlockCipher, transactionCounter: Buffer): BlockCipher {
-  return tdes(xor(cardKey.key, counterAndInverse(transactionCounter)));
+  return tdes(xor(cardKey.insecureBytes(), counterAndInverse(transactionCounter)));
 }
 
 /** UnionPay (PBOC): the counter and its inverse enciphered under the card key. */

@@ -20,7 +20,7 @@ export const SCRIPT_FRAMINGS = {
   emv: { mode: "CBC", lengthInFront: false, padded: true },
 } as const satisfies Record<string, ScriptFraming>;
 
-/** 9.2.3. */
+/** The MAC of section 9.2.3. */
 export function scriptMac(sessionKey: BlockCipher, command: Buffer): Buffer {
   return retailMac(sessionKey, padMethod2(command));
 }
@@ -45,7 +45,7 @@ export function chipPinBlock(pin: string): Buffer {
 
 /** Visa's block, masked with a part of the card's cryptogram key and with the current PIN. */
 export function visaPinBlock(cardKey: BlockCipher, pin: string, currentPin?: string): Buffer {
-  const keyMask = Buffer.concat([Buffer.alloc(4), cardKey.key.subarray(4, 8)]);
+  const keyMask = Buffer.concat([Buffer.alloc(4), cardKey.insecureBytes().subarray(4, 8)]);
   const block = xor(plainPinField(0, pin), keyMask);
   if (currentPin === undefined) return block;
   requireDigits("The current PIN", currentPin, 4, 12);

@@ -53,7 +53,7 @@ describe("cryptograms", () => {
 
   it("the EMV 2000 key tree", () => {
     const key = emv2000SessionKey(tdesKey(CLASSIC_KEY), COUNTER);
-    expect(toHex(withOddParity(key.key))).toBe("E5BF6D1067F194B0A89B7F5D83BC64A2");
+    expect(toHex(withOddParity(key.insecureBytes()))).toBe("E5BF6D1067F194B0A89B7F5D83BC64A2");
   });
 
   it("UnionPay, as in the PBOC example at cnblogs.com/1024Planet/p/6256545.html", () => {

@@ -1,4 +1,4 @@
-/** Input that an algorithm cannot take. Its message may give lengths, and never gives contents. */
+/** Invalid input to an algorithm. The message may give lengths, but never contents. */
 export class CryptoInputError extends Error {
   override readonly name = "CryptoInputError";
 }

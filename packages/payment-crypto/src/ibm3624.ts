@@ -51,7 +51,7 @@ function naturalDigits(key: BlockCipher, account: Ibm3624Account): number[] {
   );
 }
 
-/** With a table of zeros the offset is the clear PIN. This is the rule that payment HSMs apply. */
+/** Payment HSMs' rule against weak tables: with all zeros, the offset would be the clear PIN. */
 function requireVariedTable(table: string): void {
   requireDigits("The decimalization table", table, 16);
   if (new Set(table).size < 8 || /(\d)(?:.*\1){4}/.test(table)) {

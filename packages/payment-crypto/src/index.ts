@@ -5,6 +5,7 @@ export * from "./check-value.ts";
 export * from "./cipher-modes.ts";
 export * from "./cmac.ts";
 export * from "./dukpt.ts";
+export type { DukptRequest } from "./dukpt-request.ts";
 export * from "./emv-cryptograms.ts";
 export * from "./emv-keys.ts";
 export * from "./emv-scripts.ts";

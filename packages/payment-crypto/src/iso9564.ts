@@ -48,7 +48,7 @@ export function decipherPin(key: BlockCipher, layout: PinBlockLayout, block: Buf
   const inner = xor(key.decrypt(block), account);
   const field = toHex(format === 4 ? key.decrypt(inner).subarray(0, 8) : inner);
 
-  // Which check failed would tell about the PIN, so all of them run and share one message.
+  // Knowing which check failed would leak PIN digits, so all checks run and share one message.
   const length = Number.parseInt(field.charAt(1), 16);
   let faults =
     Number(field.charAt(0) !== String(format)) + Number(length < 4) + Number(length > 12);
@@ -73,6 +73,6 @@ function accountField(key: BlockCipher, { format, pan }: PinBlockLayout): Buffer
   if (pan === undefined) throw new CryptoInputError(`PIN block format ${format} needs the PAN`);
   requireDigits("The PAN", pan, 12, 19);
   if (format === 4) return fromHex(`${pan.length - 12}${pan}`.padEnd(32, "0"));
-  // Hosts pass HSMs just the 12 digits that count, so a PAN of that length has no check digit.
+  // A 12-digit PAN is taken to lack its check digit: hosts send HSMs only the digits that are used.
   return fromHex(`0000${pan.length === 12 ? pan : pan.slice(-13, -1)}`);
 }

@@ -1,5 +1,5 @@
-/** What each key algorithm's name stands for. */
-import { BlockCipher, type CipherFamily } from "./block-cipher.ts";
+/** The family and size of each key algorithm. */
+import type { CipherFamily } from "./block-cipher.ts";
 import { CryptoInputError } from "./errors.ts";
 
 export type HashName = "sha224" | "sha256" | "sha384" | "sha512";
@@ -32,24 +32,8 @@ export const KEY_ALGORITHMS = {
 export type KeyAlgorithm = keyof typeof KEY_ALGORITHMS;
 export type CipherAlgorithm = Extract<KeyAlgorithm, `${CipherFamily}_${string}`>;
 
-const prepared = {
-  TDES: new WeakMap<Buffer, BlockCipher>(),
-  AES: new WeakMap<Buffer, BlockCipher>(),
-};
-
-/**
- * The cipher for a long-lived TDES or AES key. It stays prepared for as long as that very buffer
- * lives, so the buffer must not be filled with another key.
- */
-export function cipherFor(algorithm: KeyAlgorithm, material: Buffer): BlockCipher {
+export function cipherFamilyOf(algorithm: KeyAlgorithm): CipherFamily {
   const { family } = KEY_ALGORITHMS[algorithm];
-  if (family !== "TDES" && family !== "AES") {
-    throw new CryptoInputError(`${algorithm} is not a block cipher`);
-  }
-  let cipher = prepared[family].get(material);
-  if (!cipher) {
-    cipher = new BlockCipher(family, material);
-    prepared[family].set(material, cipher);
-  }
-  return cipher;
+  if (family === "TDES" || family === "AES") return family;
+  throw new CryptoInputError(`${algorithm} is not a block cipher`);
 }

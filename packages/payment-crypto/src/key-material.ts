@@ -31,7 +31,7 @@ export async function generateKeyMaterial(
   return privateKey.export({ type: "pkcs8", format: "der" });
 }
 
-/** Weak DES keys, equal halves and missing parity pass: published test keys have all three. */
+/** Accepts weak DES keys, equal halves and wrong parity, because published test keys have them. */
 export function checkKeyMaterial(algorithm: KeyAlgorithm, material: Buffer): void {
   const traits = KEY_ALGORITHMS[algorithm];
   if (traits.family === "TDES" || traits.family === "AES") {
@@ -59,33 +59,19 @@ export function algorithmOfKey(key: KeyObject): KeyAlgorithm | undefined {
   });
 }
 
-// Parsing a key costs more than a public-key operation, so it is done once for each buffer.
-const privateKeys = new WeakMap<Buffer, KeyObject>();
-const publicKeys = new WeakMap<Buffer, KeyObject>();
-
 export function privateKeyOf(pkcs8: Buffer): KeyObject {
-  let key = privateKeys.get(pkcs8);
   try {
-    key ??= createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" });
+    return createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" });
   } catch {
     throw new CryptoInputError(`${pkcs8.length} bytes of key material are not PKCS#8 DER`);
   }
-  privateKeys.set(pkcs8, key);
-  return key;
 }
 
 /** The public key in the DER of an X.509 certificate or of a PKCS#8 private key. */
 export function publicKeyOf(material: Buffer): KeyObject {
-  const key =
-    publicKeys.get(material) ?? certifiedKey(material) ?? createPublicKey(privateKeyOf(material));
-  publicKeys.set(material, key);
-  return key;
-}
-
-function certifiedKey(material: Buffer): KeyObject | undefined {
   try {
     return new X509Certificate(material).publicKey;
   } catch {
-    return undefined;
+    return createPublicKey(privateKeyOf(material));
   }
 }

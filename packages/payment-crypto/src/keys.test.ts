@@ -4,7 +4,7 @@ import {
   CryptoInputError,
   checkKeyMaterial,
   checkValueMethods,
-  cipherFor,
+  cipherFamilyOf,
   equalInConstantTime,
   fromHex,
   generateKeyMaterial,
@@ -73,10 +73,9 @@ describe("key material", () => {
     expect(() => checkKeyMaterial("HMAC_SHA256", Buffer.alloc(257))).toThrow(/not 257/);
   });
 
-  it("keeps one prepared cipher for each buffer and family", () => {
-    const material = fromHex(CLASSIC_KEY);
-    expect(cipherFor("AES_128", material)).toBe(cipherFor("AES_128", material));
-    expect(cipherFor("TDES_2KEY", material).family).toBe("TDES");
+  it("has a cipher family only for TDES and AES", () => {
+    expect(["AES_128", "TDES_2KEY"].map(cipherFamilyOf)).toEqual(["AES", "TDES"]);
+    expect(() => cipherFamilyOf("HMAC_SHA256")).toThrow("HMAC_SHA256 is not a block cipher");
   });
 });
 

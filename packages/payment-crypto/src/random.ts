@@ -1,4 +1,3 @@
-/** Where random bytes come from. */
 export interface RandomSource {
   bytes(length: number): Buffer;
 }

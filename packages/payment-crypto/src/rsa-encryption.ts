@@ -35,7 +35,8 @@ export function rsaEncrypt(key: KeyObject, padding: RsaPadding, message: Buffer)
 
 /**
  * With PKCS1, a ciphertext with bad padding yields made-up bytes and no error. That is implicit
- * rejection, the defence against Bleichenbacher's and the Marvin attack; without it this refuses.
+ * rejection, the defence against Bleichenbacher's and the Marvin attack. Where Node lacks it,
+ * PKCS1 decryption is refused.
  */
 export function rsaDecrypt(key: KeyObject, padding: RsaPadding, ciphertext: Buffer): Buffer {
   if (padding === "PKCS1" && !rejectsImplicitly(key)) {
@@ -63,7 +64,7 @@ function modulusBytes(key: KeyObject): number {
 
 let implicitRejection: boolean | undefined;
 
-/** Tried, not read off the version: it depends on the OpenSSL build and on Node's flags. */
+/** Probes with a badly padded message, since support depends on OpenSSL's build and Node's flags. */
 function rejectsImplicitly(key: KeyObject): boolean {
   if (implicitRejection === undefined) {
     const badlyPadded = rsaEncrypt(key, "NONE", Buffer.of(2));

@@ -1,4 +1,7 @@
-/** Raw 32-byte Ed25519 and X25519 keys as Node key objects. JWK is Node's quickest way in. */
+/**
+ * Raw 32-byte Ed25519 and X25519 keys as Node key objects, imported as JWK because that is quickest.
+ * Signing and key agreement run for each event, and OpenSSL is over ten times as fast as noble.
+ */
 import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 
 type Curve = "Ed25519" | "X25519";
@@ -24,12 +27,12 @@ export function publicKeyFrom(crv: Curve, base64url: string): KeyObject {
   return createPublicKey({ format: "jwk", key: { kty: "OKP", crv, x: base64url } });
 }
 
-function privateKeyFrom(crv: Curve, seed: Buffer): KeyObject {
+export function privateKeyFrom(crv: Curve, seed: Buffer): KeyObject {
   try {
     const key = { kty: "OKP", crv, d: seed.toString("base64url"), x: "" };
     return createPrivateKey({ format: "jwk", key });
   } catch {
-    // A runtime may insist on the public half, which is what we are about to compute.
+    // Some runtimes refuse a JWK without its public half. PKCS#8 needs none, but is slower.
     const key = Buffer.concat([PKCS8_PREFIX[crv], seed]);
     return createPrivateKey({ format: "der", type: "pkcs8", key });
   }

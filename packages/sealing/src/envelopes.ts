@@ -1,5 +1,5 @@
-/** Sealed text: `recipient id . encapsulation . sequence . ciphertext`. */
-import type { Random } from "@keyfleet/domain";
+/** Seals secrets with HPKE, as the text `recipient id . encapsulation . sequence . ciphertext`. */
+import { type Random, SecretBytes } from "@keyfleet/domain";
 import { LRUCache } from "lru-cache";
 import { SealingError } from "./errors.ts";
 import { HpkeContext } from "./hpke.ts";
@@ -19,7 +19,12 @@ export class Envelopes {
     this.#random = random;
   }
 
-  seal(recipient: { id: string; transportKey: string }, binding: string, secret: Buffer): string {
+  /** The result opens only with the same `binding`, which is its associated data. */
+  seal(
+    recipient: { id: string; transportKey: string },
+    binding: string,
+    secret: SecretBytes,
+  ): string {
     let channel = this.#sending.get(recipient.id);
     if (!channel || channel.sent >= MESSAGES_PER_CONTEXT) {
       const context = HpkeContext.forSending(recipient.transportKey, INFO, this.#random.bytes(32));
@@ -27,12 +32,12 @@ export class Envelopes {
       this.#sending.set(recipient.id, channel);
     }
     const sequence = channel.sent++;
-    const ciphertext = channel.context.seal(sequence, Buffer.from(binding), secret);
+    const ciphertext = channel.context.seal(sequence, Buffer.from(binding), secret.insecureBytes());
     const { encapsulation } = channel.context;
     return [recipient.id, encapsulation, sequence, ciphertext.toString("base64url")].join(".");
   }
 
-  open(own: readonly RegionKeys[], binding: string, sealed: string): Buffer {
+  open(own: readonly RegionKeys[], binding: string, sealed: string): SecretBytes {
     const [id = "", encapsulation = "", sequence = "", ciphertext = ""] = sealed.split(".");
     const keys = own.find((candidate) => candidate.id === id);
     if (!keys) {
@@ -46,7 +51,7 @@ export class Envelopes {
         HpkeContext.forReceiving(keys.transport, encapsulation, INFO);
       this.#receiving.set(contextId, context);
       const bytes = Buffer.from(ciphertext, "base64url");
-      return context.open(Number(sequence), Buffer.from(binding), bytes);
+      return new SecretBytes(context.open(Number(sequence), Buffer.from(binding), bytes));
     } catch {
       throw new SealingError("The sealed material is damaged or belongs to something else.");
     }

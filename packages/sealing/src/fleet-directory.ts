@@ -6,7 +6,7 @@ export interface FleetMember {
   region: string;
   /** Oldest first. There are two while the region rotates its root key. */
   identities: RegionIdentity[];
-  /** Gone for good: its old events still verify, but nothing is expected of it. */
+  /** Permanently out of service. Its old events still verify, but no region waits for it. */
   retired?: boolean | undefined;
 }
 

@@ -3,28 +3,34 @@
  * and is the private half of the holder key, with which a region proves that it may be promoted.
  */
 import { hash, sign, verify } from "node:crypto";
-import type { KeyFacts, KeyState, Random } from "@keyfleet/domain";
+import { type KeyFacts, type KeyState, type Random, SecretBytes } from "@keyfleet/domain";
 import { keyPairFrom, publicKeyFrom } from "./curve25519.ts";
 
 const SEED_LENGTH = 32;
 
-export function newKeySecret(material: Buffer, random: Random): Buffer {
-  return Buffer.concat([random.bytes(SEED_LENGTH), material]);
+export function newKeySecret(material: SecretBytes, random: Random): SecretBytes {
+  const seed = random.bytes(SEED_LENGTH);
+  const secret = new SecretBytes(Buffer.concat([seed, material.insecureBytes()]));
+  seed.fill(0);
+  return secret;
 }
 
-export function materialOf(secret: Buffer): Buffer {
-  return secret.subarray(SEED_LENGTH);
+/** A copy of the material alone, so that the seed need not stay in memory with it. */
+export function materialOf(secret: SecretBytes): SecretBytes {
+  const material = secret.insecureBytes().subarray(SEED_LENGTH);
+  // Unlike `Buffer.from`, `alloc` stays out of the pool that Node shares with unrelated buffers.
+  return new SecretBytes(Buffer.alloc(material.length, material));
 }
 
-export function digestOf(secret: Buffer): KeyFacts["materialDigest"] {
-  return hash("sha256", secret, "base64url");
+export function digestOf(secret: SecretBytes): KeyFacts["materialDigest"] {
+  return hash("sha256", secret.insecureBytes(), "base64url");
 }
 
-export function holderKeyOf(secret: Buffer): KeyFacts["holderKey"] {
+export function holderKeyOf(secret: SecretBytes): KeyFacts["holderKey"] {
   return holderPair(secret).publicKey;
 }
 
-export function signPromotionProof(key: KeyState, secret: Buffer): string {
+export function signPromotionProof(key: KeyState, secret: SecretBytes): string {
   return sign(null, termText(key), holderPair(secret).privateKey).toString("base64url");
 }
 
@@ -37,8 +43,8 @@ export function hasValidPromotionProof(key: KeyState): boolean {
   }
 }
 
-function holderPair(secret: Buffer) {
-  return keyPairFrom("Ed25519", secret.subarray(0, SEED_LENGTH));
+function holderPair(secret: SecretBytes) {
+  return keyPairFrom("Ed25519", secret.insecureBytes().subarray(0, SEED_LENGTH));
 }
 
 function termText({ facts, version }: KeyState): Buffer {

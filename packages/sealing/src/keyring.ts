@@ -17,6 +17,7 @@ import {
   type RegionalRecord,
   recipientOf,
   recordId,
+  type SecretBytes,
   type Signed,
   splitSignedText,
 } from "@keyfleet/domain";
@@ -35,14 +36,15 @@ import { deriveRegionKeys, type RegionKeys } from "./root-key.ts";
 const MAX_SIGNATURES = 4;
 
 export interface KeyringContents {
-  rootKeys: readonly Buffer[];
+  rootKeys: readonly SecretBytes[];
   members: readonly FleetMember[];
 }
 
 interface LoadedKeys {
   directory: FleetDirectory;
-  /** All of these open; only those that the fleet knows of sign. */
+  /** From every root key that was given. Each can open what was sealed to it. */
   own: RegionKeys[];
+  /** Those of `own` that the fleet config lists, so that peers can verify their signatures. */
   signers: RegionKeys[];
 }
 
@@ -60,7 +62,7 @@ export class Keyring implements EventSigner, AuditSealer {
     this.#keys = loadKeys(options.region, options);
   }
 
-  /** Takes effect at once, or throws and changes nothing. */
+  /** Replaces the keys at once, or throws and keeps the old ones. */
   reload(contents: KeyringContents): void {
     this.#keys = loadKeys(this.region, contents);
   }
@@ -74,7 +76,7 @@ export class Keyring implements EventSigner, AuditSealer {
     return this.#keys.directory.retired;
   }
 
-  /** Changes whenever an event that was refused might be accepted. */
+  /** Every known identity. When this changes, a quarantined event may now verify. */
   get trustedSigners(): string {
     const { directory } = this.#keys;
     const identities = [...this.regions, ...this.retired].flatMap((region) =>
@@ -83,7 +85,7 @@ export class Keyring implements EventSigner, AuditSealer {
     return identities.join(" ");
   }
 
-  /** In service or retired. */
+  /** Whether the fleet config lists the region, in service or retired. */
   knows(region: string): boolean {
     return this.#keys.directory.identitiesOf(region).length > 0;
   }
@@ -92,7 +94,7 @@ export class Keyring implements EventSigner, AuditSealer {
     return this.regions.filter((region) => region !== this.region);
   }
 
-  /** Changes whenever something sealed or signed earlier may need doing again. */
+  /** Each region's newest identity. When this changes, data may need sealing or signing again. */
   get newestIdentities(): string {
     return this.regions.map((region) => this.#recipientIn(region)?.id).join(" ");
   }
@@ -125,7 +127,7 @@ export class Keyring implements EventSigner, AuditSealer {
     return { event: event as FleetEvent & Body, text: `${signatures.join(" ")}\n${payload}` };
   }
 
-  /** Why the signature is not that of the region which the event names, if it is not. */
+  /** Undefined if the region that the event names has signed it; otherwise the reason. */
   signatureProblem({ event, text }: Signed): string | undefined {
     const { signatures, payload } = splitSignedText(text);
     const identities = this.#keys.directory.identitiesOf(event.region);
@@ -143,21 +145,25 @@ export class Keyring implements EventSigner, AuditSealer {
   /** Completes a new key's facts and seals its material to this region. */
   sealNewKey(
     known: Omit<KeyFacts, "materialDigest" | "holderKey">,
-    material: Buffer,
+    material: SecretBytes,
   ): { facts: KeyFacts; ownCopy: string } {
     const secret = newKeySecret(material, this.#random);
     const facts = { ...known, materialDigest: digestOf(secret), holderKey: holderKeyOf(secret) };
     const ownCopy = this.#sealToSelf(factsText(facts), secret);
-    secret.fill(0);
+    secret.release();
     return { facts, ownCopy };
   }
 
-  openMaterial(facts: KeyFacts, copy: string | undefined): Buffer {
-    return materialOf(this.#openSecret(facts, copy));
+  openMaterial(facts: KeyFacts, copy: string | undefined): SecretBytes {
+    const secret = this.#openSecret(facts, copy);
+    const material = materialOf(secret);
+    secret.release();
+    return material;
   }
 
+  /** Adds what the key's event lacks: a current copy for each region, and the promotion proof. */
   sealForHolders(key: KeyState, ownCopy: string | undefined): KeyState {
-    let opened: Buffer | undefined;
+    let opened: SecretBytes | undefined;
     const secret = () => {
       opened ??= this.#openSecret(key.facts, ownCopy);
       return opened;
@@ -173,19 +179,19 @@ export class Keyring implements EventSigner, AuditSealer {
     }
     const needsProof = key.version.epoch > 0 && !key.mandate;
     const mandate = needsProof ? signPromotionProof(key, secret()) : key.mandate;
-    opened?.fill(0);
+    opened?.release();
     return { ...key, sealed, mandate };
   }
 
-  sealRecordSecret(address: RecordAddress, secret: Buffer): string {
+  sealRecordSecret(address: RecordAddress, secret: SecretBytes): string {
     return this.#sealToSelf(recordId(address), secret);
   }
 
-  openRecordSecret(record: RegionalRecord): Buffer {
+  openRecordSecret(record: RegionalRecord): SecretBytes {
     return this.#envelopes.open(this.#keys.own, recordId(record), record.secret ?? "");
   }
 
-  /** Under every root key, so that during a rotation a process with either one can check it. */
+  /** One MAC for each root key, so that in a rotation a process with either key can verify it. */
   sealAudit(text: string): string {
     return this.#keys.own.map((keys) => auditMac(keys, text)).join(" ");
   }
@@ -198,7 +204,7 @@ export class Keyring implements EventSigner, AuditSealer {
     });
   }
 
-  /** Whether an event of this region, or a copy in it, is not under the newest identities. */
+  /** Whether this region's event, or a sealed copy in it, needs renewing for a newer identity. */
   isOutdated(text: string, copies: [region: string, sealed: string | undefined][]): boolean {
     const newest = this.#recipientIn(this.region);
     return (
@@ -207,14 +213,15 @@ export class Keyring implements EventSigner, AuditSealer {
     );
   }
 
-  #openSecret(facts: KeyFacts, copy: string | undefined): Buffer {
+  #openSecret(facts: KeyFacts, copy: string | undefined): SecretBytes {
     if (!copy) throw new SealingError(`The primary sealed no copy for ${this.region}.`);
     const secret = this.#envelopes.open(this.#keys.own, factsText(facts), copy);
     if (digestOf(secret) === facts.materialDigest) return secret;
+    secret.release();
     throw new SealingError("The sealed material is not the key's own.");
   }
 
-  #sealToSelf(binding: string, secret: Buffer): string {
+  #sealToSelf(binding: string, secret: SecretBytes): string {
     const recipient = this.#recipientIn(this.region);
     if (!recipient) throw new SealingError(`Region ${this.region} has no identity.`);
     return this.#envelopes.seal(recipient, binding, secret);
@@ -247,5 +254,5 @@ function loadKeys(region: string, { rootKeys, members }: KeyringContents): Loade
 }
 
 function auditMac({ audit }: RegionKeys, text: string): string {
-  return createHmac("sha256", audit).update(text).digest("base64url");
+  return createHmac("sha256", audit.insecureBytes()).update(text).digest("base64url");
 }

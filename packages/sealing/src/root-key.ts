@@ -1,12 +1,18 @@
 /**
- * A region's one secret. Its signing and transport keys are derived from it, so the log and the
- * root key are all that a rebuild needs, and rotating the root key rotates all three.
+ * A region's root key. Its signing, transport and audit keys are derived from it, so a rebuild
+ * needs only the log and the root key, and rotating the root key rotates all three.
  */
-import { hash, hkdfSync } from "node:crypto";
-import { type KeyPair, keyPairFrom } from "./curve25519.ts";
+import { hash } from "node:crypto";
+import { SecretBytes } from "@keyfleet/domain";
+import { ed25519, x25519 } from "@noble/curves/ed25519.js";
+import { hkdf } from "@noble/hashes/hkdf.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bufferOver } from "./bytes.ts";
+import { type KeyPair, privateKeyFrom } from "./curve25519.ts";
 import { SealingError } from "./errors.ts";
 
 export const ROOT_KEY_LENGTH = 32;
+const CURVES = { Ed25519: ed25519, X25519: x25519 };
 
 /** The public side of a root key, as peers have it in the fleet config. Both keys are base64url. */
 export interface RegionIdentity {
@@ -19,22 +25,33 @@ export interface RegionKeys {
   signing: KeyPair;
   transport: KeyPair;
   /** For HMAC-SHA-256. */
-  audit: Buffer;
+  audit: SecretBytes;
 }
 
-export function deriveRegionKeys(region: string, rootKey: Buffer): RegionKeys {
-  if (rootKey.length !== ROOT_KEY_LENGTH) {
-    throw new SealingError(`A root key has ${ROOT_KEY_LENGTH} bytes, not ${rootKey.length}.`);
+export function deriveRegionKeys(region: string, rootKey: SecretBytes): RegionKeys {
+  const bytes = rootKey.insecureBytes();
+  if (bytes.length !== ROOT_KEY_LENGTH) {
+    throw new SealingError(`A root key has ${ROOT_KEY_LENGTH} bytes, not ${bytes.length}.`);
   }
-  const derive = (purpose: string) =>
-    Buffer.from(hkdfSync("sha256", rootKey, "", `keyfleet/1/${purpose}/${region}`, 32));
-  const signing = keyPairFrom("Ed25519", derive("signing"));
-  const transport = keyPairFrom("X25519", derive("transport"));
+  const derive = (purpose: string) => {
+    const info = Buffer.from(`keyfleet/1/${purpose}/${region}`);
+    return bufferOver(hkdf(sha256, bytes, undefined, info, 32));
+  };
+  const signing = consumeSeed("Ed25519", derive("signing"));
+  const transport = consumeSeed("X25519", derive("transport"));
   const id = identityId({ signingKey: signing.publicKey, transportKey: transport.publicKey });
-  return { id, signing, transport, audit: derive("audit") };
+  return { id, signing, transport, audit: new SecretBytes(derive("audit")) };
 }
 
-export function identityOf(region: string, rootKey: Buffer): RegionIdentity {
+/** The seed's key pair. The seed is zeroed. */
+function consumeSeed(curve: keyof typeof CURVES, seed: Buffer): KeyPair {
+  const publicKey = Buffer.from(CURVES[curve].getPublicKey(seed)).toString("base64url");
+  const privateKey = privateKeyFrom(curve, seed);
+  seed.fill(0);
+  return { privateKey, publicKey };
+}
+
+export function identityOf(region: string, rootKey: SecretBytes): RegionIdentity {
   const { signing, transport } = deriveRegionKeys(region, rootKey);
   return { signingKey: signing.publicKey, transportKey: transport.publicKey };
 }

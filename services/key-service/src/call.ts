@@ -6,6 +6,7 @@ import {
   type OperationInput,
   type OperationOutput,
 } from "@keyfleet/aws-protocol";
+import type { SecretBytes } from "@keyfleet/domain";
 import type { Region } from "./region.ts";
 
 export interface Caller {
@@ -55,6 +56,8 @@ export interface Call extends CallRequest {
   input: object | undefined;
   /** By identifier: the key that the call was authorized for, or why there is no such key. */
   keys: Map<string, NamedKey | AwsException>;
+  /** The key material that the call holds, which `invoke` releases at the end. */
+  secrets: SecretBytes[];
   /** True once a write has committed its own audit record. */
   audited: boolean;
 }

@@ -56,6 +56,8 @@ export async function invoke(request: CallRequest): Promise<object> {
     const error = exceptionFor(cause, call);
     audit(call, { error });
     throw error;
+  } finally {
+    for (const secret of call.secrets) secret.release();
   }
 }
 
@@ -79,6 +81,7 @@ function callOf({ region, caller, operation, body, invocationId, source }: CallR
     source,
     input: undefined,
     keys,
+    secrets: [],
     audited: false,
   };
 }

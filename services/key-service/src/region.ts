@@ -26,7 +26,7 @@ export interface Region extends Required<Omit<RegionOptions, "rebuild">> {
   durability: DurabilityWatch;
   audit: AuditQueue;
   rateLimits: RateLimits;
-  /** Writes the audit records that wait, and stops watching the store. The store stays open. */
+  /** Wipes cached keys, flushes the audit queue and stops watching the store, which stays open. */
   close(): Promise<void>;
 }
 
@@ -52,6 +52,7 @@ export function openRegion(options: RegionOptions): Region {
     approvalTeam: options.approvalTeam ?? (() => undefined),
     close() {
       unwatch();
+      cache.close();
       return audit.close();
     },
   };

@@ -1,7 +1,9 @@
 /** `keyfleet init`: a fleet config and its secrets. */
+
 import { randomBytes } from "node:crypto";
 import { chownSync, lstatSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { SecretBytes } from "@keyfleet/domain";
 import { CommandError } from "@keyfleet/runtime/errors";
 import { newAccessKey, newToken } from "@keyfleet/runtime/secrets";
 import { identityId, identityOf, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
@@ -27,7 +29,7 @@ export interface InitOptions {
 
 export function newRootKey(region: string) {
   const bytes = randomBytes(ROOT_KEY_LENGTH);
-  const identity = identityOf(region, bytes);
+  const identity = identityOf(region, new SecretBytes(bytes));
   const file = `secrets/${region}/root-key-${identityId(identity)}`;
   return { digits: bytes.toString("hex"), identity, file };
 }

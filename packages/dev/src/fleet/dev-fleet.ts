@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
+import { DEFAULT_SETTINGS, type FleetSettings, type Logger, SecretBytes } from "@keyfleet/domain";
 import { fleetOperator } from "@keyfleet/failover";
 import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
@@ -149,7 +149,7 @@ async function openRegions(
   cleanup: Cleanup,
 ): Promise<Map<string, DevRegion>> {
   const owners = Object.entries(state.rootKeys).map(([name, hex]) => {
-    return { name, rootKey: Buffer.from(hex, "hex") };
+    return { name, rootKey: new SecretBytes(Buffer.from(hex, "hex")) };
   });
   const members = owners.map(({ name, rootKey }) => {
     return { region: name, identities: [identityOf(name, rootKey)] };

@@ -1,6 +1,12 @@
 /** One region of a dev fleet: its database, its key service and its replicator. */
 
-import { type Clock, type FleetSettings, type Logger, sleep } from "@keyfleet/domain";
+import {
+  type Clock,
+  type FleetSettings,
+  type Logger,
+  type SecretBytes,
+  sleep,
+} from "@keyfleet/domain";
 import { openRegion, type Region, type RegionOptions } from "@keyfleet/key-service";
 import type { LocalPostgres } from "@keyfleet/local-servers";
 import type { EventLog } from "@keyfleet/log";
@@ -16,7 +22,7 @@ const DEADLINE_POLL_MS = 50;
 
 export interface DevRegionOptions extends Pick<RegionOptions, "quotasOf"> {
   name: string;
-  rootKey: Buffer;
+  rootKey: SecretBytes;
   members: FleetMember[];
   postgres: LocalPostgres;
   /** The log as this region sees it, faults included. */

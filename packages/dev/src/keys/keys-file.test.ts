@@ -33,14 +33,14 @@ it.each([
   "00000000000000000000000000000000",
 ])("reads the material %s as hex text", async (hex) => {
   const [key] = await read([`Material: ${hex}`]);
-  expect(key.Material).toEqual(Buffer.from(hex, "hex"));
+  expect(key.Material.insecureBytes()).toEqual(Buffer.from(hex, "hex"));
 });
 
 it.each([MATERIAL.toLowerCase(), `0x${MATERIAL}`, MATERIAL.replace(/.{4}/g, "$& ")])(
   "reads hex written as %s",
   async (text) => {
     const [key] = await read([`Material: ${text}`, "KeyCheckValue: 08d7b4"]);
-    expect(key.Material).toEqual(Buffer.from(MATERIAL, "hex"));
+    expect(key.Material.insecureBytes()).toEqual(Buffer.from(MATERIAL, "hex"));
   },
 );
 
@@ -74,7 +74,9 @@ it("takes a key pair as PEM", async () => {
     },
   };
   const { value } = await readKeys({ Keys: [entry] }, REGIONS);
-  expect(value[0].Material).toEqual(privateKey.export({ type: "pkcs8", format: "der" }));
+  expect(value[0].Material.insecureBytes()).toEqual(
+    privateKey.export({ type: "pkcs8", format: "der" }),
+  );
 });
 
 it.each([

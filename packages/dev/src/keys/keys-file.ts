@@ -2,7 +2,7 @@
 
 import { createPrivateKey, hash, X509Certificate } from "node:crypto";
 import * as aws from "@keyfleet/aws-protocol";
-import { checkAttributes, type KeyAttributes, Refusal } from "@keyfleet/domain";
+import { checkAttributes, type KeyAttributes, Refusal, SecretBytes } from "@keyfleet/domain";
 import {
   algorithmOfKey,
   CryptoInputError,
@@ -22,7 +22,7 @@ const MAX_KEYS = 10_000;
 
 const material = z.string().transform((text, context) => {
   const bytes = text.includes("-----BEGIN") ? fromPem(text) : fromHex(text);
-  if (typeof bytes !== "string") return bytes;
+  if (typeof bytes !== "string") return new SecretBytes(bytes);
   context.issues.push({ code: "custom", message: bytes, input: undefined });
   return z.NEVER;
 });
@@ -80,7 +80,7 @@ function withDefaults(entries: Entry[], firstRegion: string): KnownKey[] {
   return entries.map(({ KeyId, Region = firstRegion, ...rest }) => {
     if (KeyId) return { ...rest, KeyId, Region };
     const { KeyUsage, KeyAlgorithm } = rest.KeyAttributes;
-    const mark = rest.Material?.toString("hex") ?? rest.Aliases[0];
+    const mark = rest.Material?.insecureBytes().toString("hex") ?? rest.Aliases[0];
     const identity = [Region, KeyUsage, KeyAlgorithm, mark].join(" ");
     twins.set(identity, (twins.get(identity) ?? 0) + 1);
     const digest = hash("sha256", `${identity} ${twins.get(identity)}`, "buffer").subarray(0, 16);
@@ -119,11 +119,11 @@ function cryptoProblems(key: KnownKey): Problem[] {
       throw new CryptoInputError(`must be ${methods.join(" or ")} for ${attributes.algorithm}`);
     }
     field = "Material";
-    checkMaterial(attributes, key.Material);
+    checkMaterial(attributes, key.Material?.insecureBytes());
     if (key.KeyCheckValue === undefined) return [];
     field = "KeyCheckValue";
     if (!key.Material) throw new CryptoInputError("needs Material to check");
-    const actual = keyCheckValue(attributes.algorithm, key.Material, method);
+    const actual = keyCheckValue(attributes.algorithm, key.Material.insecureBytes(), method);
     if (actual === key.KeyCheckValue.toUpperCase()) return [];
     throw new CryptoInputError(`does not match Material, whose ${method} check value is ${actual}`);
   } catch (error) {

@@ -1,6 +1,6 @@
 /** Puts the keys of a keys file into their regions. */
 
-import { checkAttributes } from "@keyfleet/domain";
+import { checkAttributes, SecretBytes } from "@keyfleet/domain";
 import { type Region, type SeedKey, seedKeys } from "@keyfleet/key-service";
 import { DEV_ACCOUNT } from "../defaults.ts";
 import type { KnownKey } from "./keys-file.ts";
@@ -18,6 +18,7 @@ export async function loadKeys(regions: Region[], keys: KnownKey[]): Promise<num
     if (own.length === 0) continue;
     const seeds = await Promise.all(own.map((key) => seedOf(region, key)));
     added += await seedKeys(region, DEV_ACCOUNT, seeds);
+    for (const { material } of seeds) material.release();
   }
   return added;
 }
@@ -27,7 +28,9 @@ async function seedOf(region: Region, key: KnownKey): Promise<SeedKey> {
   return {
     keyId: key.KeyId,
     attributes,
-    material: key.Material ?? (await region.generateMaterial(attributes.algorithm, region.random)),
+    material:
+      key.Material ??
+      new SecretBytes(await region.generateMaterial(attributes.algorithm, region.random)),
     origin: key.Material ? "EXTERNAL" : "AWS_PAYMENT_CRYPTOGRAPHY",
     exportable: key.Exportable,
     enabled: key.Enabled,

@@ -1,6 +1,7 @@
 /** Keys and events without any cryptography, for testing the rules and the stores. */
 
 import { createKey, type EventSigner, holdersOf, mergeKeyEvent } from "../index.ts";
+import { SecretBytes } from "../secret-bytes.ts";
 
 export const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
 export const ACCOUNT = "111122223333";
@@ -18,7 +19,7 @@ export function plainSigner(region: string): EventSigner {
       return { ...key, sealed: Object.fromEntries(copies) };
     },
     sealRecordSecret: () => "identity.secret",
-    openRecordSecret: () => Buffer.alloc(0),
+    openRecordSecret: () => new SecretBytes(Buffer.alloc(0)),
   };
 }
 

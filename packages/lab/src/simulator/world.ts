@@ -3,6 +3,7 @@ import {
   DEFAULT_SETTINGS,
   type FleetSettings,
   MAX_CLOCK_ERROR_MS,
+  SecretBytes,
   type Signed,
 } from "@keyfleet/domain";
 import { MemoryLog } from "@keyfleet/log";
@@ -40,9 +41,10 @@ export class World {
     // A small cache is quicker to make, and makes keys leave it.
     this.settings = { ...DEFAULT_SETTINGS, durability: scenario.durability, cacheSize: 64 };
     this.#owners = scenario.regions.map((region) => {
-      const rootKey = random.fork(`root key ${region}`).bytes(ROOT_KEY_LENGTH);
+      const bytes = random.fork(`root key ${region}`).bytes(ROOT_KEY_LENGTH);
+      const rootKey = new SecretBytes(bytes);
       const identity = identityOf(region, rootKey);
-      const mistaken = identityOf(region, Buffer.from(rootKey).reverse());
+      const mistaken = identityOf(region, new SecretBytes(Buffer.from(bytes).reverse()));
       return { region, rootKey, identity, mistaken };
     });
   }

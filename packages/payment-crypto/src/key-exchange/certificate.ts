@@ -17,9 +17,9 @@ export interface Certificate {
   /** The DER IssuerAndSerialNumber by which PKCS#7 names this certificate. */
   issuerAndSerial: Buffer;
   selfSigned: boolean;
-  /** What its basic constraints say, if it has any. */
+  /** The CA flag of its basic constraints, if it has that extension. */
   authority: boolean | undefined;
-  /** How many authorities may stand below it. */
+  /** How many intermediate authorities may follow it in a chain. */
   pathLength: number | undefined;
   /** The OID of the algorithm that its issuer signed with. */
   signatureAlgorithm: string;
@@ -112,7 +112,7 @@ export function encodeAsBase64Pem(label: "CERTIFICATE" | "CERTIFICATE REQUEST", 
   );
 }
 
-/** Refuses a certificate that is out of date, or that carries a rule we could not honour. */
+/** Refuses a certificate that is out of date, or has a critical extension that is not enforced. */
 export function checkUsable(certificate: Certificate, nowMs: number, name = "certificate"): void {
   const date = (epochMs: number) => new Date(epochMs).toISOString();
   if (nowMs < certificate.notBeforeMs) {

@@ -104,7 +104,7 @@ function readOptionalBlock(text: string, start: number): OptionalBlock & { end: 
   return { id, value: text.slice(start + overhead, end), end };
 }
 
-/** Reads the header at the start of `text`. The version and length fields are the caller's. */
+/** Reads the header at the start of `text`. The caller checks the version and length fields. */
 export function parseHeader(text: string): { header: KeyBlockHeader; length: number } {
   requireIntact(PRINTABLE.test(text) && /^.{5}[0-9A-Za-z]{7}\d\d[0-9A-Za-z]{2}/.test(text));
   const blocks = new Map<string, string>();

@@ -1,6 +1,6 @@
 /**
- * The ASN.1 and X.509 libraries, loaded at first use. Together they take about 0.1 s to load, which
- * most runs of the command never need to spend.
+ * The ASN.1 and X.509 libraries, loaded at first use. Together they take about 0.1 s to load, and
+ * most commands never use them.
  */
 import { createRequire } from "node:module";
 

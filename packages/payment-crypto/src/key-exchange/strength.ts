@@ -25,7 +25,7 @@ export function strengthBits(algorithm: KeyAlgorithm): number {
   return STRENGTH_BITS[algorithm];
 }
 
-/** A key may travel only under keys that are at least as strong as it is. */
+/** A key may be wrapped only under keys that are at least as strong as it is. */
 export function checkWrappingStrength(wrapped: KeyAlgorithm, ...wrappers: KeyAlgorithm[]): void {
   const weaker = wrappers.find((wrapper) => strengthBits(wrapper) < strengthBits(wrapped));
   if (weaker !== undefined) {

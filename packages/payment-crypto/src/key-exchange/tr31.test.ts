@@ -74,7 +74,10 @@ print(json.dumps([wrap(*case) for case in request["cases"]]))`,
       {
         value,
         key: key.toString("hex"),
-        cases: cases.map(({ version, protection }) => [version, protection.key.toString("hex")]),
+        cases: cases.map(({ version, protection }) => [
+          version,
+          protection.insecureBytes().toString("hex"),
+        ]),
       },
     );
     return cases.map(({ protection }, index) => ({ protection, block: blocks[index] }));
@@ -97,7 +100,7 @@ print(json.dumps([wrap(*case) for case in request["cases"]]))`,
       Array.from({ length: 17 }, (_, length) => {
         const optionalBlocks = [{ id: "KS", value: "7".repeat(length) }];
         const block = wrapTr31(protection, { header: { ...header, optionalBlocks }, key }, random);
-        return [protection.key.toString("hex"), block, length];
+        return [protection.insecureBytes().toString("hex"), block, length];
       }),
     );
     const opened = await runPythonJson(

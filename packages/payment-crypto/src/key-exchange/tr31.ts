@@ -22,19 +22,20 @@ type Purpose = keyof typeof DERIVATION_USAGES;
 
 /** X9.143, 7.2: the counter-mode KDF of NIST SP 800-108. */
 function derivedKey(protection: BlockCipher, purpose: Purpose): BlockCipher {
-  const { family, blockSize, key } = protection;
-  const algorithmCode = key.length / 8 - (family === "TDES" ? 2 : 0);
+  const { family, blockSize, keyLength } = protection;
+  const algorithmCode = keyLength / 8 - (family === "TDES" ? 2 : 0);
   const input = Buffer.from([0, 0, DERIVATION_USAGES[purpose], 0, 0, algorithmCode, 0, 0]);
-  input.writeUInt16BE(key.length * 8, 6);
-  const blocks = Array.from({ length: Math.ceil(key.length / blockSize) }, (_, index) => {
+  input.writeUInt16BE(keyLength * 8, 6);
+  const blocks = Array.from({ length: Math.ceil(keyLength / blockSize) }, (_, index) => {
     input.writeUInt8(index + 1, 0);
     return cmac(protection, input);
   });
-  return new BlockCipher(family, Buffer.concat(blocks, key.length));
+  return new BlockCipher(family, Buffer.concat(blocks, keyLength));
 }
 
-function variantKey({ family, key }: BlockCipher, purpose: Purpose): BlockCipher {
-  return new BlockCipher(family, xor(key, Buffer.alloc(key.length, VARIANT_MASKS[purpose])));
+function variantKey(protection: BlockCipher, purpose: Purpose): BlockCipher {
+  const mask = Buffer.alloc(protection.keyLength, VARIANT_MASKS[purpose]);
+  return new BlockCipher(protection.family, xor(protection.insecureBytes(), mask));
 }
 
 /** Writes version B under a TDES key and version D under an AES key. */

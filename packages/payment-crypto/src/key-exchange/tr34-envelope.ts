@@ -1,5 +1,7 @@
 /** The inner half of a TR-34 key token: content under a one-time key that only the receiver opens. */
 import { createCipheriv, createDecipheriv } from "node:crypto";
+import { cbc } from "@noble/ciphers/aes.js";
+import type { Direction } from "../block-cipher.ts";
 import { withOddParity } from "../bytes.ts";
 import type { RandomSource } from "../random.ts";
 import type { Certificate } from "./certificate.ts";
@@ -44,8 +46,10 @@ export function sealEnvelope(
   const drawn = random.bytes(keyBytes);
   const oneTimeKey = cipherName === "des-ede3-cbc" ? withOddParity(drawn) : drawn;
   const iv = random.bytes(blockBytes);
-  const cipher = createCipheriv(cipherName, oneTimeKey, iv);
-  const ciphertext = element(Tag.primitive0, cipher.update(content), cipher.final());
+  const ciphertext = element(
+    Tag.primitive0,
+    paddedCbc("encrypt", cipherName, oneTimeKey, iv, content),
+  );
   const oaepParameters = sequence(
     sequence(identifier("sha256"), NULL),
     sequence(identifier("mgf1"), sequence(identifier("sha256"))),
@@ -77,12 +81,31 @@ export function openEnvelope(receiver: Credential, envelope: Element): Buffer {
   const cipherName = names.find((name) => isOneOf(cipherId, identifier(name)));
   requireIntact(cipherName && surplus.length === 0 && isOneOf(contentType, identifier("data")));
   try {
-    const decipher = createDecipheriv(cipherName, oneTimeKey, tagged(iv, Tag.octetString).content);
-    const start = decipher.update(tagged(ciphertext, Tag.primitive0).content);
-    return Buffer.concat([start, decipher.final()]);
+    const { content } = tagged(ciphertext, Tag.primitive0);
+    return paddedCbc(
+      "decrypt",
+      cipherName,
+      oneTimeKey,
+      tagged(iv, Tag.octetString).content,
+      content,
+    );
   } catch {
     throw new KeyUnwrapError();
   }
+}
+
+/** CBC with PKCS#7 padding. */
+function paddedCbc(
+  direction: Direction,
+  name: EnvelopeCipher,
+  key: Buffer,
+  iv: Buffer,
+  data: Buffer,
+) {
+  requireIntact(key.length === CIPHERS[name].keyBytes);
+  if (name !== "des-ede3-cbc") return Buffer.from(cbc(key, iv)[direction](data));
+  const cipher = (direction === "encrypt" ? createCipheriv : createDecipheriv)(name, key, iv);
+  return Buffer.concat([cipher.update(data), cipher.final()]);
 }
 
 function openRecipient(receiver: Credential, recipient: Element | undefined): Buffer {

@@ -30,7 +30,7 @@ export const attribute = (name: IdentifierName, value: Buffer) =>
 
 const digestOf = (content: Buffer) => octetString(createHash("sha256").update(content).digest());
 
-/** TR-34 fixes the order of the signed attributes, so they are not sorted as DER would have it. */
+/** TR-34 fixes the order of the signed attributes, so they are not sorted as DER requires. */
 export function signEnvelope(sender: Credential, envelope: Buffer, attributes: Buffer[]): Buffer {
   const signed = [
     attribute("contentType", identifier("envelopedData")),
@@ -70,7 +70,7 @@ export function verifyToken(sender: Certificate, token: Uint8Array): VerifiedTok
       isOneOf(version, smallInteger(1), smallInteger(isCms ? 3 : 1)) &&
       isAlgorithm(members(digestAlgorithms, Tag.set, 1)[0], "sha256") &&
       isOneOf(contentType, identifier("envelopedData")) &&
-      // Certificates and a revocation list may come along. Trust rests on `sender` alone.
+      // Any certificates or revocation list in the token are ignored: only `sender` is trusted.
       rest.every(({ tag }) => tag === Tag.constructed0 || tag === Tag.constructed1) &&
       isOneOf(signedValue("contentType"), identifier("envelopedData")) &&
       isOneOf(signedValue("messageDigest"), digestOf(content.content)),

@@ -71,7 +71,7 @@ export function unwrapTr34(
   const [version, senderName, key, innerHeader] = members(keyBlock, Tag.sequence, 4);
   const signedHeader = tagged(verified.signedValue("data"), Tag.octetString);
   requireIntact(
-    // The standard's module numbers its first version 0, and its samples 1.
+    // The version is 0 in the standard's ASN.1 module, but 1 in its samples.
     isOneOf(version, smallInteger(0), smallInteger(1)) &&
       // Naming the sender inside stops anyone else from signing a captured envelope as their own.
       isOneOf(senderName, parties.sender.issuerAndSerial) &&

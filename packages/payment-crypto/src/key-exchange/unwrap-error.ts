@@ -1,7 +1,7 @@
 import { CryptoInputError } from "../errors.ts";
 
 /**
- * The one failure of every unwrapping. It never says which check failed, since that would let a
+ * The error for every failed unwrapping. It never says which check failed, since that would let a
  * caller use the service as a padding or length oracle.
  */
 export class KeyUnwrapError extends CryptoInputError {

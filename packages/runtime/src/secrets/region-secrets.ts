@@ -1,5 +1,7 @@
 /** What a region's processes need from the config to reach their database, log and keys. */
+
 import { createSecureContext } from "node:tls";
+import { SecretBytes } from "@keyfleet/domain";
 import type { KafkaCluster, KafkaTls } from "@keyfleet/log";
 import { type KeyringContents, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import type { PostgresOptions } from "@keyfleet/store";
@@ -9,14 +11,14 @@ import type { ClientTlsConfig } from "../config/schema.ts";
 
 export async function loadKeyring(config: ConfigFile, name: string): Promise<KeyringContents> {
   const [region, path] = config.region(name);
-  const rootKeys: Buffer[] = [];
+  const rootKeys: SecretBytes[] = [];
   for (const [index, source] of region.rootKeys.entries()) {
     const place = [...path, "rootKeys", index];
     const digits = await config.secret(source, place);
     if (digits.length !== 2 * ROOT_KEY_LENGTH || /[^0-9a-f]/i.test(digits)) {
       throw config.error(place, `must hold ${2 * ROOT_KEY_LENGTH} hex digits`);
     }
-    rootKeys.push(Buffer.from(digits, "hex"));
+    rootKeys.push(new SecretBytes(Buffer.from(digits, "hex")));
   }
   const members = config.value.regions.map(({ name: region, identities, retired }) => {
     return { region, identities, retired };

@@ -1,7 +1,7 @@
 /** The approvers' side, on the operator API. */
 
 import { X509Certificate } from "node:crypto";
-import { keyServiceEvent, Refusal } from "@keyfleet/domain";
+import { keyServiceEvent, Refusal, SecretBytes } from "@keyfleet/domain";
 import type { ApprovalView } from "@keyfleet/operator-api";
 import { recordPages, type StoredRecord } from "@keyfleet/store";
 import { prepareKey, storeKey } from "../keys/new-key.ts";
@@ -83,7 +83,7 @@ async function carryOut(writer: Writer, accountId: string, subject: Subject): Pr
   if (subject.kind !== "import") {
     return setTeam(writer, accountId, subject.kind === "associate" ? subject.teamArn : null);
   }
-  const material = Buffer.from(subject.request.certificate, "base64");
+  const material = new SecretBytes(Buffer.from(subject.request.certificate, "base64"));
   await storeKey(writer, prepareKey(writer.region, accountId, { ...subject.request, material }));
 }
 

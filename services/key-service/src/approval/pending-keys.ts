@@ -33,7 +33,7 @@ export function importRoot(call: Call, request: KeyRequest, comment: string | un
 
     const { material, ...rest } = request;
     const { keyId } = prepared.facts;
-    const certificate = material.toString("base64");
+    const certificate = material.insecureBytes().toString("base64");
     const alone = { ...prepared, requestedRegions: [], defaultRegions: [], enabled: false };
     const shown = describeKey(
       { key: createKey(alone, writer.context).key, acks: {}, conflicts: [] },

@@ -16,6 +16,7 @@ import { describeSession } from "../approval/sessions.ts";
 import type { Handlers } from "../call.ts";
 import { describeKey, summarizeKey } from "../keys/describe-key.ts";
 import { findKey } from "../keys/find-key.ts";
+import { callSecret } from "../keys/material.ts";
 import { addKey } from "../keys/new-key.ts";
 import { resolveKey } from "../keys/resolve.ts";
 import { changeKey } from "./change-key.ts";
@@ -26,22 +27,18 @@ const DEFAULT_DELETION_DAYS = 7;
 export const keyOperations = {
   async CreateKey(input, call) {
     const attributes = creatableAttributes(input);
-    const material = await call.region.generateMaterial(attributes.algorithm, call.region.random);
-    try {
-      return await addKey(call, {
-        attributes,
-        material,
-        origin: "AWS_PAYMENT_CRYPTOGRAPHY",
-        exportable: input.Exportable,
-        enabled: input.Enabled,
-        checkValueAlgorithm: input.KeyCheckValueAlgorithm,
-        replicationRegions: input.ReplicationRegions,
-        tags: input.Tags,
-        deriveKeyUsage: input.DeriveKeyUsage,
-      });
-    } finally {
-      material.fill(0);
-    }
+    const bytes = await call.region.generateMaterial(attributes.algorithm, call.region.random);
+    return addKey(call, {
+      attributes,
+      material: callSecret(call, bytes),
+      origin: "AWS_PAYMENT_CRYPTOGRAPHY",
+      exportable: input.Exportable,
+      enabled: input.Enabled,
+      checkValueAlgorithm: input.KeyCheckValueAlgorithm,
+      replicationRegions: input.ReplicationRegions,
+      tags: input.Tags,
+      deriveKeyUsage: input.DeriveKeyUsage,
+    });
   },
 
   async GetKey({ KeyIdentifier }, call) {

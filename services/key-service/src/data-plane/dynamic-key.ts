@@ -8,6 +8,7 @@ import { agreedKey } from "../key-exchange/agreement.ts";
 import { keyOfBlock } from "../key-exchange/headers.ts";
 import { openBlock, storedProtection } from "../key-exchange/protection.ts";
 import { KEY_RULES, type KeyUse, keyFor, requireFit } from "../keys/key-rules.ts";
+import { callSecret } from "../keys/material.ts";
 import { checkValueMethodFor } from "../keys/new-key.ts";
 import type { WorkingKey } from "../keys/use-key.ts";
 
@@ -26,9 +27,10 @@ export async function storedOrDynamicKey(
   const { arn, attributes, material } = agreement
     ? await agree(call, identifier, agreement, use)
     : await unwrap(call, identifier, block ?? "");
+  const key = { arn, material: callSecret(call, material), dynamic: true } as const;
   const method = checkValueMethodFor(attributes, wrapped.KeyCheckValueAlgorithm);
   const checkValue = keyCheckValue(attributes.algorithm, material, method);
-  return requireFit({ arn, checkValue, attributes: spellAttributes(attributes), material }, use);
+  return requireFit({ ...key, checkValue, attributes: spellAttributes(attributes) }, use);
 }
 
 async function unwrap(call: Call, identifier: string, block: string): Promise<Unwrapped> {

@@ -1,4 +1,5 @@
 /** EncryptData, DecryptData and ReEncryptData. */
+
 import {
   type EncryptionDecryptionAttributes,
   type OperationInput,
@@ -12,14 +13,13 @@ import {
   type Direction,
   emvCommonSessionKey,
   fromHex,
-  privateKeyOf,
-  publicKeyOf,
   rsaDecrypt,
   rsaEncrypt,
   toHex,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { cipherOf, type KeyUse } from "../keys/key-rules.ts";
+import { privateKeyIn, publicKeyIn } from "../keys/material.ts";
 import type { WorkingKey } from "../keys/use-key.ts";
 import { keyMembers, memberName, unsupportedZka } from "./answers.ts";
 import { cardKey, dukptKey } from "./derived-keys.ts";
@@ -91,8 +91,8 @@ function methodOf(direction: Direction, attributes: EncryptionDecryptionAttribut
     use: `${direction}Rsa`,
     apply: ({ material }, data) =>
       direction === "encrypt"
-        ? rsaEncrypt(publicKeyOf(material), padding, data)
-        : rsaDecrypt(privateKeyOf(material), padding, data),
+        ? rsaEncrypt(publicKeyIn(material), padding, data)
+        : rsaDecrypt(privateKeyIn(material), padding, data),
   };
 }
 

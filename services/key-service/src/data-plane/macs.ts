@@ -144,7 +144,7 @@ function keyedHash(requested: HmacAlgorithm, key: WorkingKey, message: Buffer): 
   if (requested !== "HMAC" && keyNamesHash && requested !== own) {
     throw new ValidationException(`A key of type ${own} cannot compute ${requested}.`);
   }
-  return hmac(requested === "HMAC" ? own : requested, key.material, message);
+  return hmac(requested === "HMAC" ? own : requested, key.material.insecureBytes(), message);
 }
 
 // The standards need neither of the next two limits. AWS has them, and so must what stands in for it.

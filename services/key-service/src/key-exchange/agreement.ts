@@ -2,15 +2,10 @@
 
 import { type DiffieHellmanDerivation, ValidationException } from "@keyfleet/aws-protocol";
 import type { KeyAlgorithm, KeyUsage } from "@keyfleet/domain";
-import {
-  agreeKey,
-  fromHex,
-  KEY_ALGORITHMS,
-  privateKeyOf,
-  withOddParity,
-} from "@keyfleet/payment-crypto";
+import { agreeKey, fromHex, KEY_ALGORITHMS, withOddParity } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { keyFor } from "../keys/key-rules.ts";
+import { privateKeyIn } from "../keys/material.ts";
 import type { UsableKey } from "../keys/use-key.ts";
 import { otherParty } from "./parties.ts";
 
@@ -43,7 +38,7 @@ export async function agreedKey(
   }
   const { certificate } = await otherParty(call, request.PublicKeyCertificate, request);
   const material = agreeKey({
-    privateKey: privateKeyOf(pair.material),
+    privateKey: privateKeyIn(pair.material),
     publicKey: certificate.publicKey,
     derivation: request.KeyDerivationFunction,
     hash: HASHES[request.KeyDerivationHashAlgorithm],

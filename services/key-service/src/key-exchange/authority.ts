@@ -1,16 +1,16 @@
 /** Each account's certificate authorities in a region: one for RSA keys, one for ECC keys. */
 
 import type { KeyObject } from "node:crypto";
-import { type RegionalRecord, recordKind } from "@keyfleet/domain";
+import { type RegionalRecord, recordKind, SecretBytes } from "@keyfleet/domain";
 import {
   type CertificatePurpose,
   type Credential,
   createAuthority,
   encodeAsBase64Pem,
   issueCertificate,
-  privateKeyOf,
   readCertificate,
 } from "@keyfleet/payment-crypto";
+import { privateKeyIn, privateKeyOfRecord } from "../keys/material.ts";
 import type { Region } from "../region.ts";
 import { writeOnce } from "../writes/write.ts";
 
@@ -65,16 +65,16 @@ async function authorityOf(region: Region, accountId: string, family: Family, un
   const lasting = (record: StoredAuthority | undefined): Credential | undefined => {
     if (!record?.value || record.value.notAfterMs < untilMs) return undefined;
     return {
-      privateKey: privateKeyOf(region.keyring.openRecordSecret(record)),
+      privateKey: privateKeyOfRecord(region.keyring, record),
       certificate: readCertificate(Buffer.from(record.value.certificate, "base64")),
     };
   };
   const existing = lasting(await region.store.record(address));
   if (existing) return existing;
 
-  const secret = await region.generateMaterial(family, region.random);
+  const secret = new SecretBytes(await region.generateMaterial(family, region.random));
   const name = `keyfleet ${accountId} ${region.name} ${family}`;
-  const made = createAuthority(privateKeyOf(secret), termsFor(region, name, AUTHORITY_LIFE_MS));
+  const made = createAuthority(privateKeyIn(secret), termsFor(region, name, AUTHORITY_LIFE_MS));
   const { der, notAfterMs } = made.certificate;
   return writeOnce(region, { records: [address] }, async (writer) => {
     const rival = lasting(await writer.transaction.record(address));
@@ -82,5 +82,5 @@ async function authorityOf(region: Region, accountId: string, family: Family, un
     const value = { certificate: der.toString("base64"), notAfterMs };
     await writer.changeRecord({ type: "AuthorityCreated", address, value, secret });
     return made;
-  });
+  }).finally(() => secret.release());
 }

@@ -7,9 +7,9 @@ import {
   createSigningRequest,
   encodeAsBase64Pem,
   type HashName,
-  privateKeyOf,
 } from "@keyfleet/payment-crypto";
 import type { Call, Handlers } from "../call.ts";
+import { privateKeyIn } from "../keys/material.ts";
 import { type UsableKey, useKey } from "../keys/use-key.ts";
 import { writeOnce } from "../writes/write.ts";
 import { certify, DAY_MS, type IssuedCertificate } from "./authority.ts";
@@ -43,7 +43,7 @@ export const certificateOperations = {
       emailAddress: given.EmailAddress,
     };
     const hash = input.SigningAlgorithm.toLowerCase() as HashName;
-    const der = createSigningRequest(privateKeyOf(material), subject, hash);
+    const der = createSigningRequest(privateKeyIn(material), subject, hash);
     return { CertificateSigningRequest: encodeAsBase64Pem("CERTIFICATE REQUEST", der) };
   },
 } satisfies Partial<Handlers>;
@@ -64,7 +64,7 @@ async function certificateOf({ region }: Call, pair: UsableKey): Promise<IssuedC
   if (kept && kept.notAfterMs - region.clock.calendarNow() >= LEAST_LIFE_FOR_REUSE_MS) return kept;
   const value = await certify(region, {
     accountId,
-    key: privateKeyOf(pair.material),
+    key: privateKeyIn(pair.material),
     purpose: PURPOSES[attributes.usage] ?? "encryption",
     lifeMs: CERTIFICATE_LIFE_MS,
   });

@@ -6,7 +6,7 @@ import {
   ValidationException,
   type WrappedKeyMaterialFormat,
 } from "@keyfleet/aws-protocol";
-import type { KeyAttributes } from "@keyfleet/domain";
+import type { KeyAttributes, SecretBytes } from "@keyfleet/domain";
 import {
   checkWrappingStrength,
   dukptInitialKey,
@@ -21,6 +21,7 @@ import {
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { cipherOf, keyFor, requireFit } from "../keys/key-rules.ts";
+import { callSecret } from "../keys/material.ts";
 import { checkValueMethodFor } from "../keys/new-key.ts";
 import { type UsableKey, useKey } from "../keys/use-key.ts";
 import { AS2805_USAGES, oaepHashOf } from "./cryptograms.ts";
@@ -34,7 +35,7 @@ type ExportAttributes = OperationInput<"ExportKey">["ExportAttributes"];
 /** A stored key, or the initial key that a stored one derives. */
 interface LeavingKey {
   attributes: KeyAttributes;
-  material: Buffer;
+  material: SecretBytes;
   checkValue: string;
   checkValueAlgorithm: string;
   header(requested: KeyBlockHeaders | undefined): KeyBlockHeader;
@@ -60,7 +61,10 @@ const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof
     const sender = await ownTr34Credential(call, "signTr34", own);
     const other = await otherRsaParty(call, request.WrappingKeyCertificate, request);
     checkWrappingStrength(key.attributes.algorithm, other.certificate.algorithm);
-    const content = { header: key.header(request.KeyBlockHeaders), key: key.material };
+    const content = {
+      header: key.header(request.KeyBlockHeaders),
+      key: key.material.insecureBytes(),
+    };
     const nonce = request.RandomNonce ? fromHex(request.RandomNonce) : undefined;
     const parties = { sender, receiver: other.certificate };
     const token = wrapTr34(parties, content, { nonce, nowMs: clock.now() }, random);
@@ -71,7 +75,11 @@ const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof
     const other = await otherRsaParty(call, request.WrappingKeyCertificate, request);
     const { algorithm, publicKey } = other.certificate;
     checkWrappingStrength(key.attributes.algorithm, algorithm);
-    const cryptogram = wrapRsaCryptogram(publicKey, oaepHashOf(request), key.material);
+    const cryptogram = wrapRsaCryptogram(
+      publicKey,
+      oaepHashOf(request),
+      key.material.insecureBytes(),
+    );
     return wrapped(other.authorityArn, "KEY_CRYPTOGRAM", toHex(cryptogram));
   },
 
@@ -82,7 +90,11 @@ const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof
     }
     const wrapper = await keyFor(call, WrappingKeyIdentifier, "wrapAs2805");
     checkWrappingStrength(algorithm, wrapper.attributes.KeyAlgorithm);
-    const cryptogram = wrapAs2805(wrapper.material, variant, key.material);
+    const cryptogram = wrapAs2805(
+      wrapper.material.insecureBytes(),
+      variant,
+      key.material.insecureBytes(),
+    );
     return wrapped(wrapper.arn, "KEY_CRYPTOGRAM", toHex(cryptogram));
   },
 };
@@ -97,7 +109,7 @@ export async function exportKey(input: OperationInput<"ExportKey">, call: Call) 
   if (!stored.facts.exportable) {
     throw new ValidationException(`Export is not enabled for the key ${stored.arn}.`);
   }
-  const key = leavingKey(stored, input.ExportAttributes);
+  const key = leavingKey(call, stored, input.ExportAttributes);
   return {
     WrappedKey: {
       ...(await runMember(METHODS, input.KeyMaterial, key, call)),
@@ -107,7 +119,7 @@ export async function exportKey(input: OperationInput<"ExportKey">, call: Call) 
   };
 }
 
-function leavingKey(stored: UsableKey, wanted: ExportAttributes): LeavingKey {
+function leavingKey(call: Call, stored: UsableKey, wanted: ExportAttributes): LeavingKey {
   const { facts, material } = stored;
   const serialNumber = wanted?.ExportDukptInitialKey?.KeySerialNumber;
   if (serialNumber === undefined) {
@@ -118,7 +130,7 @@ function leavingKey(stored: UsableKey, wanted: ExportAttributes): LeavingKey {
   const method = checkValueMethodFor(attributes, wanted?.KeyCheckValueAlgorithm);
   return {
     attributes,
-    material: initialKey,
+    material: callSecret(call, initialKey),
     checkValue: keyCheckValue(attributes.algorithm, initialKey, method),
     checkValueAlgorithm: method,
     header: (requested) => {
@@ -135,7 +147,7 @@ function asTr31(
   { region }: Call,
 ) {
   checkWrappingStrength(key.attributes.algorithm, ...protection.algorithms);
-  const content = { header: key.header(requested), key: key.material };
+  const content = { header: key.header(requested), key: key.material.insecureBytes() };
   const block = wrapTr31(protection.cipher, content, region.random);
   return wrapped(protection.arn, "TR31_KEY_BLOCK", block);
 }

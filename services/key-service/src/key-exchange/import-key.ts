@@ -16,6 +16,7 @@ import {
 import { importRoot } from "../approval/pending-keys.ts";
 import type { Call } from "../call.ts";
 import { keyFor } from "../keys/key-rules.ts";
+import { callSecret } from "../keys/material.ts";
 import { addKey } from "../keys/new-key.ts";
 import { AS2805_USAGES, oaepHashOf, wrappedBytes } from "./cryptograms.ts";
 import { type ArrivingKey, keyOfBlock, requireUnwrappedLength } from "./headers.ts";
@@ -95,7 +96,7 @@ const METHODS: ByMember<ImportKeyMaterial, [Call], ArrivingKey> = {
     checkWrappingStrength(KeyAlgorithm, wrapper.attributes.KeyAlgorithm);
     const cryptogram = wrappedBytes(request.WrappedKeyCryptogram);
     requireUnwrappedLength(KeyAlgorithm, cryptogram);
-    const material = unwrapAs2805(wrapper.material, variant, cryptogram);
+    const material = unwrapAs2805(wrapper.material.insecureBytes(), variant, cryptogram);
     return { attributes, exportable: request.Exportable, material };
   },
 };
@@ -104,20 +105,15 @@ export async function importKey(input: OperationInput<"ImportKey">, call: Call) 
   const key = await runMember(METHODS, input.KeyMaterial, call);
   const request = {
     ...key,
+    material: callSecret(call, key.material),
     origin: "EXTERNAL" as const,
     enabled: input.Enabled,
     checkValueAlgorithm: input.KeyCheckValueAlgorithm,
     replicationRegions: input.ReplicationRegions,
     tags: input.Tags,
   };
-  try {
-    const isRoot = input.KeyMaterial.RootCertificatePublicKey !== undefined;
-    return await (isRoot
-      ? importRoot(call, request, input.RequesterComment)
-      : addKey(call, request));
-  } finally {
-    key.material.fill(0);
-  }
+  const isRoot = input.KeyMaterial.RootCertificatePublicKey !== undefined;
+  return isRoot ? importRoot(call, request, input.RequesterComment) : addKey(call, request);
 }
 
 function keyOfCertificate(certificate: Certificate, requested: RequestedAttributes): ArrivingKey {

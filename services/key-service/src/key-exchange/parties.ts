@@ -7,12 +7,11 @@ import {
   checkIssuedBy,
   checkUsable,
   decodeCertificate,
-  privateKeyOf,
-  publicKeyOf,
   readCertificate,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { keyFor } from "../keys/key-rules.ts";
+import { privateKeyIn, publicKeyIn } from "../keys/material.ts";
 import { credentialOfToken } from "./tokens.ts";
 
 export interface OtherParty {
@@ -32,7 +31,11 @@ export async function otherParty(
     throw new ValidationException(`${authority.arn} is not an imported certificate.`);
   }
   const certificate = decodeCertificate(text);
-  checkIssuedBy(certificate, readCertificate(authority.material), call.region.clock.calendarNow());
+  checkIssuedBy(
+    certificate,
+    readCertificate(authority.material.insecureBytes()),
+    call.region.clock.calendarNow(),
+  );
   return { certificate, authorityArn: authority.arn };
 }
 
@@ -62,9 +65,9 @@ export async function ownTr34Credential(
   }
   const pair = await keyFor(call, identifier, role);
   const certificate = decodeCertificate(certificateText);
-  if (!certificate.publicKey.equals(publicKeyOf(pair.material))) {
+  if (!certificate.publicKey.equals(publicKeyIn(pair.material))) {
     throw new ValidationException(`The certificate is not the certificate of ${pair.arn}.`);
   }
   checkUsable(certificate, call.region.clock.calendarNow());
-  return { privateKey: privateKeyOf(pair.material), certificate };
+  return { privateKey: privateKeyIn(pair.material), certificate };
 }

@@ -5,12 +5,13 @@ import type { KeyAlgorithm } from "@keyfleet/domain";
 import {
   type BlockCipher,
   checkWrappingStrength,
-  cipherFor,
+  cipherFamilyOf,
   type KeyBlockContent,
   unwrapTr31,
 } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { cipherOf, keyFor } from "../keys/key-rules.ts";
+import { callSecret, oneUseCipher } from "../keys/material.ts";
 import { agreedKey } from "./agreement.ts";
 import { algorithmOfBlock } from "./headers.ts";
 
@@ -39,7 +40,8 @@ export async function agreedProtection(
     "TR31_K1_KEY_BLOCK_PROTECTION_KEY",
   ]);
   const algorithms = [pair.attributes.KeyAlgorithm, algorithm];
-  return { arn: pair.arn, cipher: cipherFor(algorithm, material), algorithms };
+  const cipher = oneUseCipher(cipherFamilyOf(algorithm), callSecret(call, material));
+  return { arn: pair.arn, cipher, algorithms };
 }
 
 export function openBlock(protection: Protection, block: string): KeyBlockContent {

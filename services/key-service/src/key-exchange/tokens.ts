@@ -2,9 +2,10 @@
 
 import { ValidationException } from "@keyfleet/aws-protocol";
 import { type KeyAlgorithm, recordKind } from "@keyfleet/domain";
-import { type Credential, decodeCertificate, privateKeyOf } from "@keyfleet/payment-crypto";
+import { type Credential, decodeCertificate } from "@keyfleet/payment-crypto";
 import type { Call, Handlers } from "../call.ts";
 import { seconds } from "../keys/describe-key.ts";
+import { callSecret, privateKeyIn, privateKeyOfRecord } from "../keys/material.ts";
 import { writeOnce } from "../writes/write.ts";
 import { certify, DAY_MS, type IssuedCertificate } from "./authority.ts";
 
@@ -64,16 +65,18 @@ export async function credentialOfToken(
     throw new ValidationException(`The token was made for ${madeFor}, not ${materialType}.`);
   }
   return {
-    privateKey: privateKeyOf(region.keyring.openRecordSecret(record)),
+    privateKey: privateKeyOfRecord(region.keyring, record),
     certificate: decodeCertificate(record.value.certificate),
   };
 }
 
 async function tokenFor(
-  { region, caller: { accountId } }: Call,
+  call: Call,
   kind: TokenKind,
   options: { ReuseLastGeneratedToken?: boolean | undefined },
 ): Promise<Token> {
+  const { region } = call;
+  const { accountId } = call.caller;
   const { direction, materialType, algorithm } = kind;
   requireOneOf("KeyMaterialType", materialType, MATERIAL_TYPES[direction]);
   requireOneOf("The algorithm", algorithm, ALGORITHMS);
@@ -81,9 +84,9 @@ async function tokenFor(
   const last = options.ReuseLastGeneratedToken && (await region.store.record(latest))?.value;
   if (last && last.notAfterMs - region.clock.calendarNow() >= LEAST_LIFE_FOR_REUSE_MS) return last;
 
-  const secret = await region.generateMaterial(algorithm, region.random);
+  const secret = callSecret(call, await region.generateMaterial(algorithm, region.random));
   const purpose = direction === "import" ? "encryption" : "signing";
-  const leaf = { accountId, key: privateKeyOf(secret), purpose, lifeMs: TOKEN_LIFE_MS } as const;
+  const leaf = { accountId, key: privateKeyIn(secret), purpose, lifeMs: TOKEN_LIFE_MS } as const;
   const token = `${direction}-token-${region.random.bytes(12).toString("hex")}`;
   const value = { ...kind, ...(await certify(region, leaf)), token };
   const address = tokens.at(accountId, token);

@@ -1,8 +1,9 @@
 /** The one table of which key may do what. Every key that a call uses is held against it. */
 
 import { ValidationException } from "@keyfleet/aws-protocol";
-import { type BlockCipher, cipherFor, type KeyAlgorithm } from "@keyfleet/payment-crypto";
+import { type BlockCipher, cipherFamilyOf, type KeyAlgorithm } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
+import { oneUseCipher, preparedCipher } from "./material.ts";
 import type { WorkingKey } from "./use-key.ts";
 import { type UsableKey, useKey } from "./use-key.ts";
 
@@ -134,5 +135,6 @@ export async function keyFor(call: Call, identifier: string, use: KeyUse): Promi
 }
 
 export function cipherOf(key: WorkingKey): BlockCipher {
-  return cipherFor(key.attributes.KeyAlgorithm, key.material);
+  const family = cipherFamilyOf(key.attributes.KeyAlgorithm);
+  return (key.dynamic ? oneUseCipher : preparedCipher)(family, key.material);
 }

@@ -1,12 +1,21 @@
 import { LRUCache } from "lru-cache";
 
+interface Load<Value> {
+  result: Promise<Value | undefined>;
+  claims: ((value: Value) => void)[];
+}
+
 /** A bounded cache in which a load that was overtaken by a change is never kept. */
 export class LoadingCache<Value extends object> {
   readonly #values: LRUCache<string, Value>;
-  readonly #loading = new Map<string, Promise<Value | undefined>>();
+  readonly #loading = new Map<string, Load<Value>>();
+  readonly #dispose: ((value: Value) => void) | undefined;
+  #closed = false;
 
-  constructor(size: number) {
-    this.#values = new LRUCache({ max: size });
+  /** `dispose` runs once for each loaded value: when it leaves the cache, or if it is not kept. */
+  constructor(size: number, dispose?: (value: Value) => void) {
+    this.#values = new LRUCache({ max: size, ...(dispose && { dispose }) });
+    this.#dispose = dispose;
   }
 
   get(id: string): Value | undefined {
@@ -17,17 +26,26 @@ export class LoadingCache<Value extends object> {
     return this.#values.peek(id);
   }
 
-  async load(id: string, read: () => Promise<Value | undefined>): Promise<Value | undefined> {
+  /** `claim` gets the value before it can be disposed of. A caller that awaits may be too late. */
+  async load(
+    id: string,
+    read: () => Promise<Value | undefined>,
+    claim?: (value: Value) => void,
+  ): Promise<Value | undefined> {
     const underWay = this.#loading.get(id);
-    if (underWay) return underWay;
-    const loading = read();
-    this.#loading.set(id, loading);
+    const load = underWay ?? { result: read(), claims: [] };
+    if (claim) load.claims.push(claim);
+    if (underWay) return load.result;
+    this.#loading.set(id, load);
     try {
-      const value = await loading;
-      if (value && this.#loading.get(id) === loading) this.#values.set(id, value);
+      const value = await load.result;
+      if (!value) return undefined;
+      for (const each of load.claims) each(value);
+      if (this.#loading.get(id) === load && !this.#closed) this.#values.set(id, value);
+      else this.#dispose?.(value);
       return value;
     } finally {
-      if (this.#loading.get(id) === loading) this.#loading.delete(id);
+      if (this.#loading.get(id) === load) this.#loading.delete(id);
     }
   }
 
@@ -39,5 +57,11 @@ export class LoadingCache<Value extends object> {
   clear(): void {
     if (this.#values.size > 0) this.#values.clear();
     this.#loading.clear();
+  }
+
+  /** Later loads still answer, but nothing is kept. */
+  close(): void {
+    this.#closed = true;
+    this.clear();
   }
 }

@@ -12,6 +12,7 @@ import {
   type NewKey,
   type Random,
   Refusal,
+  type SecretBytes,
   setTags,
   type Tag,
 } from "@keyfleet/domain";
@@ -29,7 +30,7 @@ const KEY_ID_LENGTH = 16;
 export interface KeyRequest {
   attributes: KeyAttributes;
   /** Raw bytes; PKCS#8 DER for a pair; the certificate's DER for a public key. */
-  material: Buffer;
+  material: SecretBytes;
   exportable: boolean;
   origin: KeyFacts["origin"];
   enabled?: boolean | undefined;
@@ -64,7 +65,7 @@ export function prepareKey(region: Region, accountId: string, request: KeyReques
     keyId: request.keyId ?? newKeyId(region.random),
     attributes,
     exportable,
-    checkValue: keyCheckValue(attributes.algorithm, material, checkValueAlgorithm),
+    checkValue: keyCheckValue(attributes.algorithm, material.insecureBytes(), checkValueAlgorithm),
     checkValueAlgorithm,
     origin,
     deriveKeyUsage,

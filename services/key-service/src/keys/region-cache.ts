@@ -16,6 +16,7 @@ import {
   type RecordAddress,
   type RegionalRecord,
   recordId,
+  type SecretBytes,
   type SpelledAttributes,
   spellAttributes,
   visibleStatus,
@@ -32,7 +33,7 @@ export interface UsableKey {
   attributes: SpelledAttributes;
   facts: KeyFacts;
   /** Raw bytes; PKCS#8 DER for a pair; the certificate's DER for a public key. */
-  material: Buffer;
+  material: SecretBytes;
 }
 
 export interface CachedKey {
@@ -55,7 +56,9 @@ export class RegionCache {
   constructor(options: Dependencies) {
     this.#options = options;
     this.#freshness = new Freshness(options);
-    this.#keys = new LoadingCache(options.settings.cacheSize);
+    this.#keys = new LoadingCache(options.settings.cacheSize, (key) =>
+      key.usable?.material.release(),
+    );
     // An alias and a set of tags for each key.
     this.#records = new LoadingCache(2 * options.settings.cacheSize);
     this.#policies = new LoadingCache(options.settings.cacheSize);
@@ -79,8 +82,17 @@ export class RegionCache {
     this.#freshness.requireVouchedFor(holders);
   }
 
-  key(keyId: string): CachedKey | Promise<CachedKey | undefined> {
-    return this.#keys.get(keyId) ?? this.#keys.load(keyId, () => this.#readKey(keyId));
+  /**
+   * Retains the key's material and adds it to `held`, for the caller to release. Until then it
+   * stays intact, even if the cache drops the key.
+   */
+  key(keyId: string, held: SecretBytes[]): CachedKey | Promise<CachedKey | undefined> {
+    const retain = (key: CachedKey) => {
+      if (key.usable) held.push(key.usable.material.retain());
+      return key;
+    };
+    const cached = this.#keys.get(keyId);
+    return cached ? retain(cached) : this.#keys.load(keyId, () => this.#readKey(keyId), retain);
   }
 
   async record<Value>(address: RecordAddress<Value>): Promise<RegionalRecord<Value> | undefined> {
@@ -138,6 +150,10 @@ export class RegionCache {
     }
     const isAlias = (id: string) => id.startsWith(`${aliases.kind}/`);
     if (change.all || change.records.some(isAlias)) this.#aliasesByKey.clear();
+  }
+
+  close(): void {
+    this.#keys.close();
   }
 
   async #checkedStore(): Promise<Store> {

@@ -6,13 +6,15 @@ import { resolveKey } from "./resolve.ts";
 
 export type { UsableKey };
 /** A stored key, or a dynamic one. */
-export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "material">;
+export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "material"> & {
+  dynamic?: true;
+};
 
 /** An enabled key with its material, from the cache. The caller checks what it may be used for. */
 export async function useKey(call: Call, identifier: string): Promise<UsableKey> {
   const { cache, name } = call.region;
   const { accountId, keyId } = resolveKey(call, identifier);
-  const key = await cache.key(keyId);
+  const key = await cache.key(keyId, call.secrets);
   if (key?.facts.accountId !== accountId) throw new ResourceNotFoundException(identifier);
   if (key.usable) {
     cache.requireVouchedFor(key);

@@ -36,7 +36,7 @@ export function applyKeyEvent(
   const provenCopy = previous && ownCopyOf(previous, region);
   if (!holdersOf(entry.key).includes(region) || (copy && copy === provenCopy)) return entry;
   try {
-    keyring.openMaterial(entry.key.facts, copy).fill(0);
+    keyring.openMaterial(entry.key.facts, copy).release();
     return entry.failure ? { ...entry, failure: undefined, fallbackCopy: undefined } : entry;
   } catch (error) {
     const failure = messageOf(error);

@@ -68,6 +68,6 @@ async function resealRecords(
     const { value, keyId, expiresAt } = record;
     const secret = record.secret ? keyring.openRecordSecret(record) : undefined;
     const change = { type: "RecordResealed" as const, address, value, keyId, secret, expiresAt };
-    await transaction.changeRecord(change, keyring, now);
+    await transaction.changeRecord(change, keyring, now).finally(() => secret?.release());
   }
 }
