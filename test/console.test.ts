@@ -79,6 +79,7 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
     await press("Promote");
     await press("Promote by force");
     await shows(card("Promote"), `Promoted 1 key from ${A} to ${B}`);
+    await shows(card("Promote"), `No word from ${A}.`);
 
     await open("Drills");
     await press("Heal");

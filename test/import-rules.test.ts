@@ -1,28 +1,30 @@
-/** Workspaces depend on one another in one direction only. Tests and their helpers are exempt. */
+/** Holds the source to the folder table in docs/architecture.md. Tests are exempt. */
 
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, join, relative } from "node:path";
 import { expect, it } from "vitest";
 import manifest from "../package.json";
 import { ROOT, sourceFiles } from "../scripts/sources.mjs";
 
-const PACKAGES = ["payment-crypto", "domain", "sealing", "store", "log", "aws-protocol"];
-const SERVICES = ["key-service", "replicator", "console"];
-const MAY_IMPORT = {
-  "payment-crypto": [],
-  domain: [],
-  sealing: ["domain"],
-  store: ["domain"],
-  log: [],
-  "aws-protocol": [],
-  "key-service": PACKAGES,
-  replicator: PACKAGES,
-  console: [],
-  lab: [...PACKAGES, ...SERVICES],
-  cli: [...PACKAGES, ...SERVICES, "lab"],
-};
-const MAY_IMPORT_TYPES = { console: ["key-service"] };
+const architecture = readFileSync(join(ROOT, "docs/architecture.md"), "utf8");
+const rows = [
+  ...architecture.matchAll(/^\| `((?:packages|services)\/([\w-]+))` \|.*\| (.*) \|$/gm),
+].map(([, folder, name, mayImport]) => ({ folder, name, mayImport }));
+
+/** A name counts only if its row is higher up, so the table cannot allow a circle. */
+function allowedFor(workspace) {
+  const place = rows.findIndex(({ name }) => name === workspace);
+  const { mayImport } = rows[place];
+  return rows
+    .slice(0, place)
+    .filter(({ folder, name }) => {
+      if (mayImport === "The packages above") return folder.startsWith("packages/");
+      return mayImport === "All above" || mayImport.includes(`\`${name}\``);
+    })
+    .map(({ name }) => name);
+}
+
 const IMPORT =
   /^(?:import|export)\s+(type\s)?(?:[\w\s{},*$]*?\sfrom\s+)?"([^"]+)"|\b(?:import|require)\(\s*"([^"]+)"/gm;
 
@@ -38,16 +40,10 @@ function importsOf(file, text) {
 function isAllowed({ file, workspace, target, typeOnly }) {
   if (target.startsWith(".")) {
     const path = join(dirname(file), target);
-    if (path === "package.json") return workspace === "cli";
+    if (path === "package.json") return true;
     return path.split("/")[1] === workspace && !path.includes("/testing/");
   }
-  if (target.startsWith("@keyfleet/")) {
-    const allowed = [
-      ...MAY_IMPORT[workspace],
-      ...((typeOnly && MAY_IMPORT_TYPES[workspace]) || []),
-    ];
-    return allowed.includes(target.split("/")[1]);
-  }
+  if (target.startsWith("@keyfleet/")) return allowedFor(workspace).includes(target.split("/")[1]);
   // The domain does no I/O, but it may hash.
   if (isBuiltin(target)) return workspace !== "domain" || target === "node:crypto";
   // The console's page is bundled whole; all else finds its packages in the installed package.
@@ -60,11 +56,58 @@ function isAllowed({ file, workspace, target, typeOnly }) {
   );
 }
 
+/** Gives the files of one circle, or none. Between workspaces the table rules circles out. */
+function findCircle(imports) {
+  const targets = new Map();
+  for (const { file, target } of imports.filter((each) => each.target.startsWith("."))) {
+    targets.set(file, [...(targets.get(file) ?? []), join(dirname(file), target)]);
+  }
+  const cleared = new Set();
+  const search = (files, path) => {
+    for (const file of files) {
+      if (path.includes(file)) return path.slice(path.indexOf(file));
+      if (cleared.has(file)) continue;
+      const circle = search(targets.get(file) ?? [], [...path, file]);
+      if (circle.length > 0) return circle;
+      cleared.add(file);
+    }
+    return [];
+  };
+  return search(targets.keys(), []);
+}
+
 const sources = sourceFiles()
   .map((file) => relative(ROOT, file))
   .filter((file) => /^(packages|services)\/[^/]+\/src\/.*\.tsx?$/.test(file))
   .map((file) => ({ file, text: readFileSync(join(ROOT, file), "utf8") }));
 const imports = sources.flatMap(({ file, text }) => importsOf(file, text));
+
+it("finds a row of the table for each workspace, and for nothing else", () => {
+  const folders = ["packages", "services"].flatMap((top) =>
+    readdirSync(join(ROOT, top)).map((name) => `${top}/${name}`),
+  );
+  expect(rows.map(({ folder }) => folder).sort()).toEqual(folders.sort());
+});
+
+it("finds every file that the architecture page names", () => {
+  const named = [...architecture.matchAll(/\]\(\.\.\/([^)#]+\.ts)\)/g)].map(([, file]) => file);
+  expect(named.length).toBeGreaterThan(10);
+  expect(sources.map(({ file }) => file)).toEqual(expect.arrayContaining(named));
+});
+
+it("finds no circle of imports, even of types", () => {
+  expect(findCircle(imports)).toEqual([]);
+});
+
+it("would catch a circle that a type closes", () => {
+  const files = {
+    "packages/log/src/a.ts": 'import { b } from "./deep/b.ts";',
+    "packages/log/src/deep/b.ts": 'export * from "../c.ts";',
+    "packages/log/src/c.ts": 'import type { A } from "./a.ts";',
+  };
+  const circle = findCircle(Object.entries(files).flatMap((entry) => importsOf(...entry)));
+  expect(circle).toEqual(Object.keys(files));
+});
 
 it("finds every import within the rules", () => {
   expect(imports.length).toBeGreaterThan(50);
@@ -88,7 +131,10 @@ it.each([
   ["packages/log/src/a.ts", 'export * from "../../domain/src/index.ts";'],
   ["packages/lab/src/a.ts", 'const cli = await import("@keyfleet/cli");'],
   ["packages/store/src/a.ts", 'import "vitest";'],
-  ["services/console/src/a.ts", 'import { a } from "@keyfleet/key-service";'],
+  ["services/console/src/a.ts", 'import type { A } from "@keyfleet/key-service";'],
+  ["services/replicator/src/a.ts", 'import type { A } from "@keyfleet/key-service";'],
+  ["packages/failover/src/a.ts", 'import { a } from "@keyfleet/store";'],
+  ["packages/runtime/src/a.ts", 'import { a } from "@keyfleet/replicator";'],
 ])("would catch in %s: %s", (file, text) => {
   expect(importsOf(file, text).map(isAllowed)).toEqual([false]);
 });

@@ -23,7 +23,7 @@ export function operatorOf(fleet: FleetAccess, region: string): RegionOperator {
   return fleet.operator(region);
 }
 
-/** An operator also gets the cause that AWS clients are spared. */
+/** The message with its underlying cause, which operators see and AWS clients do not. */
 export function explained(error: unknown): string {
   const hasCause = error instanceof Refusal && error.cause !== undefined;
   return hasCause ? `${error.message} Cause: ${causeOf(error)}` : messageOf(error);
@@ -51,7 +51,7 @@ export async function askAll<Answer>(fleet: FleetAccess, ask: Ask<Answer>) {
   return { answers, unreachable, errors };
 }
 
-/** As `askAll`, where no answer at all must not pass for an empty one. */
+/** As `askAll`, but rejects if no region answers, which would otherwise look like an empty fleet. */
 export async function askAny<Answer>(fleet: FleetAccess, ask: Ask<Answer>) {
   const { answers, unreachable, errors } = await askAll(fleet, ask);
   if (answers.size > 0) return { answers, unreachable };

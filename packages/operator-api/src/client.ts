@@ -27,7 +27,7 @@ export class Unreachable extends Refusal {
   }
 }
 
-/** With several connections, the next is tried when one cannot have carried the call out. */
+/** Tries the next connection only if the call is a read, or surely never reached the last one. */
 export function remoteRegionOperator(
   connections: OperatorConnection | OperatorConnection[],
   region: string,

@@ -17,7 +17,7 @@ export class ApiError extends Error {
   }
 }
 
-/** It lasts as long as the tab, and never stays in the address or the history. */
+/** The token lasts as long as the tab, and is removed from the address and the history. */
 export const token = {
   get: () => sessionStorage.getItem(TOKEN),
   set: (value: string) => sessionStorage.setItem(TOKEN, value),

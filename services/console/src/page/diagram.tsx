@@ -100,7 +100,7 @@ function placesOf(regions: number): Point[] {
   });
 }
 
-/** Each keeps to its own right, so that the two directions lie side by side. */
+/** An arrow is shifted to its right, so that a link's two directions lie side by side. */
 function arrowBetween(from: Point, to: Point) {
   const length = Math.hypot(to.x - from.x, to.y - from.y);
   const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];

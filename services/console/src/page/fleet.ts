@@ -8,7 +8,7 @@ const SLOW_LINK_MS = 1000;
 export interface Fleet {
   status: FleetStatus;
   regions: string[];
-  /** Those that do not answer, so that no view waits for them again. */
+  /** The regions that do not answer, so that no view waits for them again. */
   silent: string[];
   /** The statuses of the last few minutes, oldest first. */
   past: { at: number; links: LinkStatus[] }[];
@@ -41,7 +41,7 @@ export function replicatorOf(region: FleetStatus["regions"][number]): string {
   return region.activeReplicator ?? (region.unattended ? "none" : "unknown");
 }
 
-/** Without a status, the receiver does not answer. */
+/** A link has no status when its receiving region does not answer. */
 export function readLink(link: LinkStatus | undefined): Reading {
   if (!link) return { tone: "quiet", words: "unknown" };
   if (link.state !== "live") return { tone: "bad", words: link.state };

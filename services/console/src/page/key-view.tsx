@@ -83,7 +83,7 @@ function Places({ of: key }: { of: KeyPage }) {
   );
 }
 
-/** A deposed primary has one too: that is how a drill makes a conflict. */
+/** A deposed primary gets this button too, so that a drill can make a conflict. */
 function UsageSwitches({ of: { keyId, regions } }: { of: KeyPage }) {
   const action = useAction();
   const writers = regions.filter(({ state }) => state === "primary" || state === "deposed");

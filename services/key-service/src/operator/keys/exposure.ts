@@ -1,4 +1,4 @@
-/** One region's part in a readiness check: what it alone has. */
+/** One region's part in a readiness check: its unprotected keys, and its aliases. */
 
 import { aliases, awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
 import { type AliasView, type KeyView, PAGE_SIZE, type Page } from "@keyfleet/operator-api";

@@ -1,4 +1,4 @@
-/** Questions to other regions over the log, which so also prove that the log between them works. */
+/** Asks other regions over the log, so that an answer also proves that the link works. */
 import { isSilent, type RepairRequested, silenceMs, sleep } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import type { Region } from "../../region.ts";
@@ -23,12 +23,12 @@ export async function waitUntil(
 }
 
 export interface Question extends Pick<RepairRequested, "to" | "primary" | "keyId" | "digest"> {
-  /** Probably gone: it gets one heartbeat's time, and no more. */
+  /** A region that is probably lost, and so gets only about one heartbeat to answer. */
   doubtful?: string;
 }
 
 // A peer may have to pass on every key of a region before it answers.
-const LONGEST_WAIT_BEATS = 90;
+const LONGEST_WAIT_HEARTBEATS = 90;
 
 export interface Answers {
   /** All that these peers published before their answer has been applied here. */
@@ -51,13 +51,13 @@ export async function askPeers(
   });
   let answered: string[] = [];
   let awaited: string[] = [];
-  await waitUntil(region, LONGEST_WAIT_BEATS * settings.heartbeatMs, async (waitedMs) => {
+  await waitUntil(region, LONGEST_WAIT_HEARTBEATS * settings.heartbeatMs, async (waitedMs) => {
     const view = await store.view();
     const { links, relayError } = view.state;
     answered = question.to.filter((peer) => links[peer]?.answers?.includes(requestId));
     const mayYetAnswer = (peer: string) => {
       if (answered.includes(peer)) return false;
-      // A link that is only just being mended gets its chance.
+      // A link that has just been restored shows as broken until its next heartbeat.
       if (waitedMs < 1.5 * settings.heartbeatMs) return peer !== doubtful || !links[peer]?.error;
       if (peer === doubtful || relayError || isSilent(links[peer], view.now, silenceMs(settings))) {
         return false;

@@ -100,7 +100,7 @@ export async function takeOver(
   return { promoted, skipped, examined: page.items.length, total, next: page.next, unconsulted };
 }
 
-/** Gives the regions that did not answer. */
+/** Has each peer publish what it knows of the keys. Returns the peers that did not answer. */
 async function learnNewestVersions(region: Region, from: string, keyId: string | undefined) {
   const to = region.keyring.peers;
   const digest = (await region.store.view()).state.digests[from] ?? EMPTY_DIGEST;
