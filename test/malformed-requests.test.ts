@@ -1,6 +1,6 @@
 /** Well-signed requests with bad content get a 4xx that names the cause, and harm nothing. */
 
-import { signRequest } from "@keyfleet/aws-protocol";
+import { RequestSigner } from "@keyfleet/aws-protocol";
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { DATA_KEY, startTestFleet, type TestFleet } from "./support/fleet.ts";
@@ -24,7 +24,7 @@ async function send(target: string, body: string | Buffer, credentials = fleet) 
     ...(isPath ? {} : { "x-amz-target": `PaymentCryptographyControlPlane.${target}` }),
   };
   const request = { method: "POST", url, headers, body };
-  const signed = signRequest(request, { credentials, region: REGION }, Date.now());
+  const signed = new RequestSigner({ credentials, region: REGION }).sign(request, Date.now());
   const response = await fetch(fleet.endpoint + url, { ...request, headers: signed });
   const type = response.headers.get("x-amzn-errortype");
   return { status: response.status, type, text: await response.text() };

@@ -346,7 +346,10 @@ describeWithKafka("a deployed fleet", (kafka) => {
     expect(associated.MpaTeamAssociation.AssociationState).toBe("ACTIVE");
     await expect(importRoot()).rejects.toThrow(/RequesterComment/);
     const [wanted, unwanted] = [await importRoot("ours"), await importRoot("theirs")];
-    expect((await admin("ListKeys", { KeyState: "CREATE_IN_PROGRESS" })).Keys).toHaveLength(2);
+    const { Keys } = await admin("ListKeys", { KeyState: "CREATE_IN_PROGRESS" });
+    expect(Keys.map((summary) => Object.keys(summary).sort().join(" "))).toEqual(
+      Array(2).fill("Enabled Exportable KeyArn KeyAttributes KeyCheckValue KeyState"),
+    );
     expect((await fleet.json("approvals")).map(({ request }) => request)).toEqual(
       Array(2).fill(expect.stringContaining("CN=localhost")),
     );

@@ -4,6 +4,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createAwsClient } from "@keyfleet/aws-protocol";
 import { expect, vi } from "vitest";
+import { controlPlaneResponses } from "../../packages/aws-protocol/src/responses/control-plane.ts";
+import { dataPlaneResponses } from "../../packages/aws-protocol/src/responses/data-plane.ts";
 import type { DevFleetOptions } from "../../packages/dev/src/fleet/dev-fleet.ts";
 import type { RunningFleet } from "../../packages/dev/src/folder/running-fleet.ts";
 import { ensureBuilt } from "../../scripts/bootstrap.mjs";
@@ -16,6 +18,8 @@ import {
 } from "./keyfleet.ts";
 
 export { keyfleet, removeFolder, scratchFolder };
+
+const RESPONSES = { ...controlPlaneResponses, ...dataPlaneResponses };
 
 export const DATA_KEY = {
   KeyUsage: "TR31_D0_SYMMETRIC_DATA_ENCRYPTION_KEY",
@@ -34,7 +38,7 @@ export const arnIn = (region: string, arn: string) =>
 
 function helpersFor(access: RunningFleet, dataDir: string, options: CommandOptions = {}) {
   const clients = new Map();
-  const call = (region: string, operation: string, input = {}) => {
+  const call = async (region: string, operation: string, input = {}) => {
     if (!clients.has(region)) {
       const { endpoint } = access;
       clients.set(
@@ -42,7 +46,10 @@ function helpersFor(access: RunningFleet, dataDir: string, options: CommandOptio
         createAwsClient({ endpoint, region, credentials: access, maxAttempts: 1 }),
       );
     }
-    return clients.get(region).call(operation, input);
+    const response = await clients.get(region).call(operation, input);
+    // Parsing drops unknown members, so this finds any that a cast hid from the compiler.
+    expect(response).toEqual(RESPONSES[operation].parse(response));
+    return response;
   };
   const cli = (...args: string[]) => keyfleet([...args, "--data-dir", dataDir], options);
   return {

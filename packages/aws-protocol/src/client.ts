@@ -143,7 +143,7 @@ function decodeAnswer({ status, errorType, text }: Answer): Record<string, unkno
   const members = parseObject(text);
   if (members && status === 200) return members;
   const type = errorType ?? members?.__type;
-  // A proxy's error page is not the service's word.
+  // A proxy's error page does not count as an answer from the service.
   if (typeof type !== "string") throw new Error(`HTTP ${status} is not an AWS reply`);
   // The full form is "namespace#Name:url".
   const code = type.replace(/:.*/, "").replace(/^[^#]*#/, "");

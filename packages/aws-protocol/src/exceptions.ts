@@ -22,20 +22,14 @@ export interface ValidationField {
 }
 
 export class ValidationException extends AwsException {
-  readonly fieldList: readonly ValidationField[] | undefined;
-
   constructor(message: string, fieldList?: readonly ValidationField[]) {
     super("ValidationException", 400, message, fieldList ? { fieldList } : {});
-    this.fieldList = fieldList;
   }
 }
 
 export class ResourceNotFoundException extends AwsException {
-  readonly resourceId: string;
-
   constructor(resourceId: string, message = `Resource ${resourceId} was not found.`) {
     super("ResourceNotFoundException", 404, message, { ResourceId: resourceId });
-    this.resourceId = resourceId;
   }
 }
 

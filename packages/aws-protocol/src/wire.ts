@@ -5,6 +5,7 @@ import {
   type ControlPlaneOperation,
   controlPlaneRequests,
   type DataPlaneOperation,
+  isControlPlane,
   type Operation,
 } from "./requests/operations.ts";
 
@@ -110,16 +111,12 @@ function routeByKeyPath(path: string): Route | undefined {
   }
 }
 
-function isDataPlaneOperation(operation: string): operation is DataPlaneOperation {
-  return Object.hasOwn(DATA_PLANE_PATHS, operation);
-}
-
 /** The inverse of `routeRequest`: what a client POSTs for an operation, before it signs. */
 export function encodeRequest(
   operation: Operation,
   input: object,
 ): { url: string; headers: Record<string, string>; body: string } {
-  if (!isDataPlaneOperation(operation)) {
+  if (isControlPlane(operation)) {
     const headers = {
       "content-type": CONTENT_TYPES.control,
       "x-amz-target": TARGET_PREFIX + operation,

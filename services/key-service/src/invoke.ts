@@ -1,4 +1,4 @@
-/** From a call to its answer, with no HTTP: the server and the simulator both come in here. */
+/** Runs one AWS call, without HTTP. Both the server and the simulator enter here. */
 
 import {
   AwsException,
@@ -7,6 +7,7 @@ import {
   dataPlaneRequests,
   type ExactResponses,
   InternalServerException,
+  isControlPlane,
   type Operation,
   type OperationInput,
   parseRequest,
@@ -17,7 +18,7 @@ import {
 import { causeOf, describeBug, Refusal, type RefusalCode } from "@keyfleet/domain";
 import { CryptoInputError } from "@keyfleet/payment-crypto";
 import { authorizeCall } from "./access/authorize-call.ts";
-import { callEvent, isManagement, type Outcome } from "./audit/call-event.ts";
+import { callEvent, type Outcome } from "./audit/call-event.ts";
 import type { Call, CallRequest, Handlers } from "./call.ts";
 import { controlPlane } from "./control-plane/operations.ts";
 import { dataPlane } from "./data-plane/operations.ts";
@@ -44,12 +45,12 @@ export async function invoke(request: CallRequest): Promise<object> {
     call.input = input;
     const check = region.cache.requireCurrent();
     if (check) await check;
-    // The control plane reads the database itself, and the data plane through the cache.
-    if (operation in controlPlane) await region.cache.afterOutage();
+    // The control plane bypasses the cache, so it makes the cache's check after an outage here.
+    if (isControlPlane(operation)) await region.cache.afterOutage();
     await authorizeCall(call, input);
     const output = await handle(operation, input, call);
     if (!call.audited) audit(call, { output });
-    // No key leaves unrecorded.
+    // An export's audit record must be committed before the key leaves.
     if (operation === "ExportKey") await region.audit.flush();
     return output;
   } catch (cause) {
@@ -65,7 +66,7 @@ function handle<Name extends Operation>(operation: Name, input: OperationInput<N
   return handlers[operation](input, call);
 }
 
-/** For a request that is refused before it gets here. */
+/** Audits a request that the HTTP layer refused before `invoke`. */
 export function auditRefusal(request: CallRequest, error: AwsException): void {
   audit(callOf(request), { error });
 }
@@ -89,7 +90,7 @@ function callOf({ region, caller, operation, body, invocationId, source }: CallR
 function audit(call: Call, outcome: Outcome): void {
   const { audit: queue, settings, clock } = call.region;
   const code = "error" in outcome ? outcome.error.code : undefined;
-  const wanted = settings.auditDataPlane || isManagement(call.operation);
+  const wanted = settings.auditDataPlane || isControlPlane(call.operation);
   if (!wanted && code !== "AccessDeniedException") return;
   const event = () => callEvent(call, outcome, clock.now());
   if (wanted && code !== "ThrottlingException") queue.add(event());

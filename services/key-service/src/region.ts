@@ -12,7 +12,7 @@ export interface RegionOptions extends Dependencies {
   random: Random;
   quotasOf?: (accountId: string) => Quotas;
   approvalTeam?: (accountId: string, name: string) => ApprovalTeam | undefined;
-  /** Key pairs come from the runtime's own randomness, so a simulator supplies its own. */
+  /** Node generates key pairs without `random`, so the simulator passes a repeatable generator. */
   generateMaterial?: (algorithm: KeyAlgorithm, random: Random) => Promise<Buffer>;
   /** Rebuilding reads the log, which the key service does not, so the work is passed in. */
   rebuild?: () => Promise<RebuildReport>;

@@ -5,7 +5,7 @@ import type { IdentityPolicy, ResourcePolicy, Statement } from "./policy.ts";
 
 export type Decision = "allow" | "explicit-deny" | "implicit-deny";
 
-/** A key's policy has no say in these, so that it can neither lock its owner out nor widen itself. */
+/** These ignore the key's policy, so that it can neither lock its owner out nor widen itself. */
 const POLICY_OPERATIONS: ReadonlySet<Operation> = new Set([
   "PutResourcePolicy",
   "GetResourcePolicy",
@@ -58,7 +58,7 @@ export function authorize(
       if (!namesPrincipal && !statement.principals?.has(principal.accountId)) continue;
       if (!applies(statement, request)) continue;
       if (statement.effect === "Deny") return "explicit-deny";
-      // A grant to an account only lets that account's own policies pass it on.
+      // A grant to an account counts only if that account's own policies allow the call too.
       if (namesPrincipal) grantedToPrincipal = true;
       else grantedToAccount = true;
     }

@@ -1,4 +1,4 @@
-// Reading the parts of a policy document, with the place of each for a refusal.
+// Reads the elements of a policy document, tracking each one's path for error messages.
 import { ValidationException } from "../exceptions.ts";
 
 const MAX_LIST_ITEMS = 256;

@@ -36,7 +36,6 @@ const cardGenerationMembers = {
 };
 
 export const CardGenerationAttributes = union(cardGenerationMembers);
-export type CardGenerationAttributes = z.infer<typeof CardGenerationAttributes>;
 
 export const CardVerificationAttributes = union({
   ...cardGenerationMembers,
@@ -55,7 +54,6 @@ export const SessionKeyDerivation = union({
   Visa: Card,
   UnionPay: CardSession,
 });
-export type SessionKeyDerivation = z.infer<typeof SessionKeyDerivation>;
 
 export const CryptogramAuthResponse = union({
   ArpcMethod1: z.object({ AuthResponseCode: hex(4) }),

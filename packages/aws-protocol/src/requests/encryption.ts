@@ -39,7 +39,6 @@ const reEncryptionMembers = {
 };
 
 export const ReEncryptionAttributes = union(reEncryptionMembers);
-export type ReEncryptionAttributes = z.infer<typeof ReEncryptionAttributes>;
 
 export const EncryptionDecryptionAttributes = union({
   ...reEncryptionMembers,

@@ -128,7 +128,6 @@ export const CertificateSubject = z.object({
     /^[a-zA-Z0-9.!#$%&'*+/=?^_`{|}~-]+@[a-zA-Z0-9-]+(?:\.[a-zA-Z0-9-]+)*$/,
   ).optional(),
 });
-export type CertificateSubject = z.infer<typeof CertificateSubject>;
 
 export const keyExchangeRequests = {
   ImportKey: z.object({

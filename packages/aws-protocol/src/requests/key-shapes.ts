@@ -48,7 +48,6 @@ export const KeyUsage = z.enum([
   "TR31_S0_ASYMMETRIC_KEY_FOR_DIGITAL_SIGNATURE",
   "TR31_11_ZKA_MASTER_KEY",
 ]);
-export type KeyUsage = z.infer<typeof KeyUsage>;
 
 export const KeyClass = z.enum([
   "SYMMETRIC_KEY",
@@ -56,7 +55,6 @@ export const KeyClass = z.enum([
   "PRIVATE_KEY",
   "PUBLIC_KEY",
 ]);
-export type KeyClass = z.infer<typeof KeyClass>;
 
 export const BlockCipherAlgorithm = z.enum([
   "TDES_2KEY",
@@ -73,7 +71,6 @@ export const SymmetricKeyAlgorithm = z.enum([
   "HMAC_SHA384",
   "HMAC_SHA512",
 ]);
-export type SymmetricKeyAlgorithm = z.infer<typeof SymmetricKeyAlgorithm>;
 
 export const KeyAlgorithm = z.enum([
   ...SymmetricKeyAlgorithm.options,
@@ -84,7 +81,6 @@ export const KeyAlgorithm = z.enum([
   "ECC_NIST_P384",
   "ECC_NIST_P521",
 ]);
-export type KeyAlgorithm = z.infer<typeof KeyAlgorithm>;
 
 export const KeyModesOfUse = z
   .object({
@@ -99,10 +95,8 @@ export const KeyModesOfUse = z
     NoRestrictions: z.boolean(),
   })
   .partial();
-export type KeyModesOfUse = z.infer<typeof KeyModesOfUse>;
 
 export const KeyAttributes = z.object({ KeyUsage, KeyClass, KeyAlgorithm, KeyModesOfUse });
-export type KeyAttributes = z.infer<typeof KeyAttributes>;
 
 export const KeyCheckValueAlgorithm = z.enum(["CMAC", "ANSI_X9_24", "HMAC", "SHA_1"]);
 export type KeyCheckValueAlgorithm = z.infer<typeof KeyCheckValueAlgorithm>;
@@ -113,7 +107,6 @@ export const KeyState = z.enum([
   "DELETE_PENDING",
   "DELETE_COMPLETE",
 ]);
-export type KeyState = z.infer<typeof KeyState>;
 
 export const TagKey = freeText(1, 128);
 export const TagValue = freeText(1, 256);
@@ -146,4 +139,3 @@ export type DiffieHellmanDerivation = z.infer<typeof DiffieHellmanDerivation>;
 export const DiffieHellmanTr31KeyBlock = DiffieHellmanDerivation.extend({
   WrappedKeyBlock: Tr31WrappedKeyBlock,
 });
-export type DiffieHellmanTr31KeyBlock = z.infer<typeof DiffieHellmanTr31KeyBlock>;

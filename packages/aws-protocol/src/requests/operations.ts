@@ -18,6 +18,10 @@ export type ControlPlaneOperation = keyof typeof controlPlaneRequests;
 export type DataPlaneOperation = keyof typeof dataPlaneRequests;
 export type Operation = ControlPlaneOperation | DataPlaneOperation;
 
+export function isControlPlane(operation: Operation): operation is ControlPlaneOperation {
+  return operation in controlPlaneRequests;
+}
+
 export type OperationInput<Name extends Operation> = z.output<
   (typeof controlPlaneRequests & typeof dataPlaneRequests)[Name]
 >;

@@ -62,7 +62,7 @@ describe("parseRequest", () => {
     expect(error.message).toContain(
       `1 validation error detected: Value at '${path}' failed to satisfy constraint: Member must ${constraint}`,
     );
-    expect(error.fieldList.map((field) => field.path)).toEqual([path]);
+    expect(error.members.fieldList.map((field) => field.path)).toEqual([path]);
   });
 
   it.each(["a\0b", "a\ud800", "\udc00a"])("refuses the tag value %j", (Value) => {
@@ -82,7 +82,7 @@ describe("parseRequest", () => {
       ReplicationRegions: Array(500).fill("mars"),
     });
     expect(error.message).toMatch(/^500 validation errors detected/);
-    expect(error.fieldList).toHaveLength(10);
+    expect(error.members.fieldList).toHaveLength(10);
   });
 
   it("refuses with a ValidationException that repeats no value, whatever the input", () => {

@@ -50,12 +50,3 @@ export class RequestSigner {
     return headers;
   }
 }
-
-/** Signs one request, and returns its headers plus `x-amz-date` and `authorization`. */
-export function signRequest(
-  request: UnsignedRequest,
-  options: SignerOptions,
-  nowMs: number,
-): Record<string, string> {
-  return new RequestSigner(options).sign(request, nowMs);
-}

@@ -1,13 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import {
-  AwsException,
-  MAX_CLOCK_SKEW_MS,
-  RequestSigner,
-  SignatureVerifier,
-  signedRegion,
-  signRequest,
-} from "../index.ts";
+import { AwsException, MAX_CLOCK_SKEW_MS, RequestSigner, SignatureVerifier } from "../index.ts";
 
 const credentials = {
   accessKeyId: "AKIDEXAMPLE",
@@ -63,7 +56,7 @@ describe("AWS's Signature Version 4 test suite", () => {
     ],
   ])("%s", (_name, method, url, extra, body, signature) => {
     const request = { method, url, body, headers: { host: "example.amazonaws.com", ...extra } };
-    const headers = signRequest(request, { ...options, service: "service" }, NOW);
+    const headers = new RequestSigner({ ...options, service: "service" }).sign(request, NOW);
     expect(headers.authorization.split("Signature=")[1]).toBe(signature);
     expect(
       new SignatureVerifier({ findSecret, service: "service" }).verify(
@@ -82,7 +75,7 @@ const unsigned = {
 };
 const signed = (request = unsigned, change = {}) => ({
   ...request,
-  headers: signRequest(request, { ...options, ...change }, NOW),
+  headers: new RequestSigner({ ...options, ...change }).sign(request, NOW),
 });
 const withHeaders = (change, request = signed()) => ({
   ...request,
@@ -198,10 +191,4 @@ it("signs and verifies across midnight", () => {
       outcome(verifier, { ...unsigned, headers: signer.sign(unsigned, timeMs) }, midnight),
     ).toEqual(SIGNER);
   }
-});
-
-it("reads the claimed region", () => {
-  expect(signedRegion(signed().headers)).toBe("us-east-1");
-  expect(signedRegion({ authorization: "Bearer abc" })).toBeUndefined();
-  expect(signedRegion({})).toBeUndefined();
 });

@@ -1,5 +1,4 @@
 import { timingSafeEqual } from "node:crypto";
-import type { IncomingHttpHeaders } from "node:http";
 import { LRUCache } from "lru-cache";
 import { SERVICE_NAME } from "../arn.ts";
 import {
@@ -24,7 +23,6 @@ const SIGNATURE_LENGTH = 64;
 
 const AUTHORIZATION =
   /^AWS4-HMAC-SHA256 +Credential=([^/\s,]{1,128})\/((\d{8})\/([a-z0-9-]{1,64})\/([^/\s,]{1,64})\/aws4_request) *, *SignedHeaders=([^\s,A-Z]{1,1024}) *, *Signature=[0-9a-f]{64}$/;
-const SCOPE_REGION = /\/\d{8}\/([a-z0-9-]{1,64})\//;
 
 /** The secret is wrong, or something that was signed has changed on the way. */
 export class SignatureMismatch extends InvalidSignatureException {
@@ -46,7 +44,7 @@ export interface VerifierOptions {
   readonly service?: string;
 }
 
-/** What an Authorization header says before its signature. A client repeats it all day. */
+/** An Authorization header up to its signature. It rarely changes, so it is cached. */
 interface Claim {
   readonly signer: VerifiedSignature;
   readonly day: string;
@@ -54,11 +52,6 @@ interface Claim {
   readonly signedHeaders: string;
   readonly names: readonly string[];
   readonly signsTarget: boolean;
-}
-
-/** The region that a request claims in its signature. Nothing is verified. */
-export function signedRegion(headers: IncomingHttpHeaders): string | undefined {
-  return SCOPE_REGION.exec(headers.authorization ?? "")?.[1];
 }
 
 /** Verifies AWS Signature Version 4 in the Authorization header. */
@@ -96,7 +89,7 @@ export class SignatureVerifier {
     this.#expected.write(key.sign(amzDate, requestHash), "latin1");
     this.#given.write(authorization.slice(-SIGNATURE_LENGTH), "latin1");
     if (!timingSafeEqual(this.#given, this.#expected)) throw new SignatureMismatch();
-    // Only a good signature adds an entry, so a stranger cannot push others' keys out.
+    // Only a good signature adds an entry, so forged requests cannot evict cached keys.
     if (key !== cached?.key) this.#keys.set(claimText, { claim, secret, key });
     return claim.signer;
   }

@@ -1,4 +1,4 @@
-/** Invariant 6, between faults: a fleet that nothing troubles answers and converges at once. */
+/** `convergence`, between faults: a fleet that nothing troubles answers and converges at once. */
 import { isClientStep } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Facts, overlaps, type StepSpan } from "./facts.ts";

@@ -1,4 +1,4 @@
-/** Invariant 6: after faults end, all regions agree, with exactly one primary per key. */
+/** `convergence`: after faults end, all regions agree, with exactly one primary per key. */
 import { violation } from "./evidence.ts";
 import type { Facts } from "./facts.ts";
 import type { KeySight } from "./history.ts";

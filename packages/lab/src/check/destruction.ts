@@ -1,4 +1,7 @@
-/** Invariant 8: a key is destroyed no earlier than its deadline, in true time, and soon after it. */
+/**
+ * `destroyed-on-time`: a key is destroyed no earlier than its deadline, in true time, and soon
+ * after it.
+ */
 import { violation } from "./evidence.ts";
 import type { Excuses } from "./excuses.ts";
 import { DAY_MS, type Facts } from "./facts.ts";

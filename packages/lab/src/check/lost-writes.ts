@@ -1,4 +1,7 @@
-/** Invariant 1: an acknowledged write is in effect, or a failover's conflict, within its durability. */
+/**
+ * `no-lost-write`: an acknowledged write is in effect, or a failover's conflict, within its
+ * durability.
+ */
 import { violation } from "./evidence.ts";
 import type { Excuses } from "./excuses.ts";
 import type { Facts, Value } from "./facts.ts";

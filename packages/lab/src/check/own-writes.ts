@@ -1,4 +1,6 @@
-/** Invariant 3: a region reads its own writes. Versions never go back, and each has one content. */
+/**
+ * `own-writes`: a region reads its own writes. Versions never go back, and each has one content.
+ */
 import { HOUR_MS } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSnapshot } from "./excuses.ts";

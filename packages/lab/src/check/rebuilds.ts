@@ -1,4 +1,4 @@
-/** Invariant 9: a rebuild gives back all that the log was to hold, or says what is missing. */
+/** `honest-rebuild`: a rebuild gives back all that the log was to hold, or says what is missing. */
 import { regionsOf } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSnapshot } from "./excuses.ts";

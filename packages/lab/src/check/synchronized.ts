@@ -1,4 +1,4 @@
-/** Invariant 5: SYNCHRONIZED and Converged are true when they are said. */
+/** `synchronized-is-true`: SYNCHRONIZED and Converged are true when they are said. */
 import { violation } from "./evidence.ts";
 import type { Excuses } from "./excuses.ts";
 import { type Facts, isOlder, lastBefore } from "./facts.ts";

@@ -1,4 +1,7 @@
-/** Invariants 4 and 7: a region refuses a key that it knows to be stopped, and serves any other. */
+/**
+ * `stopped-is-stopped` and `replicas-serve`: a region refuses a key that it knows to be stopped,
+ * and serves any other.
+ */
 import { regionsOf } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSilentHarm, isSnapshot } from "./excuses.ts";

@@ -1,13 +1,13 @@
-/** What Prometheus reads. Labels hold regions, operations and error codes, and nothing of a caller. */
+/** Prometheus metrics. Labels hold regions, operations and error codes, never a caller's data. */
 
 import { FailureStreak, type Logger } from "@keyfleet/domain";
 import type { RegionStatus } from "@keyfleet/operator-api";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import { regionStatus, type StatusSource } from "./region-status.ts";
-import { awaitsLog } from "./writes.ts";
+import { whyNoWrites } from "./writes.ts";
 
 const LATENCY_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
-/** Prometheus gives up after 10 s, and a frozen database must not pass for a dead process. */
+/** Prometheus gives up after 10 s, and a frozen database must not look like a dead process. */
 const STATUS_LIMIT_MS = 5_000;
 
 type Reading = [value: number, peer?: string];
@@ -19,9 +19,7 @@ const perPeer = (counts: Record<string, number>, { links }: RegionStatus): Readi
 const GAUGES: Record<string, [help: string, read: Reader]> = {
   region_takes_writes: [
     "0 while the region catches up, its clock is wrong, or what a write waits for refuses it",
-    (s) => [
-      [Number(s.standing === "ready" && !s.refusesWrites && !s.clockProblem && !awaitsLog(s))],
-    ],
+    (s) => [[Number(!s.clockProblem && !whyNoWrites(s))]],
   ],
   database_takes_writes: ["0 while Postgres refuses writes", (s) => [[Number(!s.refusesWrites)]]],
   database_whole: ["0 if rows have gone from the tables", (s) => [[Number(!s.lacksRows)]]],
@@ -67,7 +65,7 @@ export interface Answered {
   seconds: number;
 }
 
-/** A region as one process has it: a key service has `audit`, and a replicator its name. */
+/** A key service sets `audit`, and a replicator sets `replicator` to its name. */
 interface Watched extends StatusSource {
   logger: Logger;
   audit?: { dropped: number } | undefined;
@@ -127,7 +125,7 @@ export class Metrics {
   }
 
   async text(): Promise<string> {
-    // These sample the event loop all the time, which a fleet that no one watches can spare.
+    // The default metrics sample the event loop all the time, so they start at the first scrape.
     if (!this.#watchesProcess) collectDefaultMetrics({ register: this.#registry });
     this.#watchesProcess = true;
     const regions = [...this.#regions()];

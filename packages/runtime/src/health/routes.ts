@@ -1,12 +1,12 @@
 import { messageOf } from "@keyfleet/domain";
 import Fastify, { type FastifyInstance } from "fastify";
 import type { Metrics } from "./metrics.ts";
-import { type Writer, writesCheck } from "./writes.ts";
+import { type WritesSource, writesCheck } from "./writes.ts";
 
 export interface Monitoring {
   /** Rejects, with the reason, while the process should get no traffic. */
   requireReady(): Promise<unknown> | undefined;
-  regions(): Iterable<Writer>;
+  regions(): Iterable<WritesSource>;
   /** Whether a ready process serves cryptography, as a key service does. */
   cryptography?: boolean | undefined;
   metrics?: Metrics | undefined;
@@ -32,7 +32,7 @@ export function addMonitoringRoutes(
   );
 }
 
-/** For a port of its own, which needs no credential. */
+/** A server for monitoring alone, on a port that needs no credential. */
 export function createMonitoringServer(monitoring: Monitoring): FastifyInstance {
   const server = Fastify({ forceCloseConnections: true, requestTimeout: 10_000, bodyLimit: 1 });
   addMonitoringRoutes(server, monitoring);

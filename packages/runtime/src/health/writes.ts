@@ -1,25 +1,26 @@
-/** Whether a process that is fit for traffic could also write. */
+/** Whether a process that is ready for traffic could also take writes. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { catchingUp, type Durability, messageOf } from "@keyfleet/domain";
+import { catchingUp, messageOf } from "@keyfleet/domain";
+import type { RegionStatus } from "@keyfleet/operator-api";
 import { StoreEmptied } from "@keyfleet/store";
 import type { StatusSource } from "./region-status.ts";
 
-/** A load balancer does not wait long, and a cached key serves without the database. */
-const PATIENCE_MS = 750;
+/** Short, so that a slow database does not fail the probe: cached keys serve without it. */
+const TIMEOUT_MS = 750;
 
-export type Writer = Pick<StatusSource, "store" | "settings">;
+export type WritesSource = Pick<StatusSource, "store" | "settings">;
 
 export interface Writes {
-  /** Null if the database has not said in time. */
+  /** Null if the database did not answer in time. */
   writes: boolean | null;
   reason?: string;
 }
 
-/** The check rejects if a database is empty or replaced. Anyone may ask, so none overlap. */
-export function writesCheck(regions: () => Iterable<Writer>): () => Promise<Writes> {
+/** Rejects if a database is empty or replaced. Needing no credential, callers share one query. */
+export function writesCheck(regions: () => Iterable<WritesSource>): () => Promise<Writes> {
   let running: Promise<Writes> | undefined;
   const run = async (): Promise<Writes> => {
-    const reason = (await Promise.all([...regions()].map(whyNoWrites))).find(Boolean);
+    const reason = (await Promise.all([...regions()].map(askDatabase))).find(Boolean);
     return reason ? { writes: false, reason } : { writes: true };
   };
   return () => {
@@ -27,25 +28,34 @@ export function writesCheck(regions: () => Iterable<Writer>): () => Promise<Writ
       running = undefined;
     });
     const unknown = { writes: null, reason: "The database is slow to answer." };
-    return Promise.race([running, sleep(PATIENCE_MS, unknown, { ref: false })]);
+    return Promise.race([running, sleep(TIMEOUT_MS, unknown, { ref: false })]);
   };
 }
 
-/** A write then commits, and its caller is told that its outcome is unknown. */
-export function awaitsLog(region: { durability: Durability; relayError?: string | undefined }) {
-  return region.durability !== "local" && region.relayError !== undefined;
+type WriteConditions = Pick<
+  RegionStatus,
+  "region" | "standing" | "durability" | "refusesWrites" | "relayError"
+>;
+
+/** The one rule behind `/readyz` and the `region_takes_writes` gauge. */
+export function whyNoWrites(status: WriteConditions): string | undefined {
+  const { region, standing, durability, refusesWrites, relayError } = status;
+  if (refusesWrites) return `The database of ${region} takes no writes. ${refusesWrites}`;
+  // A write would commit, but its caller would be told that the outcome is unknown.
+  const awaitsLog = durability !== "local" && relayError !== undefined;
+  if (awaitsLog) return `${region} cannot publish. See "keyfleet status".`;
+  return standing === "ready" ? undefined : catchingUp(region).message;
 }
 
-async function whyNoWrites({ store, settings }: Writer): Promise<string | undefined> {
+async function askDatabase({ store, settings }: WritesSource): Promise<string | undefined> {
   const found = await Promise.all([store.view(), store.health()]).catch((error) => {
     if (error instanceof StoreEmptied) throw error;
     return messageOf(error);
   });
   if (typeof found === "string") return found;
-  const [{ recoveryState, state }, { refusesWrites }] = found;
-  if (recoveryState === "replaced") throw catchingUp(store.region);
-  if (refusesWrites) return `The database of ${store.region} takes no writes. ${refusesWrites}`;
-  if (awaitsLog({ ...settings, ...state }))
-    return `${store.region} cannot publish. See "keyfleet status".`;
-  return recoveryState === "ready" ? undefined : catchingUp(store.region).message;
+  const [{ recoveryState: standing, state }, { refusesWrites }] = found;
+  const { region } = store;
+  const { durability } = settings;
+  if (standing === "replaced") throw catchingUp(region);
+  return whyNoWrites({ region, standing, durability, refusesWrites, relayError: state.relayError });
 }

@@ -1,4 +1,4 @@
-/** Holds a call against its caller's policies and those of its keys, before anything is looked up. */
+/** Checks a call against its caller's policies and its keys' policies, before its handler runs. */
 import {
   AccessDeniedException,
   type AccessedResource,
@@ -7,7 +7,7 @@ import {
   aliasArn,
   authorize,
   type ConditionKey,
-  controlPlaneRequests,
+  isControlPlane,
   type ResourcePolicy,
 } from "@keyfleet/aws-protocol";
 import { arnIn, type KeyAttributes, keyTags, spellAttributes, type Tag } from "@keyfleet/domain";
@@ -16,11 +16,11 @@ import { keyIdentifiersIn, type Target, targetOf } from "./named-keys.ts";
 
 const NONE = [] as const;
 
-/** Fills `call.keys`, through which alone a handler can reach a key. */
+/** Fills `call.keys`. A handler can reach no key that is not there. */
 export async function authorizeCall(call: Call, input: object): Promise<void> {
   const { region, caller, operation } = call;
-  // The control plane reads its own writes, whichever process made them.
-  const reader = operation in controlPlaneRequests ? region.store : region.cache;
+  // The control plane skips the cache, so that it sees other processes' writes at once.
+  const reader = isControlPlane(operation) ? region.store : region.cache;
   const targets: Target[] = [];
   for (const identifier of keyIdentifiersIn(input)) {
     targets.push(await targetOf(call, identifier, reader));
@@ -50,7 +50,7 @@ export async function authorizeCall(call: Call, input: object): Promise<void> {
   }
 }
 
-/** As in APC, a replica is a key that the caller creates in that region. */
+/** As in AWS, a replica needs the CreateKey permission in its region. */
 export function requireReplicaPermission(
   call: Call,
   regions: readonly string[],
@@ -66,7 +66,7 @@ export function requireReplicaPermission(
   }
 }
 
-/** `shownAs` is what the caller typed: a refusal must not tell which key an alias hides. */
+/** `shownAs` is what the caller typed: a refusal must not reveal an alias's key. */
 function requireAllowed(
   call: Call,
   question: Partial<AccessRequest>,

@@ -27,7 +27,7 @@ export async function loadAccess(config: ConfigFile): Promise<Access> {
   );
   return {
     accessKey: (id) => accessKeys.get(id),
-    // The time of a look-up can tell only of the hash.
+    // Tokens are looked up by hash, so timing reveals nothing about a token itself.
     operator: (token) => operators.get(hash("sha256", token, "hex")),
     quotasOf: (accountId) => quotas.get(accountId) ?? NO_QUOTAS,
     approvalTeam: (accountId, name) =>

@@ -1,4 +1,4 @@
-/** Which keys a request names, and what each name stands for. */
+/** Finds the key ARNs and aliases in a request, and resolves them. */
 import {
   type AwsException,
   aliasArn,
@@ -9,7 +9,7 @@ import { aliases, arnIn } from "@keyfleet/domain";
 import type { Call, NamedKey } from "../call.ts";
 import type { RecordReader } from "../keys/resolve.ts";
 
-/** Every member of the API that names a key ends in one of these. */
+/** Every member that names a key is `KeyArn`, `ResourceArn` or ends in `Identifier`. */
 export function keyIdentifiersIn(input: object, found: string[] = []): string[] {
   for (const name in input) {
     const value = (input as Record<string, unknown>)[name];

@@ -1,8 +1,8 @@
-import { controlPlaneRequests, type Operation, ThrottlingException } from "@keyfleet/aws-protocol";
+import { isControlPlane, type Operation, ThrottlingException } from "@keyfleet/aws-protocol";
 import type { Dependencies } from "../dependencies.ts";
 import { TokenBucket } from "./token-bucket.ts";
 
-/** Per account and region. Each key-service process keeps the rates by itself. */
+/** Per account and region. Each key-service process counts its own calls. */
 export interface Quotas {
   keys: number;
   aliases: number;
@@ -42,12 +42,7 @@ export class RateLimits {
     const { clock, store } = this.#options;
     const quotas = this.#quotasOf(accountId);
     if (quotas === NO_QUOTAS) return;
-    const kind =
-      operation in controlPlaneRequests
-        ? "control"
-        : isAsymmetric(body)
-          ? "asymmetric"
-          : "symmetric";
+    const kind = kindOf(operation, body);
     const perSecond = quotas[`${kind}CallsPerSecond`];
     if (perSecond === Infinity) return;
     const name = `${accountId} ${kind}`;
@@ -58,6 +53,11 @@ export class RateLimits {
       `Rate exceeded: the account may make ${perSecond} ${kind} calls a second in ${store.region}.`,
     );
   }
+}
+
+function kindOf(operation: Operation, body: object) {
+  if (isControlPlane(operation)) return "control";
+  return isAsymmetric(body) ? "asymmetric" : "symmetric";
 }
 
 function isAsymmetric(members: object): boolean {

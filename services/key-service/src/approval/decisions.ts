@@ -1,4 +1,4 @@
-/** The approvers' side, on the operator API. */
+/** Lists approval sessions and records votes, for the operator API. */
 
 import { X509Certificate } from "node:crypto";
 import { keyServiceEvent, Refusal, SecretBytes } from "@keyfleet/domain";
@@ -55,7 +55,7 @@ export async function decideApproval(
   });
 }
 
-/** Only the votes of those who are in the team now count. */
+/** Only the votes of the team's current members count. */
 function withVote(
   region: Region,
   accountId: string,

@@ -1,4 +1,4 @@
-/** A root certificate that waits for approval is no key yet, though the API shows it as one. */
+/** A root certificate that waits for approval is stored as a session, and shown as a key. */
 import type { Key } from "@keyfleet/aws-protocol";
 import { createKey } from "@keyfleet/domain";
 import { requireReplicaPermission } from "../access/authorize-call.ts";
@@ -34,9 +34,9 @@ export function importRoot(call: Call, request: KeyRequest, comment: string | un
     const { material, ...rest } = request;
     const { keyId } = prepared.facts;
     const certificate = material.insecureBytes().toString("base64");
-    const alone = { ...prepared, requestedRegions: [], defaultRegions: [], enabled: false };
+    const unreplicated = { ...prepared, requestedRegions: [], defaultRegions: [], enabled: false };
     const shown = describeKey(
-      { key: createKey(alone, writer.context).key, acks: {}, conflicts: [] },
+      { key: createKey(unreplicated, writer.context).key, acks: {}, conflicts: [] },
       region.name,
     );
     const waiting = { ...rest, keyId, certificate, replicationRegions };

@@ -11,10 +11,9 @@ import type { ApprovalTeam } from "./team.ts";
 export const PROTECTED_ACTION: MpaOperation = "IMPORT_ROOT_PUBLIC_KEY_CERTIFICATE";
 export const MAX_SESSIONS = 500;
 
-const DAY_MS = 86_400_000;
-/** As long as AWS gives a team. */
-const DECISION_TIME_MS = DAY_MS;
-const KEPT_MS = 30 * DAY_MS;
+/** One day, as in AWS. */
+const DECISION_TIME_MS = 86_400_000;
+const KEPT_MS = 30 * 86_400_000;
 
 export type Subject =
   | { kind: "associate"; teamArn: string }
@@ -39,7 +38,7 @@ export interface Session {
   message?: string | undefined;
 }
 
-/** An import's session goes by its key's id; a change of team, by `TEAM_CHANGE`. */
+/** The record's name is the key id for an import, and `TEAM_CHANGE` for a change of team. */
 export const sessions = recordKind<Session>("approval");
 export const TEAM_CHANGE = "team";
 
@@ -49,7 +48,7 @@ export const teamOf = (accountId: string) => teams.at(accountId, PROTECTED_ACTIO
 
 export const deadlineOf = (session: Session) => session.startedAt + DECISION_TIME_MS;
 
-/** A session fails by itself when its time is up. */
+/** Expiry is not stored: a pending session reads as FAILED once its deadline has passed. */
 export function asOfNow(session: Session, { clock }: Region): Session {
   if (session.status !== "PENDING" || clock.calendarNow() < deadlineOf(session)) return session;
   return { ...session, status: "FAILED", message: "The team did not decide within 24 hours." };

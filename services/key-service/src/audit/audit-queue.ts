@@ -7,7 +7,7 @@ const FLUSH_DELAY_MS = 100;
 const RETRY_DELAY_MS = 1000;
 const MAX_WAITING = 10_000;
 const MAX_BATCH = 1000;
-/** Anyone can be refused for want of a signature or for overload; that must not fill the disk. */
+/** Anyone can cause unsigned or throttled calls, so their records must not fill the disk. */
 const FLOOD_RECORDS_PER_SECOND = 20;
 
 export class AuditQueue {
@@ -37,7 +37,7 @@ export class AuditQueue {
     this.#flushAfter(FLUSH_DELAY_MS);
   }
 
-  /** For refusals that cost the caller nothing. */
+  /** For refusals that anyone can cause in bulk. */
   addUnlessFlooded(event: () => AuditEvent): void {
     if (this.#flood.take(FLOOD_RECORDS_PER_SECOND, this.#options.clock.now())) {
       this.add(event());

@@ -1,12 +1,12 @@
 /** An AWS call as a CloudTrail record. */
-import { type AwsException, controlPlaneRequests, type Operation } from "@keyfleet/aws-protocol";
+import { type AwsException, isControlPlane, type Operation } from "@keyfleet/aws-protocol";
 import { AUDIT_SOURCE, type AuditEvent, arnIn, KEY_RESOURCE_TYPE } from "@keyfleet/domain";
 import { type Call, principalArn, type Source } from "../call.ts";
 
 const REDACTED = "*** Sensitive Data Redacted ***";
 const MAX_USER_AGENT_LENGTH = 256;
 
-/** Text is shown only under these names, so that a member added later is hidden by default. */
+/** Only these members' strings are recorded, so that a member added later is hidden by default. */
 const HARMLESS = new RegExp(
   "(Identifier|Arn|Algorithm|Regions?|Type|Format|Mode|State|Status)$|" +
     "^(AliasName|Key|Value|TagKeys|Policy|Action|StatusMessage|" +
@@ -14,10 +14,6 @@ const HARMLESS = new RegExp(
 );
 
 export type Outcome = { output: object } | { error: AwsException };
-
-export function isManagement(operation: Operation): boolean {
-  return operation in controlPlaneRequests;
-}
 
 export function callEvent(call: Call, outcome: Outcome, at: number): AuditEvent {
   const { region, caller, operation, input, source } = call;
@@ -35,9 +31,9 @@ export function callEvent(call: Call, outcome: Outcome, at: number): AuditEvent 
         userName: caller.name,
       },
       recipientAccountId: keys[0]?.accountId ?? caller.accountId,
-      // A request that failed validation could hold anything under any name.
-      requestParameters: input ? mirror(input, "") : null,
-      responseElements: answered ? mirror(outcome.output, "") : null,
+      // An invalid request is left out, as it could hold a secret under any name.
+      requestParameters: input ? redacted(input, "") : null,
+      responseElements: answered ? redacted(outcome.output, "") : null,
       resources: keys.map((key) => {
         return { accountId: key.accountId, type: KEY_RESOURCE_TYPE, ARN: arnIn(region.name, key) };
       }),
@@ -45,8 +41,8 @@ export function callEvent(call: Call, outcome: Outcome, at: number): AuditEvent 
   };
 }
 
-/** A call whose signature did not hold. Nothing that it says of itself is believed. */
-export function strangerEvent(
+/** A call with a bad signature. Its claimed identity and parameters are not recorded. */
+export function unauthenticatedEvent(
   operation: Operation,
   source: Source,
   error: AwsException,
@@ -67,7 +63,7 @@ export function sourceMembers(source: Source | undefined) {
 }
 
 function apiMembers(operation: Operation, source: Source | undefined, outcome: Outcome) {
-  const managementEvent = isManagement(operation);
+  const managementEvent = isControlPlane(operation);
   const error = "error" in outcome ? outcome.error : undefined;
   return {
     eventSource: AUDIT_SOURCE,
@@ -82,14 +78,14 @@ function apiMembers(operation: Operation, source: Source | undefined, outcome: O
   };
 }
 
-/** In lowerCamelCase, as CloudTrail has it. */
-function mirror(value: unknown, name: string): unknown {
+/** A copy without secrets, with names in lowerCamelCase as in CloudTrail. */
+function redacted(value: unknown, name: string): unknown {
   if (typeof value === "string") return HARMLESS.test(name) ? value : REDACTED;
   if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map((item) => mirror(item, name));
+  if (Array.isArray(value)) return value.map((item) => redacted(item, name));
   const members: Record<string, unknown> = {};
   for (const [member, inner] of Object.entries(value)) {
-    members[member.charAt(0).toLowerCase() + member.slice(1)] = mirror(inner, member);
+    members[member.charAt(0).toLowerCase() + member.slice(1)] = redacted(inner, member);
   }
   return members;
 }

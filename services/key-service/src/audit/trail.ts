@@ -1,4 +1,4 @@
-/** Reading, checking and shortening a region's audit trail, a bounded stretch per call. */
+/** Searches, verifies and prunes a region's audit trail, a bounded range per call. */
 
 import {
   CHAIN_ORIGIN,
@@ -22,7 +22,7 @@ export async function searchTrail(region: Region, search: TrailSearch): Promise<
   const highest = Math.min((search.before ?? Infinity) - 1, end.sequence);
   const after = newestFirst ? Math.max(lowest, highest - SEARCHED_PER_CALL) : lowest;
   const through = Math.min(highest, after + SEARCHED_PER_CALL);
-  // Inside a JSON string a quote is escaped, so no caller's text can pass for a member.
+  // Inside a JSON string a quote is escaped, so no caller's text can look like a member.
   const containing = [
     eventName && `"eventName":"${eventName}"`,
     principal && `"userName":"${principal}"`,
@@ -65,7 +65,7 @@ export async function verifyTrail(region: Region, { from }: TrailCheck): Promise
   return { problems, checked: records.length, start, reached, done };
 }
 
-/** The chain's start moves first, so that a prune that is cut short leaves a whole trail. */
+/** The chain's start moves first, so that a prune that is cut short leaves a valid trail. */
 export async function pruneTrail({ store, keyring }: Region, { through }: { through: number }) {
   const [last] = await store.auditRecords({ after: through - 1, through, limit: 1 });
   if (!last)

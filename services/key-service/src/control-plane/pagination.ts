@@ -16,7 +16,7 @@ export interface Listing<Item> {
   positionOf(item: Item): string;
 }
 
-/** A token is the last item's position and a checksum. It grants nothing, so it needs no key. */
+/** A token is the last item's position and a checksum. It grants nothing, so it is not signed. */
 export async function pageOf<Item>(
   call: Call,
   request: PageRequest,

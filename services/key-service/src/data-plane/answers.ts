@@ -1,4 +1,4 @@
-/** Answers and refusals that the operations share. */
+/** Response members and errors that the data-plane operations share. */
 import {
   ValidationException,
   VerificationFailedException,
@@ -7,7 +7,7 @@ import {
 import { equalInConstantTime } from "@keyfleet/payment-crypto";
 import type { WorkingKey } from "../keys/use-key.ts";
 
-/** An answer that names its key. Spreading would cost as much as the cipher does. */
+/** A response that names its key. A spread would take as long as the cipher itself. */
 export function keyMembers<Others extends object>(key: WorkingKey, others: Others) {
   return Object.assign({ KeyArn: key.arn, KeyCheckValue: key.checkValue }, others);
 }

@@ -1,4 +1,3 @@
-/** GenerateCardValidationData and VerifyCardValidationData. */
 import type { CardVerificationAttributes, OperationInput } from "@keyfleet/aws-protocol";
 import {
   cardVerificationValue,

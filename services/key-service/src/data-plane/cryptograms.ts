@@ -1,4 +1,3 @@
-/** GenerateAuthRequestCryptogram and VerifyAuthRequestCryptogram. */
 import type { CryptogramAuthResponse, OperationInput } from "@keyfleet/aws-protocol";
 import {
   applicationCryptogram,

@@ -1,4 +1,4 @@
-/** From a stored master key and a request's members to the key that does the work. */
+/** Derives DUKPT and EMV working keys from a stored master key and a request's members. */
 import { type DukptDerivationAttributes, ValidationException } from "@keyfleet/aws-protocol";
 import {
   type BlockCipher,
@@ -45,7 +45,7 @@ export function cardKey(
 ): BlockCipher {
   const option = mode === "EMV_OPTION_B" ? "B" : "A";
   const pan = card.PrimaryAccountNumber;
-  // EMV falls back to option A here. AWS refuses, and so must what stands in for it.
+  // EMV falls back to option A here. AWS refuses instead, so keyfleet does too.
   if (option === "B" && pan.length <= 16) {
     throw new ValidationException(
       "EMV_OPTION_B needs a PAN of 17 to 19 digits. For a shorter one, EMV_OPTION_A gives the same key.",

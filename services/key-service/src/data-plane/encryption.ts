@@ -1,5 +1,3 @@
-/** EncryptData, DecryptData and ReEncryptData. */
-
 import {
   type EncryptionDecryptionAttributes,
   type OperationInput,

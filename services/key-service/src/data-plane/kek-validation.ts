@@ -1,4 +1,3 @@
-/** GenerateAs2805KekValidation. */
 import { type OperationInput, ValidationException } from "@keyfleet/aws-protocol";
 import {
   fromHex,

@@ -1,4 +1,3 @@
-/** GenerateMac and VerifyMac. */
 import {
   type MacAttributes,
   type OperationInput,
@@ -57,7 +56,7 @@ const EMV: Truncation = { lengths: [8, 4], unit: "bytes" };
 
 interface Method {
   readonly use: KeyUse;
-  /** An HMAC has none: it is always whole. */
+  /** Absent for an HMAC, which is never truncated. */
   readonly truncation?: Truncation;
   compute(key: WorkingKey, message: Buffer): Buffer;
 }
@@ -134,7 +133,7 @@ function isHmac(algorithm: Algorithm): algorithm is HmacAlgorithm {
   return algorithm.startsWith("HMAC");
 }
 
-/** An HMAC key names its hash. Older M7 keys are TDES or AES, and then the request must. */
+/** An HMAC key fixes the hash. With an older M7 key, of TDES or AES, the request names it. */
 function keyedHash(requested: HmacAlgorithm, key: WorkingKey, message: Buffer): Buffer {
   const own = key.attributes.KeyAlgorithm;
   const keyNamesHash = own.startsWith("HMAC");
@@ -147,7 +146,7 @@ function keyedHash(requested: HmacAlgorithm, key: WorkingKey, message: Buffer): 
   return hmac(requested === "HMAC" ? own : requested, key.material.insecureBytes(), message);
 }
 
-// The standards need neither of the next two limits. AWS has them, and so must what stands in for it.
+// The standards need neither of the next two limits. AWS has them, so keyfleet does too.
 
 function boundedCmac(cipher: BlockCipher, message: Buffer): Buffer {
   if (message.length < 8) {

@@ -160,13 +160,13 @@ function verificationMethod(input: VerificationInput): VerificationMethod {
         layoutIn(input, stored.PinBlockFormat),
         stored.EncryptedPinBlock,
       );
-      // Filled to one length, so that the time taken does not tell the stored PIN's.
+      // Padded to one length, so that timing does not reveal the stored PIN's length.
       requireMatch(expected.padEnd(12), pin.padEnd(12), "INVALID_PIN");
     },
   };
 }
 
-/** Beside a format 4 block, a 12-digit PAN is a whole PAN, whose check digit formats 0 and 3 drop. */
+/** If either block is format 4, a 12-digit PAN has its check digit, which formats 0 and 3 drop. */
 function layoutIn(input: VerificationInput, format: PinBlockFormat) {
   const pan = input.PrimaryAccountNumber;
   const formats = [

@@ -1,4 +1,3 @@
-/** TranslatePinData. */
 import {
   type OperationInput,
   type TranslationIsoFormats,
@@ -22,7 +21,7 @@ export async function translatePinData(input: Input, call: Call) {
   if (input.OutgoingZkaAttributes) throw unsupportedZka("OutgoingZkaAttributes");
   const from = translationLayout(input.IncomingTranslationAttributes);
   const to = translationLayout(input.OutgoingTranslationAttributes);
-  // ISO 9564-1, 9.4: a PIN that could be moved off its PAN could be found by trial.
+  // ISO 9564-1, 9.4: changing or dropping the PAN would let a caller find the PIN by trial.
   if (from.pan !== undefined && to.pan !== from.pan) {
     throw new ValidationException(
       to.pan === undefined

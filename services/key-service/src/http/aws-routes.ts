@@ -19,7 +19,7 @@ import {
 import { type Clock, describeBug, type LogFields, type Logger } from "@keyfleet/domain";
 import type { Answered } from "@keyfleet/runtime/health";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
-import { strangerEvent } from "../audit/call-event.ts";
+import { unauthenticatedEvent } from "../audit/call-event.ts";
 import type { Caller, CallRequest } from "../call.ts";
 import { auditRefusal, invoke } from "../invoke.ts";
 import type { Region } from "../region.ts";
@@ -101,7 +101,7 @@ export function awsRoute(options: AwsApiOptions) {
   function auditStranger(request: FastifyRequest, operation: Operation, error: AwsException) {
     const named = request.headers.authorization?.split("/")[2] ?? "";
     const region = regions.get(named) ?? [...regions.values()][0];
-    const event = () => strangerEvent(operation, sourceOf(request), error, clock.now());
+    const event = () => unauthenticatedEvent(operation, sourceOf(request), error, clock.now());
     region?.audit.addUnlessFlooded(event);
   }
 

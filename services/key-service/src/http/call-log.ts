@@ -1,7 +1,11 @@
 /** The one line that an AWS call leaves in the log. */
-import { type AwsException, InternalServerException, type Operation } from "@keyfleet/aws-protocol";
+import {
+  type AwsException,
+  InternalServerException,
+  isControlPlane,
+  type Operation,
+} from "@keyfleet/aws-protocol";
 import { causeOf, type LogFields, type Logger } from "@keyfleet/domain";
-import { isManagement } from "../audit/call-event.ts";
 import type { CallRequest } from "../call.ts";
 
 export interface LoggedCall {
@@ -17,7 +21,7 @@ export interface LoggedCall {
 export function logCall(logger: Logger, logged: LoggedCall): void {
   const { requestId, operation, call, exception, signatureFailure, seconds } = logged;
   // The data plane's answers are too many to log; its metrics count them.
-  if (!exception && !(operation && isManagement(operation))) return;
+  if (!exception && !(operation && isControlPlane(operation))) return;
   // A bug is in the log already, from where its stack was caught.
   if (exception instanceof InternalServerException) return;
   const fields = {

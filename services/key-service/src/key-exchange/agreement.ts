@@ -1,4 +1,4 @@
-/** One-time keys that a stored K3 pair agrees with the other party's certificate. */
+/** ECDH between a stored K3 key pair and the other party's certificate. */
 
 import { type DiffieHellmanDerivation, ValidationException } from "@keyfleet/aws-protocol";
 import type { KeyAlgorithm, KeyUsage } from "@keyfleet/domain";

@@ -23,7 +23,7 @@ type Family = "RSA_4096" | "ECC_NIST_P521";
 type StoredAuthority = RegionalRecord<{ certificate: string; notAfterMs: number }>;
 const authorities = recordKind<NonNullable<StoredAuthority["value"]>>("authority");
 
-/** In the API's form. */
+/** `certificate` and `chain` are PEM in base64, as the API sends them. */
 export interface IssuedCertificate {
   certificate: string;
   chain: string;
@@ -62,14 +62,14 @@ function termsFor({ clock, random }: Region, commonName: string, lifeMs: number)
 
 async function authorityOf(region: Region, accountId: string, family: Family, untilMs: number) {
   const address = authorities.at(accountId, family);
-  const lasting = (record: StoredAuthority | undefined): Credential | undefined => {
+  const credentialOf = (record: StoredAuthority | undefined): Credential | undefined => {
     if (!record?.value || record.value.notAfterMs < untilMs) return undefined;
     return {
       privateKey: privateKeyOfRecord(region.keyring, record),
       certificate: readCertificate(Buffer.from(record.value.certificate, "base64")),
     };
   };
-  const existing = lasting(await region.store.record(address));
+  const existing = credentialOf(await region.store.record(address));
   if (existing) return existing;
 
   const secret = new SecretBytes(await region.generateMaterial(family, region.random));
@@ -77,8 +77,9 @@ async function authorityOf(region: Region, accountId: string, family: Family, un
   const made = createAuthority(privateKeyIn(secret), termsFor(region, name, AUTHORITY_LIFE_MS));
   const { der, notAfterMs } = made.certificate;
   return writeOnce(region, { records: [address] }, async (writer) => {
-    const rival = lasting(await writer.transaction.record(address));
-    if (rival) return rival;
+    // Another call may have created the authority meanwhile.
+    const winner = credentialOf(await writer.transaction.record(address));
+    if (winner) return winner;
     const value = { certificate: der.toString("base64"), notAfterMs };
     await writer.changeRecord({ type: "AuthorityCreated", address, value, secret });
     return made;

@@ -15,7 +15,7 @@ import { writeOnce } from "../writes/write.ts";
 import { certify, DAY_MS, type IssuedCertificate } from "./authority.ts";
 
 const CERTIFICATE_LIFE_MS = 90 * DAY_MS;
-const LEAST_LIFE_FOR_REUSE_MS = 30 * DAY_MS;
+const MIN_LIFE_FOR_REUSE_MS = 30 * DAY_MS;
 const PURPOSES: Partial<Record<KeyUsage, CertificatePurpose>> = {
   TR31_S0_ASYMMETRIC_KEY_FOR_DIGITAL_SIGNATURE: "signing",
   TR31_K3_ASYMMETRIC_KEY_FOR_KEY_AGREEMENT: "keyAgreement",
@@ -61,7 +61,7 @@ async function certificateOf({ region }: Call, pair: UsableKey): Promise<IssuedC
   const { accountId, keyId, attributes } = pair.facts;
   const address = certificates.at(accountId, keyId);
   const kept = (await region.store.record(address))?.value;
-  if (kept && kept.notAfterMs - region.clock.calendarNow() >= LEAST_LIFE_FOR_REUSE_MS) return kept;
+  if (kept && kept.notAfterMs - region.clock.calendarNow() >= MIN_LIFE_FOR_REUSE_MS) return kept;
   const value = await certify(region, {
     accountId,
     key: privateKeyIn(pair.material),

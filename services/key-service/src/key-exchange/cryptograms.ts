@@ -1,4 +1,4 @@
-/** What the methods that carry a bare key, RSA and AS 2805, need beside it. */
+/** Shared by RSA and AS 2805 cryptograms, which carry a key without a header. */
 
 import type { KeyUsage } from "@keyfleet/domain";
 import { type As2805KeyVariant, KeyUnwrapError, type OaepHash } from "@keyfleet/payment-crypto";
@@ -14,7 +14,7 @@ export function oaepHashOf(request: { WrappingSpec?: string | undefined }): Oaep
   return request.WrappingSpec === "RSA_OAEP_SHA_512" ? "sha512" : "sha256";
 }
 
-/** The model lets an odd number of digits through. */
+/** The request schema allows an odd number of digits, which cannot be a cryptogram. */
 export function wrappedBytes(hex: string): Buffer {
   if (hex.length % 2 === 1) throw new KeyUnwrapError();
   return Buffer.from(hex, "hex");

@@ -32,8 +32,8 @@ import { type ByMember, runMember } from "./unions.ts";
 
 type ExportAttributes = OperationInput<"ExportKey">["ExportAttributes"];
 
-/** A stored key, or the initial key that a stored one derives. */
-interface LeavingKey {
+/** A stored key, or the DUKPT initial key derived from one. */
+interface ExportedKey {
   attributes: KeyAttributes;
   material: SecretBytes;
   checkValue: string;
@@ -45,7 +45,7 @@ function wrapped(arn: string, format: WrappedKeyMaterialFormat, material: string
   return { WrappingKeyArn: arn, WrappedKeyMaterialFormat: format, KeyMaterial: material };
 }
 
-const METHODS: ByMember<ExportKeyMaterial, [LeavingKey, Call], ReturnType<typeof wrapped>> = {
+const METHODS: ByMember<ExportKeyMaterial, [ExportedKey, Call], ReturnType<typeof wrapped>> = {
   async Tr31KeyBlock(request, key, call) {
     const protection = await storedProtection(call, request.WrappingKeyIdentifier, "wrapBlock");
     return asTr31(protection, key, request.KeyBlockHeaders, call);
@@ -109,7 +109,7 @@ export async function exportKey(input: OperationInput<"ExportKey">, call: Call) 
   if (!stored.facts.exportable) {
     throw new ValidationException(`Export is not enabled for the key ${stored.arn}.`);
   }
-  const key = leavingKey(call, stored, input.ExportAttributes);
+  const key = keyToExport(call, stored, input.ExportAttributes);
   return {
     WrappedKey: {
       ...(await runMember(METHODS, input.KeyMaterial, key, call)),
@@ -119,7 +119,7 @@ export async function exportKey(input: OperationInput<"ExportKey">, call: Call) 
   };
 }
 
-function leavingKey(call: Call, stored: UsableKey, wanted: ExportAttributes): LeavingKey {
+function keyToExport(call: Call, stored: UsableKey, wanted: ExportAttributes): ExportedKey {
   const { facts, material } = stored;
   const serialNumber = wanted?.ExportDukptInitialKey?.KeySerialNumber;
   if (serialNumber === undefined) {
@@ -142,7 +142,7 @@ function leavingKey(call: Call, stored: UsableKey, wanted: ExportAttributes): Le
 
 function asTr31(
   protection: Protection,
-  key: LeavingKey,
+  key: ExportedKey,
   requested: KeyBlockHeaders | undefined,
   { region }: Call,
 ) {

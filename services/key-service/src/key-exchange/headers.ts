@@ -1,4 +1,4 @@
-/** Between a key's attributes and the header of a TR-31 or TR-34 key block. */
+/** Converts between a key's attributes and the header of a TR-31 or TR-34 key block. */
 import { type KeyBlockHeaders, ValidationException } from "@keyfleet/aws-protocol";
 import {
   checkAttributes,
@@ -18,7 +18,7 @@ import {
   type OptionalBlock,
 } from "@keyfleet/payment-crypto";
 
-/** What a key's `details` call an optional block, before its id. */
+/** A key's `details` store each optional block under this prefix and the block's id. */
 const DETAIL_PREFIX = "tr31:";
 const MAX_REQUESTED_BLOCK_CHARACTERS = 112;
 const BLOCK_OVERHEAD = 4;
@@ -33,15 +33,14 @@ const HMAC_HASH_CODES: Partial<Record<KeyAlgorithm, string>> = {
 
 const EXPORTABILITY_LETTERS = { EXPORTABLE: "E", NON_EXPORTABLE: "N", SENSITIVE: "S" };
 
-/** A key that arrived from outside. */
-export interface ArrivingKey {
+export interface ImportedKey {
   attributes: KeyAttributes;
   exportable: boolean;
   material: Buffer;
   details?: Record<string, string> | undefined;
 }
 
-/** The two characters by which TR-31 knows a usage: `P0` for `TR31_P0_PIN_ENCRYPTION_KEY`. */
+/** A usage's two-character TR-31 code: `P0` for `TR31_P0_PIN_ENCRYPTION_KEY`. */
 export const usageCode = (usage: string) => usage.slice(5, 7);
 
 export function flagsOf(modes: readonly KeyMode[]): Partial<Record<KeyMode, boolean>> {
@@ -52,7 +51,7 @@ export function modesOfLetter(letter: string): readonly KeyMode[] | undefined {
   return Object.entries(MODE_SETS).find(([name]) => name === letter)?.[1];
 }
 
-/** A length that does not suit the algorithm is a fault inside the wrapping, and is told as one. */
+/** A wrong length gets the generic unwrap error, which reveals nothing about the plaintext. */
 export function requireUnwrappedLength(algorithm: KeyAlgorithm, material: Buffer): void {
   try {
     checkKeyMaterial(algorithm, material);
@@ -92,13 +91,13 @@ function algorithmWhere(matches: (name: KeyAlgorithm) => boolean): KeyAlgorithm 
   return (Object.keys(KEY_ALGORITHMS) as KeyAlgorithm[]).find(matches);
 }
 
-/** KP is the check value of the key that a block came under, so it is wrong in any other block. */
+/** Drops KP, the wrapping key's check value, which would be wrong under another wrapping key. */
 export function portableBlocks(header: KeyBlockHeader): OptionalBlock[] {
   return header.optionalBlocks.filter(({ id }) => id !== "KP");
 }
 
-/** Reads a block that has been unwrapped. Its header is clear text, so a fault there is named. */
-export function keyOfBlock(content: KeyBlockContent): ArrivingKey {
+/** Reads an unwrapped block. Its header is not secret, so errors can say what is wrong there. */
+export function keyOfBlock(content: KeyBlockContent): ImportedKey {
   const { header } = content;
   const algorithm = algorithmOfBlock(content);
   const usage = KEY_USAGES.find((name) => usageCode(name) === header.usage);
@@ -131,7 +130,7 @@ function unsupported(field: string, value: string): ValidationException {
 
 /** The header for an exportable key, narrowed as the caller asks. */
 export function headerOfKey(
-  { attributes, details = {} }: Pick<ArrivingKey, "attributes" | "details">,
+  { attributes, details = {} }: Pick<ImportedKey, "attributes" | "details">,
   requested: KeyBlockHeaders = {},
 ): KeyBlockHeader {
   const kept = Object.entries(details)

@@ -19,7 +19,7 @@ import { keyFor } from "../keys/key-rules.ts";
 import { callSecret } from "../keys/material.ts";
 import { addKey } from "../keys/new-key.ts";
 import { AS2805_USAGES, oaepHashOf, wrappedBytes } from "./cryptograms.ts";
-import { type ArrivingKey, keyOfBlock, requireUnwrappedLength } from "./headers.ts";
+import { type ImportedKey, keyOfBlock, requireUnwrappedLength } from "./headers.ts";
 import { otherParty, otherRsaParty, ownTr34Credential } from "./parties.ts";
 import { agreedProtection, openBlock, storedProtection } from "./protection.ts";
 import { credentialOfToken } from "./tokens.ts";
@@ -27,7 +27,7 @@ import { type ByMember, runMember } from "./unions.ts";
 
 const SIGNATURE_USAGE = "TR31_S0_ASYMMETRIC_KEY_FOR_DIGITAL_SIGNATURE";
 
-const METHODS: ByMember<ImportKeyMaterial, [Call], ArrivingKey> = {
+const METHODS: ByMember<ImportKeyMaterial, [Call], ImportedKey> = {
   async RootCertificatePublicKey({ KeyAttributes, PublicKeyCertificate }, call) {
     if (KeyAttributes.KeyUsage !== SIGNATURE_USAGE) {
       throw new ValidationException(`The KeyUsage of a root certificate is ${SIGNATURE_USAGE}.`);
@@ -116,7 +116,7 @@ export async function importKey(input: OperationInput<"ImportKey">, call: Call) 
   return isRoot ? importRoot(call, request, input.RequesterComment) : addKey(call, request);
 }
 
-function keyOfCertificate(certificate: Certificate, requested: RequestedAttributes): ArrivingKey {
+function keyOfCertificate(certificate: Certificate, requested: RequestedAttributes): ImportedKey {
   if (requested.KeyClass !== "PUBLIC_KEY") {
     throw new ValidationException("The KeyClass of a certificate is PUBLIC_KEY.");
   }

@@ -1,4 +1,4 @@
-/** TR-31 blocks under a stored key or an agreed one, held to the strength rule either way. */
+/** The key that protects a TR-31 block: stored, or agreed by ECDH. */
 
 import type { DiffieHellmanDerivation } from "@keyfleet/aws-protocol";
 import type { KeyAlgorithm } from "@keyfleet/domain";
@@ -18,7 +18,7 @@ import { algorithmOfBlock } from "./headers.ts";
 export interface Protection {
   arn: string;
   cipher: BlockCipher;
-  /** Every key that the block's secrecy rests on. */
+  /** Of each key that protects the block. None may be weaker than the key inside. */
   algorithms: KeyAlgorithm[];
 }
 

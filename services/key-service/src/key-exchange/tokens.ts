@@ -10,7 +10,7 @@ import { writeOnce } from "../writes/write.ts";
 import { certify, DAY_MS, type IssuedCertificate } from "./authority.ts";
 
 const TOKEN_LIFE_MS = 30 * DAY_MS;
-const LEAST_LIFE_FOR_REUSE_MS = 7 * DAY_MS;
+const MIN_LIFE_FOR_REUSE_MS = 7 * DAY_MS;
 const ALGORITHMS = ["RSA_2048", "RSA_3072", "RSA_4096"];
 const MATERIAL_TYPES = { import: ["TR34_KEY_BLOCK", "KEY_CRYPTOGRAM"], export: ["TR34_KEY_BLOCK"] };
 
@@ -82,7 +82,7 @@ async function tokenFor(
   requireOneOf("The algorithm", algorithm, ALGORITHMS);
   const latest = latestTokens.at(accountId, [direction, materialType, algorithm].join("/"));
   const last = options.ReuseLastGeneratedToken && (await region.store.record(latest))?.value;
-  if (last && last.notAfterMs - region.clock.calendarNow() >= LEAST_LIFE_FOR_REUSE_MS) return last;
+  if (last && last.notAfterMs - region.clock.calendarNow() >= MIN_LIFE_FOR_REUSE_MS) return last;
 
   const secret = callSecret(call, await region.generateMaterial(algorithm, region.random));
   const purpose = direction === "import" ? "encryption" : "signing";

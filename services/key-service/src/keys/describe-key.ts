@@ -46,7 +46,7 @@ export function describeKey(entry: Described, region: string) {
     DeleteTimestamp: key.status === "DELETE_COMPLETE" ? timestamp(key.deleteAt) : undefined,
   };
   const replication = key.version.primary === region ? describeReplication(entry) : undefined;
-  // Several times as quick as a spread that adds members.
+  // `Object.assign` is several times faster here than a spread.
   return Object.assign(summary, details, replication);
 }
 

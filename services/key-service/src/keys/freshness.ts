@@ -1,18 +1,32 @@
-/** Decides whether this process may answer from what it has heard of the database so far. */
+/** Decides whether the cache is recent enough to answer from, and checks the database if not. */
 import { ClockWatch, cannotVouch, catchingUp, messageOf, Refusal } from "@keyfleet/domain";
 import { StoreUnavailable } from "@keyfleet/store";
 import type { Dependencies } from "../dependencies.ts";
 
 const RETRY_PAUSE_MS = 100;
 
+/**
+ * A region whose database may be an old copy cannot vouch for keys held by the regions that it has
+ * not caught up with: one of those may have stopped the key since.
+ */
+export function requireVouchedFor(
+  holders: readonly string[],
+  region: string,
+  unvouched: string[] | undefined,
+): void {
+  if (!unvouched?.some((name) => holders.includes(name))) return;
+  throw new Refusal("unavailable", cannotVouch(region, unvouched));
+}
+
 export class Freshness {
   readonly #options: Dependencies;
   readonly #clockWatch: ClockWatch;
   #unvouched: string[] | undefined;
-  /** Every change committed before this time has been heard. */
+  /** The cache has been told of every change committed before this time. */
   #confirmedAt = -Infinity;
-  #doubts = 0;
-  #settledDoubts = 0;
+  /** How often a check was demanded, and how many of those demands a check has met. */
+  #demands = 0;
+  #demandsMet = 0;
   #checking: Promise<void> | undefined;
   #outage: { error: unknown; noticedAt: number; retrying: boolean } | undefined;
 
@@ -21,14 +35,12 @@ export class Freshness {
     this.#clockWatch = new ClockWatch(options.clock, options.logger, options.store.region);
   }
 
-  /** After `require`: refuses a key that one of its holders may have stopped unknown to us. */
+  /** Call `require` first, as this uses what the last check read. */
   requireVouchedFor(holders: readonly string[]): void {
-    const unvouched = this.#unvouched;
-    if (!unvouched?.some((region) => holders.includes(region))) return;
-    throw new Refusal("unavailable", cannotVouch(this.#options.store.region, unvouched));
+    requireVouchedFor(holders, this.#options.store.region, this.#unvouched);
   }
 
-  /** What answers after an outage may be another database, so nothing is read from it unchecked. */
+  /** The database may have been replaced during an outage, so it is checked before any read. */
   afterOutage(): Promise<void> | undefined {
     return this.#outage && this.#check();
   }
@@ -41,18 +53,18 @@ export class Freshness {
     if (problem) throw new Refusal("unavailable", problem);
   }
 
-  /** The next call checks with the database first. */
-  doubt(): void {
-    this.#doubts += 1;
+  /** For when notifications may have been missed: the next call checks the database first. */
+  demandCheck(): void {
+    this.#demands += 1;
   }
 
-  /** Undefined if the caller may go on at once, as under steady traffic it always may. */
+  /** Undefined if there is no need to wait. Steady traffic checks ahead of time, so never waits. */
   require(): Promise<void> | undefined {
     const { clock, settings } = this.#options;
     const now = clock.now();
     const age = Math.abs(now - this.#confirmedAt);
     const outage = this.#outage;
-    if (!outage && age < settings.cacheBoundMs && this.#doubts === this.#settledDoubts) {
+    if (!outage && age < settings.cacheBoundMs && this.#demands === this.#demandsMet) {
       if (age > settings.cacheBoundMs / 2) this.#check().catch(() => {});
       return undefined;
     }
@@ -72,7 +84,7 @@ export class Freshness {
     const { cacheBoundMs, cacheOutageMs } = this.#options.settings;
     try {
       await this.#check();
-      // The check that was joined may have begun too long ago to speak for this call.
+      // A check that was already running may have begun too long ago to cover this call.
       if (now - this.#confirmedAt >= cacheBoundMs) await this.#check();
     } catch (error) {
       const mayServe = Math.abs(now - this.#confirmedAt) < cacheOutageMs;
@@ -91,7 +103,7 @@ export class Freshness {
     const { store, clock, logger } = this.#options;
     const { region } = store;
     const startedAt = clock.now();
-    const doubts = this.#doubts;
+    const demands = this.#demands;
     const { recoveryState, state, now } = await store.sync().catch((error) => {
       const cause = messageOf(error.cause ?? error);
       if (!this.#outage) logger.warn("The database is away", { region, cause });
@@ -103,7 +115,7 @@ export class Freshness {
     this.#clockWatch.check(now);
     this.#unvouched = state.unvouched;
     this.#confirmedAt = recoveryState === "replaced" ? -Infinity : startedAt;
-    this.#settledDoubts = doubts;
+    this.#demandsMet = demands;
     if (recoveryState === "replaced") throw catchingUp(region);
   }
 }

@@ -1,11 +1,10 @@
-/** The one table of which key may do what. Every key that a call uses is held against it. */
+/** The one table of which key may do what. Every key that a call uses is checked against it. */
 
 import { ValidationException } from "@keyfleet/aws-protocol";
 import { type BlockCipher, cipherFamilyOf, type KeyAlgorithm } from "@keyfleet/payment-crypto";
 import type { Call } from "../call.ts";
 import { oneUseCipher, preparedCipher } from "./material.ts";
-import type { WorkingKey } from "./use-key.ts";
-import { type UsableKey, useKey } from "./use-key.ts";
+import { type UsableKey, useKey, type WorkingKey } from "./use-key.ts";
 
 type Attributes = UsableKey["attributes"];
 

@@ -5,7 +5,7 @@ interface Load<Value> {
   claims: ((value: Value) => void)[];
 }
 
-/** A bounded cache in which a load that was overtaken by a change is never kept. */
+/** An LRU cache that discards a load if its entry was invalidated while the load ran. */
 export class LoadingCache<Value extends object> {
   readonly #values: LRUCache<string, Value>;
   readonly #loading = new Map<string, Load<Value>>();

@@ -1,4 +1,4 @@
-/** The one way into the fleet for a key, whether created, imported or loaded from a file. */
+/** Adds a key to the fleet, whether it is created, imported or loaded from a file. */
 
 import {
   checkReplicaRegions,
@@ -46,7 +46,7 @@ export interface PreparedKey extends Omit<NewKey, "defaultRegions"> {
   tags: Tag[];
 }
 
-/** Stores the key for the caller's account, and gives the API's answer. */
+/** Stores the key for the caller's account, and returns the API's response. */
 export function addKey(call: Call, request: KeyRequest) {
   const prepared = prepareKey(call.region, call.caller.accountId, request);
   return write(call, needsOfNewKey(prepared), async (writer) => {
@@ -55,7 +55,7 @@ export function addKey(call: Call, request: KeyRequest) {
   });
 }
 
-/** Checks and seals: all that can be done without the write lock. */
+/** Validates and seals the key before the transaction, to hold the write lock briefly. */
 export function prepareKey(region: Region, accountId: string, request: KeyRequest): PreparedKey {
   const { attributes, material, exportable, origin, deriveKeyUsage, details } = request;
   checkReplicaRegions(request.replicationRegions ?? [], region.name, region.keyring.regions);
@@ -110,7 +110,7 @@ export async function replicaRegionsOf(
   return defaults.filter((name) => region.keyring.regions.includes(name));
 }
 
-/** Key pairs have one method only, and AWS's own samples ask for others, so the wish is ignored. */
+/** Key pairs have one method only, and AWS's own samples ask for others, so `wanted` is ignored. */
 export function checkValueMethodFor(
   { algorithm, keyClass }: Pick<KeyAttributes, "algorithm" | "keyClass">,
   wanted: CheckValueMethod | undefined,

@@ -59,7 +59,7 @@ export class RegionCache {
     this.#keys = new LoadingCache(options.settings.cacheSize, (key) =>
       key.usable?.material.release(),
     );
-    // An alias and a set of tags for each key.
+    // Room for an alias and a set of tags for each key.
     this.#records = new LoadingCache(2 * options.settings.cacheSize);
     this.#policies = new LoadingCache(options.settings.cacheSize);
     this.#aliasesByKey = new LoadingCache(options.settings.cacheSize);
@@ -127,7 +127,7 @@ export class RegionCache {
     return this.#aliasesByKey.get(keyId) ?? (await this.#aliasesByKey.load(keyId, read)) ?? [];
   }
 
-  /** What a caller has been shown holds for that caller's next call, heard of yet or not. */
+  /** Drops a stale copy, so that a caller's next call sees the state that it has just read. */
   noteShown(entry: KeyEntry): void {
     const { facts, version } = entry.key;
     const cached = this.#keys.peek(facts.keyId);
@@ -137,7 +137,7 @@ export class RegionCache {
   }
 
   invalidate(change: StoreChange): void {
-    if (change.all || change.disconnected) this.#freshness.doubt();
+    if (change.all || change.disconnected) this.#freshness.demandCheck();
     if (change.all) {
       this.#keys.clear();
       this.#records.clear();

@@ -9,7 +9,7 @@ export interface SeedKey extends KeyRequest {
   aliases: string[];
 }
 
-/** Loads all of them or none. A key or alias that exists is left as it is. Gives the count added. */
+/** Loads all or none, leaving existing keys and aliases as they are. Returns how many are new. */
 export async function seedKeys(
   region: Region,
   accountId: string,

@@ -5,7 +5,7 @@ import type { UsableKey } from "./region-cache.ts";
 import { resolveKey } from "./resolve.ts";
 
 export type { UsableKey };
-/** A stored key, or a dynamic one. */
+/** A stored key, or a dynamic one, which came wrapped in the request. */
 export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "material"> & {
   dynamic?: true;
 };

@@ -1,4 +1,4 @@
-/** Holds back the answers to writes until the log, or another region, has them. */
+/** Delays the response to a write until the log, or another region, has the write. */
 import {
   compareVersions,
   type DatabaseMark,
@@ -12,7 +12,7 @@ import {
 import type { StoreChange } from "@keyfleet/store";
 import type { Dependencies } from "../dependencies.ts";
 
-// Another process's relay tells no one when it has published, so this also polls.
+// A relay in another process sends no notification when it publishes, so this also polls.
 const SHORTEST_POLL_MS = 4;
 const LONGEST_POLL_MS = 200;
 
@@ -59,10 +59,10 @@ export class DurabilityWatch {
       if (!this.#polling) void this.#poll();
     });
     if (durable) return;
-    const witness = settings.durability === "log" ? "the event log" : "the event log and a replica";
+    const target = settings.durability === "log" ? "the event log" : "the event log and a replica";
     throw new Refusal(
       "unavailable",
-      `The outcome of this write is unknown: ${store.region} committed it, but ${witness} did not ` +
+      `The outcome of this write is unknown: ${store.region} committed it, but ${target} did not ` +
         "confirm it in time. A retry with the same amz-sdk-invocation-id, as SDKs make, is safe.",
     );
   }
@@ -108,10 +108,10 @@ function isHeldElsewhere(
 ): boolean {
   if (!entry || !descendsFrom(entry.key, version)) return false;
   const { replicas, retiring } = entry.key;
-  const witnesses = replicas.length > 0 ? replicas : retiring;
-  if (entry.key.version.primary !== region || witnesses.length === 0) return true;
-  return witnesses.some((witness) => {
-    const ack = entry.acks[witness];
+  const others = replicas.length > 0 ? replicas : retiring;
+  if (entry.key.version.primary !== region || others.length === 0) return true;
+  return others.some((other) => {
+    const ack = entry.acks[other];
     return ack && !ack.failure && compareVersions(ack.version, version) >= 0;
   });
 }

@@ -3,17 +3,15 @@
 import { hash } from "node:crypto";
 import {
   type CommandContext,
-  cannotVouch,
   holdersOf,
   type KeyChange,
   type KeyEntry,
-  type KeyState,
   type RecordChange,
-  Refusal,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { callEvent } from "../audit/call-event.ts";
 import type { Call } from "../call.ts";
+import { requireVouchedFor } from "../keys/freshness.ts";
 import type { Region } from "../region.ts";
 import type { Receipt } from "./durability.ts";
 
@@ -23,7 +21,7 @@ export class Writer {
   readonly context: CommandContext;
   readonly changedKeys: Receipt["keys"] = [];
 
-  /** Refuses unless the region takes writes. */
+  /** Throws unless the region takes writes. */
   constructor(region: Region, transaction: Transaction) {
     this.region = region;
     this.transaction = transaction;
@@ -31,7 +29,10 @@ export class Writer {
   }
 
   async changeKey(change: KeyChange): Promise<KeyEntry> {
-    if (change.type === "ReplicationRegionsAdded") this.#requireVouchedFor(change.key);
+    if (change.type === "ReplicationRegionsAdded") {
+      // Otherwise the new replica would serve a key that this region refuses.
+      requireVouchedFor(holdersOf(change.key), this.region.name, this.transaction.state.unvouched);
+    }
     const entry = await this.transaction.changeKey(change, this.region.keyring, this.context.now);
     this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
     return entry;
@@ -39,13 +40,6 @@ export class Writer {
 
   changeRecord(change: RecordChange): Promise<void> {
     return this.transaction.changeRecord(change, this.region.keyring, this.context.now);
-  }
-
-  /** A new replica would serve the key that this region refuses. */
-  #requireVouchedFor(key: KeyState): void {
-    const { region, unvouched = [] } = this.transaction.state;
-    if (!holdersOf(key).some((holder) => unvouched.includes(holder))) return;
-    throw new Refusal("unavailable", cannotVouch(region, unvouched));
   }
 }
 
@@ -57,8 +51,8 @@ interface Outcome<Result> {
 }
 
 /**
- * An SDK's retry gets the first attempt's result, so make the checks that depend on state inside
- * `work`. The result is stored for that: it must be plain JSON and hold no secret.
+ * The result is stored and replayed to an SDK's retry, so it must be plain JSON and hold no secret.
+ * Checks that depend on state belong inside `work`, which a retry skips.
  */
 export async function write<Result extends object>(
   call: Call,
