@@ -75,7 +75,9 @@ it("takes a region down, and delays a link", async () => {
   await fleet.json("fault", "delay", A, B, "--ms", "60000");
   const arn = await fleet.createKey(A, [B, C]);
   await eventually(() => fleet.call(C, "GetKey", { KeyIdentifier: arnIn(C, arn) }));
-  await expect(fleet.call(B, "GetKey", { KeyIdentifier: arnIn(B, arn) })).rejects.toThrow();
+  await expect(fleet.call(B, "GetKey", { KeyIdentifier: arnIn(B, arn) })).rejects.toMatchObject({
+    name: "ResourceNotFoundException",
+  });
   await heal();
   await fleet.synchronized(arn);
 });

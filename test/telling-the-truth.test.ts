@@ -155,7 +155,9 @@ describe("a stranger", () => {
   async function callAs(credentials, options = {}) {
     const { endpoint } = fleet;
     const client = createAwsClient({ endpoint, region: A, credentials, ...options });
-    await expect(client.call("ListKeys", {})).rejects.toThrow();
+    const isKnown = credentials.accessKeyId === fleet.accessKeyId;
+    const name = isKnown ? "InvalidSignatureException" : "UnrecognizedClientException";
+    await expect(client.call("ListKeys", {})).rejects.toMatchObject({ name });
     client.close();
     expect(JSON.stringify(lines)).not.toContain(fleet.secretAccessKey);
     return logged("Signature refused").at(-1);

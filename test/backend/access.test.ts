@@ -358,7 +358,9 @@ describeWithKafka("a deployed fleet", (kafka) => {
     await decide("approve", wanted, "first");
     await decide("approve", wanted, "first");
     expect(await stateOf(wanted)).toEqual(["CREATE_IN_PROGRESS", "PENDING"]);
-    await expect(admin("StartKeyUsage", { KeyIdentifier: wanted.KeyArn })).rejects.toThrow();
+    await expect(admin("StartKeyUsage", { KeyIdentifier: wanted.KeyArn })).rejects.toMatchObject({
+      name: "ResourceNotFoundException",
+    });
     await decide("approve", wanted, "second");
     expect(await stateOf(wanted)).toEqual(["CREATE_COMPLETE", "APPROVED"]);
     await decide("reject", unwanted, "second");

@@ -61,7 +61,12 @@ describeWithKafka("records that must not take effect", (kafka) => {
       await fleet.encrypt(B, marker);
       expect(await copiesStored()).toBe(0);
       await isDestroyed();
-      for (const region of [A, B, C]) await expect(fleet.encrypt(region, keyId)).rejects.toThrow();
+      await expect(fleet.encrypt(A, keyId)).rejects.toThrow(/DELETE_COMPLETE/);
+      for (const region of [B, C]) {
+        await expect(fleet.encrypt(region, keyId)).rejects.toMatchObject({
+          name: "ResourceNotFoundException",
+        });
+      }
     };
     await staysDestroyed();
     await append(fleet, A, await readAllRecords(fleet.log, A));

@@ -31,7 +31,9 @@ afterAll(async () => {
 });
 
 it("plays --scenario from the start, until `fault clear`", async () => {
-  await eventually(() => expect(fleet.call(B, "ListKeys")).rejects.toThrow());
+  await eventually(() =>
+    expect(fleet.call(B, "ListKeys")).rejects.toMatchObject({ name: "NoAnswerError" }),
+  );
   expect((await fleet.json("fault", "list")).scenario).toMatchObject({
     name: "first",
     over: false,

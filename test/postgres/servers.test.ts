@@ -447,7 +447,9 @@ it("leaves no backend behind while a table is locked", async () => {
   await locker.query("begin; lock keyfleet.region_state");
   expect((await store.health()).refusesWrites).toContain("holds a lock");
   const write = addKey(store).catch((error) => error);
-  for (let round = 0; round < 3; round++) await expect(store.sync()).rejects.toThrow();
+  for (let round = 0; round < 3; round++) {
+    await expect(store.sync()).rejects.toThrow("holds a lock");
+  }
   expect((await write).message).toContain("holds a lock");
   const waiting = `select from pg_stat_activity
     where datname = current_database() and wait_event_type = 'Lock'`;

@@ -64,7 +64,7 @@ describe("EmbeddedLog", () => {
       `select pg_terminate_backend(pid, 10000) from pg_stat_activity
        where datname = current_database() and pid <> pg_backend_pid()`,
     );
-    await expect(log.append("a", buffers("3"))).rejects.toThrow();
+    await expect(log.append("a", buffers("3"))).rejects.toThrow(/duplicate key/);
     await log.append("a", buffers("3"));
     const batch = await log.read("a", { cursor: undefined, limit: 10, waitMs: 0 });
     expect(texts(batch)).toEqual(["1", "2", "3"]);
