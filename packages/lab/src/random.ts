@@ -12,7 +12,7 @@ export class SeededRandom implements Random {
     this.#state = Uint32Array.from([0, 4, 8, 12], (offset) => digest.readUInt32LE(offset));
   }
 
-  /** A stream of its own, which does not shift when this one is drawn from more or less. */
+  /** An independent stream, unaffected by how much is drawn from this one. */
   fork(name: string): SeededRandom {
     return new SeededRandom(`${this.#name}/${name}`);
   }

@@ -3,8 +3,8 @@ import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { claimPorts, type LocalKafkaOptions } from "@keyfleet/local-servers";
 import type { Condition } from "../run/active-faults.ts";
-import { Keeper } from "./machine.ts";
 import { Broker } from "./servers.ts";
+import { Supervisor } from "./supervisor.ts";
 import { LOOPBACK, startTcpProxy, type TcpProxy } from "./tcp-proxy.ts";
 
 const NODE_IDS = [1, 2, 3] as const;
@@ -14,7 +14,7 @@ const COMMON_SETTINGS = {
   "broker.session.timeout.ms": "9000",
   "broker.heartbeat.interval.ms": "2000",
   "controlled.shutdown.enable": "true",
-  // A leader is moved by preferring another, and one that comes back takes its topics again.
+  // Rebalances at once, so that a preferred or restarted broker becomes the leader.
   "leader.imbalance.check.interval.seconds": "1",
 };
 
@@ -24,7 +24,7 @@ export type Harm = Exclude<Condition, "running"> | "cut";
 interface Node {
   nodeId: number;
   broker: Broker;
-  keeper: Keeper;
+  supervisor: Supervisor;
   toController: TcpProxy;
   harms: Harm[];
 }
@@ -34,7 +34,7 @@ export class BrokerTrio {
   readonly #onProgress: (message: string) => void;
   readonly #clusterId = randomBytes(16).toString("base64url");
   readonly #nodes: Node[] = [];
-  #controller: Keeper | undefined;
+  #controller: Supervisor | undefined;
   #isStopped = false;
 
   constructor(folder: string, onProgress: (message: string) => void) {
@@ -42,7 +42,7 @@ export class BrokerTrio {
     this.#onProgress = onProgress;
   }
 
-  /** Once started. */
+  /** Known only after `start`. */
   get addresses(): string[] {
     return this.#nodes.map(({ broker }) => `${LOOPBACK}:${broker.port}`);
   }
@@ -51,7 +51,7 @@ export class BrokerTrio {
     const ports = await claimPorts({ 1: 0, 2: 0, 3: 0 });
     for (const nodeId of NODE_IDS)
       this.#addBroker(nodeId, await startTcpProxy(() => ports[nodeId]));
-    // The controller tells a broker where to find it, so each has a listener of its own.
+    // The controller advertises its address, so each broker's proxy needs its own listener.
     const listeners = (portOf: (node: Node) => number | undefined) =>
       this.#nodes.map((node) => `${listenerOf(node.nodeId)}://${LOOPBACK}:${portOf(node)}`).join();
     const names = NODE_IDS.map(listenerOf);
@@ -63,29 +63,29 @@ export class BrokerTrio {
       "listener.security.protocol.map": protocolMap(names),
       "controller.quorum.voters": `${CONTROLLER_ID}@${LOOPBACK}:${ports[1]}`,
     }));
-    this.#controller = new Keeper(controller, () => (this.#isStopped ? "dead" : "running"));
-    await Promise.all(this.#keepers().map((keeper) => keeper.follow()));
+    this.#controller = new Supervisor(controller, () => (this.#isStopped ? "dead" : "running"));
+    await Promise.all(this.#supervisors().map((supervisor) => supervisor.apply()));
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
-    await Promise.allSettled(this.#keepers().map((keeper) => keeper.follow()));
+    await Promise.allSettled(this.#supervisors().map((supervisor) => supervisor.apply()));
     for (const { toController } of this.#nodes) toController.close();
   }
 
-  /** Gives the function that ends the harm. Both resolve once the broker is as they have it. */
+  /** Returns the function that ends the harm. Both resolve once it has taken effect. */
   async harm(nodeId: number, harm: Harm): Promise<() => Promise<void>> {
     const node = this.#nodes.find((each) => each.nodeId === nodeId);
     if (!node) throw new Error(`The cluster has no broker ${nodeId}.`);
-    const follow = () => {
+    const apply = () => {
       node.toController.set(node.harms.includes("cut") ? { cut: "reset" } : {});
-      return node.keeper.follow();
+      return node.supervisor.apply();
     };
     node.harms.push(harm);
-    await follow();
+    await apply();
     return () => {
       node.harms.splice(node.harms.indexOf(harm), 1);
-      return follow();
+      return apply();
     };
   }
 
@@ -102,11 +102,11 @@ export class BrokerTrio {
       };
     });
     const harms: Harm[] = [];
-    const keeper = new Keeper(broker, () => {
+    const supervisor = new Supervisor(broker, () => {
       if (this.#isStopped || harms.includes("dead")) return "dead";
       return harms.includes("paused") ? "paused" : "running";
     });
-    this.#nodes.push({ nodeId, broker, keeper, toController, harms });
+    this.#nodes.push({ nodeId, broker, supervisor, toController, harms });
   }
 
   #machine(nodeId: number, own: NonNullable<LocalKafkaOptions["settings"]>): Broker {
@@ -118,8 +118,8 @@ export class BrokerTrio {
     });
   }
 
-  #keepers(): Keeper[] {
-    return [this.#controller ?? [], this.#nodes.map(({ keeper }) => keeper)].flat();
+  #supervisors(): Supervisor[] {
+    return [this.#controller ?? [], this.#nodes.map(({ supervisor }) => supervisor)].flat();
   }
 }
 

@@ -9,7 +9,7 @@ export type BrokerLayout = "shared" | "per-region" | "three";
 
 export interface Cluster {
   regions: string[];
-  /** Once started. */
+  /** Known only after the brokers have started. */
   addresses(): string[];
   broker?: Broker;
   trio?: BrokerTrio;
@@ -38,6 +38,6 @@ export async function planClusters(
   return groups.map((served, index) => {
     const broker = new Broker({ dataDir: join(folder, `kafka-${index}`), onProgress });
     const addresses = () => [`${LOOPBACK}:${broker.port}`];
-    return { regions: served, broker, addresses, stop: broker.kill };
+    return { regions: served, broker, addresses, stop: () => broker.kill() };
   });
 }

@@ -17,7 +17,7 @@ export interface ChaosOptions extends Watcher {
   clock: Clock;
   brokers: BrokerLayout;
   onProgress(message: string): void;
-  /** Each line that the processes log, but those about single calls. */
+  /** Each line that the processes log, except those about single calls. */
   onLine(line: string): void;
 }
 

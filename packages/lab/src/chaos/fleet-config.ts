@@ -1,4 +1,4 @@
-/** The config of a run: what `keyfleet init` writes, in one copy per region with that one's routes. */
+/** The config from `keyfleet init`, copied for each region with that region's proxy routes. */
 import { execFile } from "node:child_process";
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -39,7 +39,7 @@ export async function initConfig(keyfleet: string[], dir: string, scenario: Scen
       const own = config.regions.find(({ name }) => name === region);
       writeFileSync(join(dir, own?.postgres.url.file ?? ""), url);
     },
-    /** The running processes read it again by themselves. */
+    /** Running processes reload the file by themselves. */
     write(
       region: string,
       routeTo: (owner: string) => KafkaRoute,

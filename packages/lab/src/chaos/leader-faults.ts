@@ -1,4 +1,4 @@
-/** On three brokers, a step on a region's broker hits whichever leads its topic just then. */
+/** With three brokers, a broker fault hits the current leader of the region's topic. */
 import type { KafkaLog } from "@keyfleet/log";
 import type { EndFault } from "../run/fleet-under-test.ts";
 import type { FaultStep } from "../scenario/steps.ts";
@@ -10,7 +10,7 @@ const HARMS: Partial<Record<FaultStep["do"], Harm>> = {
   "cut-leader": "cut",
 };
 
-/** A topic that has no leader, or nowhere to move it, is in trouble already, and is left alone. */
+/** Skips a topic that has no leader or no broker to move to: it is failing already. */
 export async function hitLeader(
   step: FaultStep & { region: string },
   { trio, log, onProgress }: { trio: BrokerTrio; log: KafkaLog; onProgress(text: string): void },

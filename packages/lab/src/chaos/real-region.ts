@@ -5,18 +5,18 @@ import type { SeededRandom } from "../random.ts";
 import type { ActiveFaults, Condition, ProcessKind } from "../run/active-faults.ts";
 import type { Cluster } from "./brokers.ts";
 import type { FleetConfig, KafkaRoute } from "./fleet-config.ts";
-import { Keeper } from "./machine.ts";
 import { Database } from "./servers.ts";
 import { type ServiceOptions, ServiceProcess } from "./service-process.ts";
+import { Supervisor } from "./supervisor.ts";
 import { type LinkCondition, LOOPBACK, startTcpProxy, type TcpProxy } from "./tcp-proxy.ts";
 
-export interface Site extends Pick<ServiceOptions, "workspace" | "onIncident" | "onLine"> {
+export interface Setup extends Pick<ServiceOptions, "workspace" | "onIncident" | "onLine"> {
   keyfleet: string[];
   config: FleetConfig;
   faults: ActiveFaults;
   random: SeededRandom;
   onProgress(message: string): void;
-  /** True once the run is over, when everything is to be dead. */
+  /** True once the run is over and every process must end. */
   isClosing(): boolean;
 }
 
@@ -30,29 +30,30 @@ interface Link {
 export class RealRegion {
   readonly name: string;
   readonly database: Database;
-  readonly databaseKeeper: Keeper;
+  readonly databaseSupervisor: Supervisor;
   readonly services: ServiceProcess[] = [];
-  readonly #site: Site;
-  readonly #processes: { process: ServiceProcess; keeper: Keeper; wanted(): Condition }[] = [];
+  readonly #setup: Setup;
+  readonly #processes: { process: ServiceProcess; supervisor: Supervisor; wanted(): Condition }[] =
+    [];
   readonly #links: Link[] = [];
   readonly #routes = new Map<string, KafkaRoute>();
 
-  constructor(name: string, instances: number, site: Site) {
+  constructor(name: string, instances: number, setup: Setup) {
     this.name = name;
-    this.#site = site;
-    this.database = new Database(join(site.workspace.folder, `postgres-${name}`));
-    this.databaseKeeper = new Keeper(this.database, () => this.#wanted("database"));
+    this.#setup = setup;
+    this.database = new Database(join(setup.workspace.folder, `postgres-${name}`));
+    this.databaseSupervisor = new Supervisor(this.database, () => this.#wanted("database"));
     for (let instance = 1; instance <= instances; instance++) {
       this.services.push(this.#add("key-service", instance, "serve", "--listen", `${LOOPBACK}:0`));
       this.#add("replicator", instance, "replicate");
     }
   }
 
-  /** Once the database and the brokers run. */
+  /** Call it once the database and the brokers run. */
   async connect(clusters: Cluster[]): Promise<void> {
     const toDatabase = await startTcpProxy(() => this.database.port);
     this.#links.push({ proxy: toDatabase });
-    this.#site.config.setDatabase(this.name, this.database.urlThrough(toDatabase.port));
+    this.#setup.config.setDatabase(this.name, this.database.urlThrough(toDatabase.port));
     for (const cluster of clusters) {
       for (const owner of cluster.regions) {
         const route: KafkaRoute = { brokers: cluster.addresses(), routes: {} };
@@ -69,14 +70,14 @@ export class RealRegion {
   }
 
   writeConfig(): void {
-    const { config, faults } = this.#site;
+    const { config, faults } = this.#setup;
     const routeTo = (owner: string) => this.#routes.get(owner) as KafkaRoute;
     config.write(this.name, routeTo, (region) => faults.isLost(region));
   }
 
-  /** Every cut is of one of two kinds, as the seed has it: silence, or connections reset. */
-  followLinkFaults(): void {
-    const { faults, random } = this.#site;
+  /** The seed picks whether a cut drops traffic silently or resets connections. */
+  applyLinkFaults(): void {
+    const { faults, random } = this.#setup;
     for (const link of this.#links) {
       const { owner } = link;
       const isCut = owner
@@ -87,37 +88,37 @@ export class RealRegion {
     }
   }
 
-  /** Resolves when the processes are as the faults have them. */
-  async followProcessFaults(): Promise<void> {
+  /** Resolves once each process runs, is paused or is dead, as the faults demand. */
+  async applyProcessFaults(): Promise<void> {
     await Promise.all(
-      this.#processes.map(async ({ process, keeper, wanted }) => {
-        // Not in its turn, which a start that waits for the database may hold.
+      this.#processes.map(async ({ process, supervisor, wanted }) => {
+        // Bypasses the supervisor's queue, where a start may be waiting for the database.
         if (wanted() === "dead") await process.kill();
-        await keeper.follow();
+        await supervisor.apply();
       }),
     );
   }
 
   async close(): Promise<void> {
     for (const { proxy } of this.#links) proxy.close();
-    await Promise.allSettled([this.followProcessFaults(), this.databaseKeeper.follow()]);
+    await Promise.allSettled([this.applyProcessFaults(), this.databaseSupervisor.apply()]);
   }
 
   #wanted(kind: ProcessKind, instance?: number): Condition {
-    const { faults, isClosing } = this.#site;
+    const { faults, isClosing } = this.#setup;
     return isClosing() ? "dead" : faults.conditionOf(this.name, kind, instance);
   }
 
   #add(kind: ProcessKind, instance: number, ...args: string[]): ServiceProcess {
-    const { keyfleet, config } = this.#site;
+    const { keyfleet, config } = this.#setup;
     const wanted = () => this.#wanted(kind, instance);
     const process = new ServiceProcess({
-      ...this.#site,
+      ...this.#setup,
       name: `${this.name} ${kind} ${instance}`,
       command: [...keyfleet, ...args, "--config", config.pathOf(this.name), "--region", this.name],
       isWanted: () => wanted() !== "dead",
     });
-    this.#processes.push({ process, keeper: new Keeper(process, wanted), wanted });
+    this.#processes.push({ process, supervisor: new Supervisor(process, wanted), wanted });
     return process;
   }
 }

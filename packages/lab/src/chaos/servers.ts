@@ -1,4 +1,4 @@
-/** A run's Postgres servers and Kafka brokers, with what can be done to them. */
+/** A chaos run's Postgres servers and Kafka brokers. */
 
 import { execFile } from "node:child_process";
 import { rm } from "node:fs/promises";
@@ -12,7 +12,7 @@ import {
 } from "@keyfleet/local-servers";
 import { PostgresStore } from "@keyfleet/store";
 import pg from "pg";
-import type { Machine } from "./machine.ts";
+import type { Machine } from "./supervisor.ts";
 
 const DATABASE = "keyfleet";
 
@@ -43,8 +43,6 @@ export class Database implements Machine {
     await this.#server.ensureDatabase(DATABASE);
   }
 
-  stop = () => this.#end("stop");
-  kill = () => this.#end("kill");
   pause = () => this.#server?.pause();
   resume = () => this.#server?.resume();
 
@@ -77,10 +75,10 @@ export class Database implements Machine {
     await store.close();
   }
 
-  async #end(how: "stop" | "kill"): Promise<void> {
+  async kill(): Promise<void> {
     const server = this.#server;
     this.#server = undefined;
-    await server?.[how]();
+    await server?.kill();
   }
 }
 
@@ -110,14 +108,12 @@ export class Broker implements Machine {
     this.#running = true;
   }
 
-  stop = () => this.#end("stop");
-  kill = () => this.#end("kill");
   pause = () => this.#signal("SIGSTOP");
   resume = () => this.#signal("SIGCONT");
 
-  async #end(how: "stop" | "kill"): Promise<void> {
+  async kill(): Promise<void> {
     this.#running = false;
-    await this.#kafka?.[how]();
+    await this.#kafka?.kill();
   }
 
   #signal(signal: NodeJS.Signals): void {

@@ -3,7 +3,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Machine } from "./machine.ts";
+import type { Machine } from "./supervisor.ts";
 import type { Workspace } from "./workspace.ts";
 
 const RETRY_MS = 500;
@@ -18,7 +18,7 @@ export interface ServiceOptions {
 }
 
 export class ServiceProcess implements Machine {
-  /** Of a key service that is up. It changes with each start. */
+  /** Set while a key service is up. It changes with each start. */
   endpoint: string | undefined;
   readonly #options: ServiceOptions;
   #child: ChildProcess | undefined;
@@ -27,7 +27,7 @@ export class ServiceProcess implements Machine {
     this.#options = options;
   }
 
-  /** A process ends at once while its database is away, so this lasts until that is back. */
+  /** A process exits if its database is down, so this retries until that is back. */
   async start(): Promise<void> {
     while (!this.#child && this.#options.isWanted()) {
       const failure = await this.#launch();
@@ -48,7 +48,7 @@ export class ServiceProcess implements Machine {
   pause = () => void this.#child?.kill("SIGSTOP");
   resume = () => void this.#child?.kill("SIGCONT");
 
-  /** Gives what the process said if it ended before it had started. */
+  /** Returns the process's standard error if it exits during start-up. */
   #launch(): Promise<string | undefined> {
     const { name, command, workspace, onIncident, onLine } = this.#options;
     const [program = "", ...args] = command;

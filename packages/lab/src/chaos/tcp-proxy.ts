@@ -71,7 +71,7 @@ export async function startTcpProxy(
 
 type Segment = Buffer | "end" | "close";
 
-/** One direction of a connection. Its end travels behind its bytes. */
+/** One direction of a connection. A close is delayed like the bytes before it. */
 class Flow {
   readonly #from: Socket;
   readonly #to: Socket;

@@ -1,11 +1,11 @@
 /** The one checker, for the histories of the simulator and of real processes alike. */
 
-import { Calm, checkCalm } from "./calm.ts";
 import { checkConvergence } from "./convergence.ts";
 import { checkDestruction } from "./destruction.ts";
 import { violation } from "./evidence.ts";
 import { Excuses } from "./excuses.ts";
-import { Facts } from "./facts.ts";
+import { Facts, type StepSpan } from "./facts.ts";
+import { checkFaultFree, FaultFree } from "./fault-free.ts";
 import type { History } from "./history.ts";
 import { checksInside } from "./inside/check-inside.ts";
 import type { Observations } from "./inside/observations.ts";
@@ -22,14 +22,14 @@ const MOST_PER_CHECK = 3;
 
 export interface Verdict {
   violations: Violation[];
-  /** Neither in effect nor a conflict, whether or not their durability allows that. */
+  /** Writes that are neither in effect nor a conflict, even if their durability allows it. */
   lostWrites: number;
 }
 
 export function checkHistory(history: History, observations?: Observations): Verdict {
   const facts = new Facts(history);
   const excuses = new Excuses(facts);
-  const calm = new Calm(facts);
+  const faultFree = new FaultFree(facts);
   const lost = findLostWrites(facts, excuses);
   const checks = [
     checkLostWrites(facts, excuses, lost),
@@ -40,13 +40,13 @@ export function checkHistory(history: History, observations?: Observations): Ver
     checkSynchronized(facts, excuses),
     checkConverged(facts),
     checkConvergence(facts),
-    checkCalm(facts, calm),
+    checkFaultFree(facts, faultFree),
     checkAvailability(facts),
     checkDestruction(facts, excuses),
     checkRebuilds(facts, excuses, lost),
     checkQuarantine(facts),
     checkInternalErrors(history),
-    ...(observations ? checksInside(facts, excuses, calm, observations) : []),
+    ...(observations ? checksInside(excuses, faultFree, observations) : []),
   ];
   return { violations: checks.flatMap(firstFew), lostWrites: lost.length };
 }
@@ -58,17 +58,15 @@ function* checkInternalErrors({ calls, incidents }: History): Generator<Violatio
   }
 }
 
-/** What a wrong config refused stays listed only if the topic lost it before the config was mended. */
+/** A record refused under a wrong config may stay quarantined only if its topic has lost it. */
 function* checkQuarantine({ history, steps }: Facts): Generator<Violation> {
   const harms = ["expire-log", "truncate-log", "lose-region"];
-  const mayBeGone = steps.some(({ step: mistake, startMs }) => {
-    if (mistake.do !== "wrong-identity") return false;
-    return steps.some(({ step, endMs }) => {
-      return (
-        harms.includes(step.do) && !("keepTopic" in step && step.keepTopic) && endMs >= startMs
-      );
-    });
-  });
+  const losesRecords = ({ step }: StepSpan) =>
+    harms.includes(step.do) && !("keepTopic" in step && step.keepTopic);
+  const mayBeGone = steps.some(
+    ({ step, startMs }) =>
+      step.do === "wrong-identity" && steps.some((it) => losesRecords(it) && it.endMs >= startMs),
+  );
   if (!history.final.quarantined || mayBeGone) return;
   yield violation("no-internal-error", undefined, "An honest record is in quarantine.");
 }

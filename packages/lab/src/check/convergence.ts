@@ -1,7 +1,7 @@
 /** `convergence`: after faults end, all regions agree, with exactly one primary per key. */
 import { violation } from "./evidence.ts";
 import type { Facts } from "./facts.ts";
-import type { KeySight } from "./history.ts";
+import type { KeySeen } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
 export function* checkConvergence(facts: Facts): Generator<Violation> {
@@ -19,19 +19,19 @@ export function* checkConvergence(facts: Facts): Generator<Violation> {
     const problem =
       new Set(views.map(({ key }) => key && stateOf(key))).size > 1
         ? "The regions differ on the key."
-        : views.map(({ region, key }) => key && misfit(region, key, facts)).find(Boolean);
+        : views.map(({ region, key }) => key && copyProblem(region, key, facts)).find(Boolean);
     if (problem) yield violation("convergence", keyId, problem, ...views);
   }
 }
 
-/** It names the primary, so regions that share it have exactly one. */
-function stateOf({ version, primary, replicas, status, enabled, checkValue }: KeySight): string {
+/** Includes the primary, so regions with equal states agree on one primary. */
+function stateOf({ version, primary, replicas, status, enabled, checkValue }: KeySeen): string {
   return JSON.stringify([version, primary, replicas, status, enabled, checkValue]);
 }
 
-function misfit(region: string, { primary, replicas, status, held }: KeySight, facts: Facts) {
+function copyProblem(region: string, { primary, replicas, status, held }: KeySeen, facts: Facts) {
   const should = status !== "DELETE_COMPLETE" && [primary, ...replicas].includes(region);
-  // A copy that was sealed to a wrong identity stays closed if its primary is lost before the mending.
+  // A copy sealed to a wrong identity cannot be resealed once its primary is lost.
   const wasMisaddressed = facts.steps.some(({ step }) => {
     return step.do === "wrong-identity" && step.from === region && facts.endOf(primary) < Infinity;
   });

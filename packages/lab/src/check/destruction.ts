@@ -1,14 +1,13 @@
-/**
- * `destroyed-on-time`: a key is destroyed no earlier than its deadline, in true time, and soon
- * after it.
- */
+/** `destroyed-on-time`: a key is destroyed no earlier than its true deadline, and soon after. */
+
+import { DAY_MS } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import type { Excuses } from "./excuses.ts";
-import { DAY_MS, type Facts } from "./facts.ts";
-import type { CallRecord, KeySight } from "./history.ts";
+import type { Facts } from "./facts.ts";
+import type { CallRecord, KeySeen } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
-/** An answer gives its times to the second, at the least. */
+/** An answer may round its times to the second. */
 const ROUNDING_MS = 1_000;
 /** The final audit waits longer than this in a healthy fleet. */
 const SOON_MS = 5_000;
@@ -44,7 +43,7 @@ function hasRightDeadline(call: CallRecord, facts: Facts): boolean {
   );
 }
 
-/** To be listed as a conflict is no comfort for a restore whose key has been destroyed. */
+/** Listing a RestoreKey as a conflict does not excuse destroying its key. */
 function* checkRestores(keyId: string, facts: Facts, excuses: Excuses): Generator<Violation> {
   for (const restore of facts.writesTo(keyId, "deleted", false)) {
     if (restore.outcome !== "ok" || facts.isReplaced(restore, "deleted", true, Infinity)) continue;
@@ -56,8 +55,8 @@ function* checkRestores(keyId: string, facts: Facts, excuses: Excuses): Generato
   }
 }
 
-/** A deletion waits for an operator while an overtaken restore disputes it, or for its primary. */
-function isOverdue({ keyId, status, primary, deleteAt = Infinity }: KeySight, facts: Facts) {
+/** A deletion is not overdue if its primary is lost, or a RestoreKey in conflict disputes it. */
+function isOverdue({ keyId, status, primary, deleteAt = Infinity }: KeySeen, facts: Facts) {
   const { atMs, conflicts, problems } = facts.history.final;
   if (status !== "DELETE_PENDING" || problems.length > 0 || facts.endOf(primary) < atMs)
     return false;

@@ -1,4 +1,4 @@
-/** Operations as the lines of a violation. */
+/** Builds a violation, with one line of evidence for each call. */
 import type { CallRecord, Fields, ViewRecord } from "./history.ts";
 import type { Invariant, Violation } from "./violation.ts";
 
@@ -17,7 +17,7 @@ export function violation(
   return { invariant, key, message, evidence };
 }
 
-const seconds = (ms: number) => `${(ms / 1000).toFixed(3)}s`;
+export const seconds = (ms: number) => `${(ms / 1000).toFixed(3)}s`;
 
 function ofCall({ operation, instance, outcome, error, sets, saw, synchronized }: CallRecord) {
   const list = (fields: Fields) => Object.entries(fields).map((entry) => entry.join("="));

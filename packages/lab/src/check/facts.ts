@@ -1,11 +1,11 @@
 /** A history, indexed for the questions that the invariants ask. It shares no rule with the product. */
 import type { PlayedStep } from "../run/result.ts";
-import { regionsOf, type Step } from "../scenario/steps.ts";
-import type { CallRecord, History, KeySight, Span, ViewRecord } from "./history.ts";
+import { DAY_MS, regionsOf, type Step } from "../scenario/steps.ts";
+import type { CallRecord, History, KeySeen, Span, ViewRecord } from "./history.ts";
 
-/** How long a request that got no answer may still be on its way, once nothing holds it up. */
+/** How long an unanswered request may still be in flight, once no fault blocks it. */
 const LINGER_MS = 5_000;
-export const DAY_MS = 86_400_000;
+
 const DATA_LOSSES: Step["do"][] = ["restore", "lose-database", "lose-region"];
 
 export type StepSpan = Span & Pick<PlayedStep, "step" | "label" | "missing" | "failed">;
@@ -18,7 +18,7 @@ export class Facts {
   readonly calls: Map<string, CallRecord[]>;
   readonly views: Map<string, ViewRecord[]>;
   /** By key id: the newest state that any region had in the end. */
-  readonly finalKeys = new Map<string, KeySight>();
+  readonly finalKeys = new Map<string, KeySeen>();
   readonly #stepsOn = new Map<string, StepSpan[]>();
   readonly #writes = new Map<string, CallRecord[]>();
   readonly #latestEffects = new Map<CallRecord, number>();
@@ -34,7 +34,7 @@ export class Facts {
     }
   }
 
-  /** Those that took effect, or may have. With a value: only those that set it. */
+  /** The writes that took effect, or may have. Given a value, only those that set it. */
   writesTo(subject: string, field: string, value?: Value): CallRecord[] {
     const id = `${subject} ${field} ${value}`;
     const found =
@@ -49,7 +49,7 @@ export class Facts {
   }
 
   latestEffect(call: CallRecord): number {
-    // An earlier attempt that arrives late is known for one, unless the region has forgotten.
+    // A late attempt is recognised as a repeat, unless the region has lost its database.
     const mayRepeat = call.attempts > 1 && this.lossesOf(call.region).length > 0;
     if (call.outcome === "ok" && !mayRepeat) return call.endMs;
     const latest = this.#latestEffects.get(call) ?? this.quietAfter(call.endMs, call.region);
@@ -66,6 +66,13 @@ export class Facts {
     return this.lossesOf(region).some((loss) => overlaps(loss, fromMs, untilMs));
   }
 
+  /** The regions that were lost for good, but whose topics remain. */
+  keptTopics(): string[] {
+    return this.steps.flatMap(({ step }) =>
+      step.do === "lose-region" && step.keepTopic ? step.region : [],
+    );
+  }
+
   /** When the region was lost for good. */
   endOf(region: string): number {
     return this.stepsOn(region).find(({ step }) => step.do === "lose-region")?.startMs ?? Infinity;
@@ -80,8 +87,8 @@ export class Facts {
   }
 
   /**
-   * Every write that took effect before the time that this gives had reached every region. Of a
-   * `writer` that is lost, the agreements of the others say nothing.
+   * A time before which every write had reached every region. Agreements after the loss of `writer`
+   * say nothing about its writes.
    */
   agreedBefore(atMs: number, writer?: string): number {
     const limit = Math.min(atMs, writer ? this.endOf(writer) : Infinity);
@@ -100,7 +107,7 @@ export class Facts {
     });
   }
 
-  /** A later write of the same kind stands for the earlier ones that were overtaken with it. */
+  /** A conflict also covers the earlier writes of its kind that were overtaken with it. */
   isListedAsConflict(write: CallRecord): boolean {
     const { startedAt, final } = this.history;
     return final.conflicts.some(({ keyId, operation, acknowledgedAt, acknowledgedBy }) => {
@@ -110,7 +117,7 @@ export class Facts {
     });
   }
 
-  /** The most by which the region's own time, its database's, was wrong in that period. */
+  /** The largest error of the region's database clock in that period. */
   skewOf(region: string, fromMs: number, untilMs: number): number {
     return this.stepsOn(region).reduce((sum, played) => {
       const { step } = played;
@@ -137,7 +144,7 @@ export class Facts {
     });
   }
 
-  /** When whatever was on its way in the region at that time has arrived, if it ever will. */
+  /** When every request then in flight in the region has arrived or been dropped. */
   quietAfter(atMs: number, region: string | undefined): number {
     const holdsUp = ({ step }: StepSpan) =>
       ["pause", "database-outage", "rebuild"].includes(step.do) && regionsOf(step)[0] === region;
@@ -163,7 +170,7 @@ export function overlaps(span: Span, fromMs: number, untilMs: number): boolean {
   return span.endMs >= fromMs && span.startMs <= untilMs;
 }
 
-/** Of items in order of start: the last that had ended before `next` began. */
+/** The last item that ended before `next` began. Items are sorted by start. */
 export function lastBefore<Item extends Span>(items: Item[], next: Span, gapMs = 0) {
   return items.findLast(({ endMs }) => endMs + gapMs < next.startMs);
 }

@@ -28,23 +28,23 @@ export interface CallRecord extends Span {
   outcome: "ok" | "refused" | "failed" | "unknown";
   /** The exception's name and message. */
   error?: string | undefined;
-  /** Of a write: what it sets. */
+  /** What a write sets. */
   sets?: Fields | undefined;
   /** What the answer showed. */
   saw?: Fields | undefined;
   /** The replicas that the answer called SYNCHRONIZED. */
   synchronized?: string[] | undefined;
   checkValue?: string | undefined;
-  /** Of a DeleteKey: the waiting period that it asked for. */
+  /** The waiting period that a DeleteKey asked for. */
   days?: number | undefined;
   /** The deadline that the answer showed, in milliseconds since 1970; or that it had passed. */
   deleteAt?: number | undefined;
   destroyed?: boolean | undefined;
-  /** Of a use: the encryption of one fixed block. */
+  /** What EncryptData made of one fixed block. */
   ciphertext?: string | undefined;
 }
 
-export type KeySight = Pick<
+export type KeySeen = Pick<
   KeyView,
   | "keyId"
   | "version"
@@ -57,7 +57,7 @@ export type KeySight = Pick<
   | "replication"
   | "deleteAt"
 > & {
-  /** Its last stop or start was the primary's own, for an overtaken stop. */
+  /** The primary stopped it by itself, to honour a stop that a failover overtook. */
   stoppedByConflict?: boolean;
 };
 
@@ -65,7 +65,7 @@ export type KeySight = Pick<
 export interface ViewRecord extends Span {
   region: string;
   keyId: string;
-  key: KeySight | undefined;
+  key: KeySeen | undefined;
 }
 
 /** The fleet once every fault had ended. */
@@ -77,7 +77,7 @@ export interface FinalState {
   warnings?: string[];
   quarantined?: number;
   /** By region in service. */
-  keys: Record<string, KeySight[]>;
+  keys: Record<string, KeySeen[]>;
   /** Aliases, tags and default regions, by subject. */
   regional: Record<string, Fields>;
   conflicts: ConflictView[];
@@ -93,7 +93,7 @@ export interface History {
   steps: PlayedStep[];
   /** When all regions in service were found to have the same version of every key. */
   agreements: Span[];
-  /** When they were not; and when a region asked another for repair. */
+  /** When the fleet had not converged, and when a region asked for repair. */
   unconverged?: Span[];
   repairs?: number[];
   /** In virtual time only: the longest that a write may take to be confirmed by its replicas. */

@@ -1,11 +1,8 @@
-/**
- * `no-lost-write`: an acknowledged write is in effect, or a failover's conflict, within its
- * durability.
- */
+/** `no-lost-write`: an acknowledged write is in effect or a conflict, within its durability. */
 import { violation } from "./evidence.ts";
 import type { Excuses } from "./excuses.ts";
 import type { Facts, Value } from "./facts.ts";
-import { type CallRecord, type Fields, heldIn, isKey, type KeySight } from "./history.ts";
+import { type CallRecord, type Fields, heldIn, isKey, type KeySeen } from "./history.ts";
 import type { Violation } from "./violation.ts";
 
 export interface LostWrite {
@@ -21,10 +18,10 @@ export function findLostWrites(facts: Facts, excuses: Excuses): LostWrite[] {
   for (const [subject, calls] of facts.calls) {
     const key = facts.finalKeys.get(subject);
     const held = isKey(subject) ? key && fieldsOf(key, facts) : final.regional[subject];
-    // What is regional ends with its region, and a tag cannot be read where its key is gone.
+    // Regional records die with their region, and a tag cannot be read once its key is gone.
     if (!isKey(subject) && !held) continue;
     for (const write of calls.filter(({ sets, outcome }) => sets && outcome === "ok")) {
-      const problem = held ? missingPart(write, held, facts, excuses) : "the key is gone";
+      const problem = held ? missingPart(write, held, excuses) : "the key is gone";
       if (problem) lost.push({ write, problem, allowed: excuses.mayBeLost(write) });
     }
   }
@@ -49,29 +46,29 @@ function* checkConflicts(facts: Facts, excuses: Excuses): Generator<Violation> {
 
 /** Whether the field may rightly have this value by then, in spite of the write. */
 export function isSuperseded(
-  { facts, excuses }: { facts: Facts; excuses: Excuses },
+  excuses: Excuses,
   write: CallRecord,
   [field, value]: [string, Value],
   untilMs: number,
 ): boolean {
-  if (facts.isReplaced(write, field, value, untilMs)) return true;
+  if (excuses.facts.isReplaced(write, field, value, untilMs)) return true;
   if (field !== "enabled") return excuses.isOvertaken(write);
-  // A stop that is overtaken holds all the same, on both sides.
+  // An overtaken stop still takes effect, on both sides.
   const hasRival = excuses.hasRival(write, field, value, untilMs);
   return hasRival || (value === false && excuses.isOvertaken(write));
 }
 
-function fieldsOf({ enabled, status, primary, replicas }: KeySight, { history }: Facts): Fields {
+function fieldsOf({ enabled, status, primary, replicas }: KeySeen, { history }: Facts): Fields {
   const holders = [primary, ...replicas];
   const places = history.regions.map((region) => [heldIn(region), holders.includes(region)]);
   return { enabled, deleted: status !== "CREATE_COMPLETE", ...Object.fromEntries(places) };
 }
 
-function missingPart(write: CallRecord, held: Fields, facts: Facts, excuses: Excuses) {
+function missingPart(write: CallRecord, held: Fields, excuses: Excuses) {
   for (const [field, wanted] of Object.entries(write.sets ?? {})) {
     const value = held[field];
     if (value === undefined || value === wanted) continue;
-    if (isSuperseded({ facts, excuses }, write, [field, value], Infinity)) continue;
+    if (isSuperseded(excuses, write, [field, value], Infinity)) continue;
     return `${field} is ${JSON.stringify(value)}, with no later write or failover to account for it`;
   }
   return undefined;

@@ -1,6 +1,4 @@
-/**
- * `same-material`: a key has the same material in every region, and only its regions can open it.
- */
+/** `same-material`: a key has one material everywhere, and only its regions can open it. */
 import { violation } from "./evidence.ts";
 import type { Facts } from "./facts.ts";
 import { heldIn, isUse } from "./history.ts";

@@ -1,11 +1,9 @@
-/**
- * `own-writes`: a region reads its own writes. Versions never go back, and each has one content.
- */
+/** `own-writes`: a region reads its own writes; a version never goes back, and has one content. */
 import { HOUR_MS } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSnapshot } from "./excuses.ts";
 import { type Facts, isOlder, lastBefore, type StepSpan } from "./facts.ts";
-import type { CallRecord, KeySight, ViewRecord } from "./history.ts";
+import type { CallRecord, KeySeen, ViewRecord } from "./history.ts";
 import { isSuperseded } from "./lost-writes.ts";
 import type { Violation } from "./violation.ts";
 
@@ -20,7 +18,7 @@ export function* checkOwnWrites(facts: Facts, excuses: Excuses): Generator<Viola
           .filter(({ region, outcome }) => region === read.region && outcome === "ok");
         const write = lastBefore(own, read);
         if (!write || write.sets?.[field] === value) continue;
-        if (isSuperseded({ facts, excuses }, write, [field, value], read.endMs)) continue;
+        if (isSuperseded(excuses, write, [field, value], read.endMs)) continue;
         if (mayBeForgotten(write, read, facts, excuses)) continue;
         const message = `${read.region} does not show its own write to ${field}.`;
         yield violation("own-writes", subject, message, write, read);
@@ -35,9 +33,9 @@ function mayBeForgotten(write: CallRecord, read: CallRecord, facts: Facts, excus
   if (excuses.forksAround(write).length > 0 && excuses.mayBeLost(write)) return true;
   if (!facts.lostDataBetween(region, startMs, read.endMs)) return false;
   // A region takes no write before it has read its own topic.
-  const isBlind = (loss: StepSpan) =>
+  const goesUnseen = (loss: StepSpan) =>
     (isSnapshot(loss) && !read.sets) || excuses.harmsToTopic(region, startMs, loss).length > 0;
-  return excuses.mayBeLost(write) || excuses.mayShowOldCopy(region, startMs, read, isBlind);
+  return excuses.mayBeLost(write) || excuses.mayShowOldCopy(region, startMs, read, goesUnseen);
 }
 
 export function* checkVersions(facts: Facts, excuses: Excuses): Generator<Violation> {
@@ -58,14 +56,14 @@ export function* checkVersions(facts: Facts, excuses: Excuses): Generator<Violat
 function* checkContents(keyId: string, views: ViewRecord[], facts: Facts, excuses: Excuses) {
   // A region shows a key as stopped as soon as it knows of an overtaken stop.
   const isContested = excuses.forksOf(keyId).length > 0;
-  const contentOf = ({ status, replicas, enabled, deleteAt }: KeySight) =>
+  const contentOf = ({ status, replicas, enabled, deleteAt }: KeySeen) =>
     JSON.stringify([status, replicas, deleteAt, isContested || enabled]);
-  const firstSights = new Map<string, ViewRecord>();
+  const firstViews = new Map<string, ViewRecord>();
   for (const view of views) {
     const { key } = view;
     if (!key) continue;
-    const first = firstSights.get(key.version) ?? view;
-    firstSights.set(key.version, first);
+    const first = firstViews.get(key.version) ?? view;
+    firstViews.set(key.version, first);
     if (!first.key || contentOf(first.key) === contentOf(key)) continue;
     if (mayReuseVersions(first, view, facts)) continue;
     yield violation("own-writes", keyId, "One version has two contents.", first, view);
@@ -73,8 +71,8 @@ function* checkContents(keyId: string, views: ViewRecord[], facts: Facts, excuse
 }
 
 /**
- * A version that a peer has is not used again, unless a clock was an hour fast. One that only its
- * primary had, and forgot, may be.
+ * Only a version that its primary alone had, and lost, may be reused; or any, if a clock was an
+ * hour fast.
  */
 function mayReuseVersions(first: ViewRecord, second: ViewRecord, facts: Facts): boolean {
   const primary = first.key?.primary ?? "";

@@ -1,4 +1,4 @@
-/** `honest-rebuild`: a rebuild gives back all that the log was to hold, or says what is missing. */
+/** `honest-rebuild`: a rebuild restores all that the log should hold, or says what is missing. */
 import { regionsOf } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSnapshot } from "./excuses.ts";
@@ -17,10 +17,10 @@ export function* checkRebuilds(
     if (!loss) continue;
     const { region } = write;
     const wasWarned = facts.history.final.warnings?.some((it) => it.startsWith(region));
-    const keptQuiet = facts.stepsOn(region).some(({ missing, startMs }) => {
+    const saidNothing = facts.stepsOn(region).some(({ missing, startMs }) => {
       return missing?.length === 0 && startMs >= loss.endMs;
     });
-    if (wasWarned && !keptQuiet) continue;
+    if (wasWarned && !saidNothing) continue;
     const message = `${region} came back without a write that had expired, and did not say so.`;
     yield violation("honest-rebuild", write.subject, message, write);
   }
@@ -44,14 +44,14 @@ export function* checkRebuilds(
   }
 }
 
-/** The loss of its database that cost the write, if the topic showed that it had lost it too. */
+/** The database loss that cost the write, if the region could see the gap in its topic. */
 function knowableLoss(write: CallRecord, facts: Facts, excuses: Excuses): StepSpan | undefined {
   const { region, startMs } = write;
   const losses = facts.lossesOf(region).filter(({ endMs }) => endMs >= startMs);
   const loss = losses.find((each) => excuses.harmsToTopic(region, startMs, each).length > 0);
-  // The warning goes into the topic, and so outlasts a later loss that is not a snapshot.
-  const isUntold = (next: StepSpan) => isSnapshot(next) || next.step.do === "lose-region";
-  if (!loss || losses.some(isUntold)) return undefined;
+  // The warning is published, so it survives any later loss except these.
+  const dropsWarning = (next: StepSpan) => isSnapshot(next) || next.step.do === "lose-region";
+  if (!loss || losses.some(dropsWarning)) return undefined;
   if (
     !excuses.wasPublished(write, losses[0] ?? loss) ||
     excuses.wasResumed(region, startMs, Infinity)

@@ -31,7 +31,7 @@ export function* checkSynchronized(facts: Facts, excuses: Excuses): Generator<Vi
         const isBehind = ["enabled", heldIn(region)].some((field) => {
           const value = look.saw?.[field];
           if (!claim || value === undefined || value === claim.saw?.[field]) return false;
-          return !mayHaveBecome({ facts, excuses }, claim, [field, value], look.endMs);
+          return !mayHaveBecome(excuses, claim, [field, value], look.endMs);
         });
         if (!claim || !isBehind) continue;
         yield violation("synchronized-is-true", keyId, message(region), claim, look);

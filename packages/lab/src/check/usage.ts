@@ -1,7 +1,4 @@
-/**
- * `stopped-is-stopped` and `replicas-serve`: a region refuses a key that it knows to be stopped,
- * and serves any other.
- */
+/** `stopped-is-stopped` and `replicas-serve`: a region refuses stopped keys, and no others. */
 import { regionsOf } from "../scenario/steps.ts";
 import { violation } from "./evidence.ts";
 import { type Excuses, isSilentHarm, isSnapshot } from "./excuses.ts";
@@ -16,14 +13,14 @@ export function* checkUsage(facts: Facts, excuses: Excuses): Generator<Violation
   for (const [keyId, all] of facts.calls) {
     for (const region of facts.history.regions) {
       const calls = all.filter((call) => call.region === region);
-      const showings = calls.filter(({ saw }) => saw?.enabled !== undefined);
-      // To show a key as enabled again lifts no stop.
-      const stops = showings.filter(({ saw }) => !saw?.enabled);
+      const answers = calls.filter(({ saw }) => saw?.enabled !== undefined);
+      // Only a start lifts a stop; a later answer that shows the key as enabled does not.
+      const stops = answers.filter(({ saw }) => !saw?.enabled);
       for (const use of calls.filter(isUse)) {
-        const shown = bindingShowing(use.outcome === "ok" ? stops : showings, use, facts);
+        const shown = lastKnownAnswer(use.outcome === "ok" ? stops : answers, use, facts);
         if (!shown) continue;
         const mayBe = (field: string, value: boolean) =>
-          mayHaveBecome({ facts, excuses }, shown, [field, value], use.endMs);
+          mayHaveBecome(excuses, shown, [field, value], use.endMs);
         if (use.outcome === "ok") {
           if (mayHaveStarted(shown, use, facts, excuses)) continue;
           if (mayHaveForgottenStop(shown, use, facts, excuses)) continue;
@@ -40,13 +37,14 @@ export function* checkUsage(facts: Facts, excuses: Excuses): Generator<Violation
   }
 }
 
-/** Whether a field that `shown` showed otherwise may have had this value by `untilMs`. */
+/** Whether the field may have changed to this value between `shown` and `untilMs`. */
 export function mayHaveBecome(
-  { facts, excuses }: { facts: Facts; excuses: Excuses },
+  excuses: Excuses,
   shown: CallRecord,
   [field, value]: [string, Value],
   untilMs: number,
 ): boolean {
+  const { facts } = excuses;
   const keyId = shown.subject ?? "";
   const agreedAt = facts.agreedBefore(shown.startMs);
   if (excuses.forksOf(keyId, agreedAt, untilMs).length > 0) return true;
@@ -99,7 +97,7 @@ function mayHaveForgottenStop(shown: CallRecord, use: CallRecord, facts: Facts, 
   return excuses.mayShowOldCopy(region, startMs, use, (loss) => isSnapshot(loss) || hasHole);
 }
 
-/** A key that the fleet stopped by itself has a stop that no start came after. */
+/** The fleet may stop a key by itself only for a stop that no later start lifted. */
 function* checkStopByConflict(keyId: string, facts: Facts, excuses: Excuses): Generator<Violation> {
   if (!facts.finalKeys.get(keyId)?.stoppedByConflict) return;
   const [fork, ...otherForks] = excuses.forksOf(keyId);
@@ -136,12 +134,12 @@ export function* checkAvailability(facts: Facts): Generator<Violation> {
   }
 }
 
-/** The latest answer that the key service of the use had to know of. */
-function bindingShowing(showings: CallRecord[], use: CallRecord, facts: Facts) {
-  const last = lastBefore(showings, use);
+/** The latest answer about the key that the key service handling `use` had to know of. */
+function lastKnownAnswer(answers: CallRecord[], use: CallRecord, facts: Facts) {
+  const last = lastBefore(answers, use);
   if (last?.instance === use.instance && last.attempts === 1) return last;
-  const bound = lastBefore(showings, use, facts.history.settings.cacheBoundMs);
-  // While the database is away, a key service goes by what it last heard.
+  const bound = lastBefore(answers, use, facts.history.settings.cacheBoundMs);
+  // While its database is unreachable, a key service serves from its cache.
   const wasAway = facts.stepsOn(use.region).some((played) => {
     const span = { ...played, endMs: played.endMs + RECONNECT_MS };
     return hitsDatabase(played) && overlaps(span, bound?.startMs ?? 0, use.endMs);

@@ -1,6 +1,6 @@
-/** The words of a counter-example. */
+/** Describes the steps of a counter-example. */
 import type { Conflict, KeyVersion } from "@keyfleet/domain";
-import { type Change, type Command, REGIONS, type RegionName, versionOf } from "./ghost.ts";
+import { type Change, type Command, REGIONS, type RegionName, versionOf } from "./model.ts";
 
 export function describeRegion(name: string): string {
   return "ABC".charAt(REGIONS.indexOf(name as RegionName));

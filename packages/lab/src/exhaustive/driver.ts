@@ -1,17 +1,17 @@
-/** Drives the domain as the key service and the replicator do. Each step is worked out once. */
+/** Drives the domain as the key service and the replicator do. Each step is memoised. */
 import * as domain from "@keyfleet/domain";
 import { Breach } from "./breach.ts";
 import { describeChange } from "./describe.ts";
 import {
+  ancestryOf,
   type Cause,
   type Command,
   type Intent,
   intentAfter,
-  lineOf,
   REGIONS,
   WAITING_DAYS,
   writeOf,
-} from "./ghost.ts";
+} from "./model.ts";
 import { creation, signPlainly } from "./plain-events.ts";
 import { Catalog, type Message, type Region, remember, union } from "./region.ts";
 import { checkAnswer, checkChange, checkDeadline, checkMerge } from "./step-checks.ts";
@@ -26,7 +26,7 @@ export interface Outcome {
   sent: Message[];
 }
 
-const UNASKED: Partial<Record<domain.KeyEventType, "accept" | "rescue" | "destroy">> = {
+const AUTOMATIC: Partial<Record<domain.KeyEventType, "accept" | "rescue" | "destroy">> = {
   HandoverAccepted: "accept",
   PromotionForced: "rescue",
   KeyDestroyed: "destroy",
@@ -63,7 +63,7 @@ export class Driver {
     );
   }
 
-  /** No peer is asked to witness a deadline, so the rules must hold even if all of them err. */
+  /** No peer confirms the deadline here, so the rules must hold even if every peer is wrong. */
   dueChange(region: Region, time: Time): Outcome | undefined {
     return remember(this.#dueChanges, `${region.id} ${time.now} ${time.calendarNow}`, () => {
       const context = contextOf(region, time);
@@ -71,7 +71,7 @@ export class Driver {
       checkDeadline(region, (until) => dueBy(until)?.type === "KeyDestroyed");
       const change = dueBy(time.calendarNow);
       if (!change) return undefined;
-      return this.#commit(region, change, { kind: UNASKED[change.type] ?? "upkeep" }, time);
+      return this.#commit(region, change, { kind: AUTOMATIC[change.type] ?? "maintenance" }, time);
     });
   }
 
@@ -88,7 +88,7 @@ export class Driver {
     });
   }
 
-  /** The floor is what a recovery sets when no peer has confirmed it. */
+  /** A recovery that no peer confirmed sets a sequence floor. */
   restore(backup: Region, withFloor: boolean, { now }: Time): Region {
     if (!withFloor) return backup;
     const sequenceFloor = domain.sequenceFloorAt(now, backup.sequenceFloor);
@@ -125,7 +125,7 @@ export class Driver {
     if (problem) throw new Breach("convergence", `${describeChange(change)} ${problem}.`);
     const entry = domain.mergeKeyEvent(previous, change.signed, 0, name);
     const head = entry.text === previous.text ? before.head : change;
-    const known = union(before.known, lineOf(change).filter(writeOf));
+    const known = union(before.known, ancestryOf(change).filter(writeOf));
     const region = this.catalog.region({ ...before, entry, head, known });
     checkMerge(before, change, region);
     const sent = entry.conflicts === previous.conflicts ? [] : [this.catalog.conflicts(region)];
@@ -141,7 +141,7 @@ function contextOf({ name, sequenceFloor }: Region, time: Time): domain.CommandC
   return { ...time, region: name, sequenceFloor };
 }
 
-/** The domain refuses unfit writes itself. For promotions, the operator API does. */
+/** The domain refuses bad writes itself. Promotions are filtered here, as by the operator API. */
 function commandsFor({ name, entry }: Region): Command[] {
   const { version, replicas, successor } = entry.key;
   const commands: Command[] = (["stop", "start", "delete", "restore-key"] as const).map((kind) => ({

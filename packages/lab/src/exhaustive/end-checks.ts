@@ -13,18 +13,18 @@ import { Breach } from "./breach.ts";
 import { describeChange, describeConflicts, describeRegion } from "./describe.ts";
 import { changesOf, type Fleet } from "./fleet.ts";
 import {
+  ancestryOf,
   type Change,
   forgot,
   grewFrom,
   isStop,
   lifts,
-  lineOf,
   names,
   outranks,
   sameVersion,
   versionOf,
   writeOf,
-} from "./ghost.ts";
+} from "./model.ts";
 import { type Region, union } from "./region.ts";
 import { isDeletionCalledOff } from "./step-checks.ts";
 
@@ -93,8 +93,8 @@ function digestsOf(region: Region) {
 function checkKept(write: Change, { head, entry }: Region, known: Change[]): void {
   const isKept = (change: Change) =>
     grewFrom(head, change) || entry.conflicts.some((conflict) => names(conflict, change));
-  // A state names only its latest write of each type, which so stands for the earlier ones. It also
-  // stands for one that its primary forgot, as nothing in the state can show that there was one.
+  // A state records only the latest write of each type, which covers the earlier ones. It also
+  // covers a write that its primary lost in a restore, of which the state has no trace.
   const standsFor = (other: Change) =>
     writeOf(other) === writeOf(write) &&
     (grewFrom(other, write) || (forgot(other, write) && outranks(other, write)));
@@ -110,7 +110,7 @@ function checkKept(write: Change, { head, entry }: Region, known: Change[]): voi
 /** A key that the winning side itself stopped stays stopped: an overtaken start is only listed. */
 function checkStarted({ head, entry }: Region, known: Change[], changes: Change[]): void {
   if (!head.intent.enabled || isEnabled(entry)) return;
-  const stops = [...changes, ...known, ...lineOf(head)].filter(isStop);
+  const stops = [...changes, ...known, ...ancestryOf(head)].filter(isStop);
   // A start that has to share its conflict with a restore of the same version is not listed.
   const isHidden = (start: Change) =>
     entry.conflicts.some(

@@ -15,7 +15,7 @@ import {
   type Step,
   stepsFrom,
 } from "./fleet.ts";
-import { WAITING_MS } from "./ghost.ts";
+import { WAITING_MS } from "./model.ts";
 import { idsOf } from "./region.ts";
 import { checkOrder, checkState } from "./state-checks.ts";
 
@@ -25,7 +25,7 @@ export interface Exploration {
   violation?: { property: Property; message: string; steps: string[] };
 }
 
-/** A run, as the place of each step among those that were possible. It is small enough to keep. */
+/** A run, as the index of each step among the possible ones, which takes little memory. */
 interface Path {
   choice: number;
   before: Path | undefined;

@@ -7,7 +7,7 @@ import {
   describeVersion,
 } from "./describe.ts";
 import type { Driver, Outcome, Time } from "./driver.ts";
-import { type Change, type RegionName, WAITING_MS } from "./ghost.ts";
+import { type Change, type RegionName, WAITING_MS } from "./model.ts";
 import { idsOf, type Message, type Region, union } from "./region.ts";
 
 export interface Bound {
@@ -28,7 +28,7 @@ export interface Fleet {
   /** How much of the bound's length is used. */
   length: number;
   calendarNow: number;
-  /** Ghost: the regions that have been restored. */
+  /** Known to the model only: the regions that were restored. */
   restored: RegionName[];
 }
 
@@ -37,7 +37,7 @@ export interface Step {
   describe(): string;
 }
 
-/** Enough that a later sequence floor lies above all that an earlier one led to. */
+/** Long enough that each sequence floor is above all sequences made before it. */
 const TICK_MS = 1000;
 
 export function firstFleet(driver: Driver): Fleet {

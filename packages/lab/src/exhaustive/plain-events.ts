@@ -8,11 +8,11 @@ import {
   type KeyFacts,
   type Signed,
 } from "@keyfleet/domain";
-import { REGIONS } from "./ghost.ts";
+import { REGIONS } from "./model.ts";
 
 /**
- * The clock was this fast when the key was made, and is right since. Sequences are thus ahead of
- * it, and a restored primary without a sequence floor uses them again.
+ * The clock was this far ahead at creation only. Sequences therefore run ahead of the clock, and a
+ * restored primary without a sequence floor reuses them.
  */
 const CREATED_AT = 14 * 60_000;
 

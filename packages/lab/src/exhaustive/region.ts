@@ -1,15 +1,15 @@
 /** What one region has, and what passes between regions. Equal values are one object. */
 import type { Conflict, KeyEntry, KeyVersion } from "@keyfleet/domain";
-import { type Change, names, type RegionName } from "./ghost.ts";
+import { type Change, names, type RegionName } from "./model.ts";
 
 export interface Region {
   id: number;
   name: RegionName;
   entry: KeyEntry;
   sequenceFloor: number | undefined;
-  /** Ghost: the change that the entry holds. */
+  /** Known to the model only: the change that the entry holds. */
   head: Change;
-  /** Ghost: the writes that the region has made or been told of, by id. */
+  /** Known to the model only: the writes that the region made or heard of, by id. */
   known: Change[];
 }
 

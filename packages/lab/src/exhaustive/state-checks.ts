@@ -4,7 +4,7 @@ import { Breach } from "./breach.ts";
 import { describeChange, describeConflicts, describeRegion } from "./describe.ts";
 import type { Driver } from "./driver.ts";
 import { changesOf, type Fleet } from "./fleet.ts";
-import { type Change, isStop, lifts, names, outranks } from "./ghost.ts";
+import { type Change, isStop, lifts, names, outranks } from "./model.ts";
 import type { Message, Region } from "./region.ts";
 
 export function checkState(fleet: Fleet): void {
@@ -17,7 +17,7 @@ export function checkState(fleet: Fleet): void {
   }
 }
 
-/** With the offer in hand, even a forced promotion is a planned one. */
+/** A forced promotion of a key that was offered to that region counts as planned. */
 function isForced({ cause, parent, intent }: Change): boolean {
   return cause.kind === "force" && parent?.intent.successor !== intent.primary;
 }

@@ -3,16 +3,16 @@ import { type KeyEntry, ownCopyOf } from "@keyfleet/domain";
 import { Breach } from "./breach.ts";
 import { describeChange, describeCommand, describeRegion } from "./describe.ts";
 import {
+  ancestryOf,
   type Change,
   type Command,
   forgot,
   grewFrom,
   holds,
-  lineOf,
   outranks,
   sameVersion,
   versionOf,
-} from "./ghost.ts";
+} from "./model.ts";
 import type { Region } from "./region.ts";
 
 export function checkAnswer({ name, head }: Region, command: Command, accepted: boolean): void {
@@ -65,7 +65,7 @@ export function isDeletionCalledOff({ head, known }: Region): boolean {
 }
 
 function deletionOf(change: Change): Change | undefined {
-  return lineOf(change).find(({ cause }) => cause.kind === "delete");
+  return ancestryOf(change).find(({ cause }) => cause.kind === "delete");
 }
 
 export function checkMerge(before: Region, heard: Change, after: Region): void {
@@ -89,8 +89,8 @@ export function checkMerge(before: Region, heard: Change, after: Region): void {
 }
 
 /**
- * A state names only its latest write of each type, so it cannot always show that it forgot one.
- * A deletion that the restored primary was asked for afresh takes the replicas' copies anyway.
+ * A state records only the latest write of each type, so it cannot always show a lost write. A
+ * deletion requested after the primary's restore therefore destroys the replicas' copies too.
  */
 function wasDeletedAfterForgetting(destruction: Change, own: Change): boolean {
   const deletion = deletionOf(destruction);

@@ -44,7 +44,7 @@ export class ErrorFaults {
     else this.#rules.set(name, { fault, matched: 0, hit: 0 });
   }
 
-  /** Also lets go of the calls that are being delayed. */
+  /** Also releases the calls that are being delayed. */
   clear(): void {
     this.#rules.clear();
     this.#cleared.abort();

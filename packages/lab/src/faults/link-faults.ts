@@ -30,7 +30,7 @@ export class LinkFaults {
     for (const wait of this.#waits) wait.abort();
   }
 
-  /** Unless another fault has replaced it. */
+  /** Does nothing if another fault has replaced this one. */
   remove(fault: Fault): void {
     if (this.#faults.get(placeOf(fault)) === fault) this.#faults.delete(placeOf(fault));
     for (const wait of this.#waits) wait.abort();

@@ -2,10 +2,11 @@
 
 import { type Clock, sleep } from "@keyfleet/domain";
 import type { ErrorFault, Fault, FleetOperator, PlayingScenario } from "@keyfleet/operator-api";
+import { ActiveFaults } from "../run/active-faults.ts";
 import type { EndFault } from "../run/fleet-under-test.ts";
 import type { PlayedStep } from "../run/result.ts";
 import { playTimeline } from "../run/timeline.ts";
-import { latencyMs, type Scenario } from "../scenario/scenario.ts";
+import type { Scenario } from "../scenario/scenario.ts";
 import type { FaultStep, StepOf } from "../scenario/steps.ts";
 import type { ErrorFaults } from "./error-faults.ts";
 import type { LinkFaults } from "./link-faults.ts";
@@ -48,12 +49,12 @@ export class ScenarioPlayer {
     this.playing = playing;
 
     const active = new Set<FaultStep>();
-    const follow = () => signal.aborted || this.#replace(scenario, [...active]);
+    const apply = () => signal.aborted || this.#replace(scenario, [...active]);
     const inject = async (step: FaultStep): Promise<EndFault | undefined> => {
       if (step.do === "advance-clock") return void (await this.#fleet.advanceClock(step.by));
       active.add(step);
-      follow();
-      return async () => void (active.delete(step) && follow());
+      apply();
+      return async () => void (active.delete(step) && apply());
     };
     const onStep = (played: PlayedStep) => {
       if (played.endMs === undefined) playing.steps.push(played);
@@ -61,7 +62,7 @@ export class ScenarioPlayer {
     };
     const { startedAt } = playing;
     try {
-      follow();
+      apply();
       await playTimeline(
         timeline,
         durationMs,
@@ -95,16 +96,14 @@ export class ScenarioPlayer {
   }
 }
 
-function delaysOf(scenario: Pick<Scenario, "regions" | "links">, steps: FaultStep[]): Fault[] {
-  return scenario.regions.flatMap((from) =>
-    scenario.regions.flatMap((to): Fault[] => {
-      const added = steps.map((it) =>
-        it.do === "delay" && it.from === from && it.to === to ? it.by : 0,
-      );
-      const ms = added.reduce((sum, each) => sum + each, latencyMs(scenario, from, to));
-      return ms > 0 ? [{ kind: "delay", from, to, ms }] : [];
-    }),
-  );
+function delaysOf({ regions, links }: Pick<Scenario, "regions" | "links">, steps: FaultStep[]) {
+  const active = new ActiveFaults({ links });
+  for (const step of steps) active.add(step);
+  return regions
+    .flatMap((from) =>
+      regions.map((to) => ({ kind: "delay" as const, from, to, ms: active.delayMs(from, to) })),
+    )
+    .filter(({ ms }) => ms > 0);
 }
 
 /** `down` goes last, as it must win over `isolate`. */

@@ -1,4 +1,4 @@
-/** What the faults in effect add up to. Both runners take their meaning of a step from here. */
+/** The combined effect of the active faults, which the simulator and chaos both use. */
 import { latencyMs, type Scenario } from "../scenario/scenario.ts";
 import type { FaultStep, StepOf } from "../scenario/steps.ts";
 

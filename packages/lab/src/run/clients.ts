@@ -2,7 +2,7 @@
 import { AwsException } from "@keyfleet/aws-protocol";
 import { messageOf, sleep } from "@keyfleet/domain";
 import type { KeyView } from "@keyfleet/operator-api";
-import type { CallRecord, KeySight, ViewRecord } from "../check/history.ts";
+import type { CallRecord, KeySeen, ViewRecord } from "../check/history.ts";
 import type { SeededRandom } from "../random.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import type { Answer, Request } from "./requests.ts";
@@ -31,7 +31,7 @@ export class Clients {
     return this.#fleet.clock.now() - this.startedAt;
   }
 
-  /** What went before then has negative times. */
+  /** Earlier calls get negative times. */
   startTimeline(): void {
     const shift = this.elapsed();
     this.startedAt += shift;
@@ -79,13 +79,13 @@ export class Clients {
       .keys({ ids: [keyId] })
       .catch(() => undefined);
     if (!page) return undefined;
-    const key = page.items.map(sightOf)[0];
+    const key = page.items.map(seenIn)[0];
     this.views.push({ startMs, endMs: this.elapsed(), region, keyId, key });
     return this.views.at(-1);
   }
 }
 
-export function sightOf(view: KeyView): KeySight {
+export function seenIn(view: KeyView): KeySeen {
   const { keyId, version, primary, replicas, status, enabled, held, checkValue } = view;
   const { replication, deleteAt, history } = view;
   const lastChange = history.findLast(({ type }) => /Usage|Stopped|Deletion/.test(type));

@@ -5,7 +5,7 @@ import { allItems, type KeyView } from "@keyfleet/operator-api";
 import type { FinalState } from "../check/history.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { describeStep, type OperatorStep } from "../scenario/steps.ts";
-import { type Clients, sightOf } from "./clients.ts";
+import { type Clients, seenIn } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import type { Monitor } from "./monitor.ts";
 import type { PlayedStep } from "./result.ts";
@@ -15,7 +15,7 @@ import type { Workload } from "./workload.ts";
 export const CONVERGENCE_BOUND_MS = 60_000;
 const POLL_MS = 250;
 /** For the peers to witness a deadline, and for quarantined records to be read again. */
-const AFTERMATH_MS = 6_000;
+const SETTLE_MS = 6_000;
 
 interface Parts {
   scenario: Scenario;
@@ -29,15 +29,15 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
   const { scenario, fleet, clients, workload } = parts;
   const runbookSteps: PlayedStep[] = [];
   let status = await untilConverged(parts, runbookSteps, signal);
-  const hasAftermath = scenario.timeline.some((step) => {
+  const needsToSettle = scenario.timeline.some((step) => {
     return step.do === "advance-clock" || step.do === "wrong-identity";
   });
-  if (status.converged && hasAftermath) await sleep(fleet.clock, AFTERMATH_MS);
-  const unrest = status.converged ? await untilQuiet(fleet) : [];
+  if (status.converged && needsToSettle) await sleep(fleet.clock, SETTLE_MS);
+  const traffic = status.converged ? await untilQuiet(fleet) : [];
   if (status.converged) status = await untilConverged(parts, runbookSteps, signal);
   const { quarantined, warnings } = status;
-  const problems = [...status.problems, ...unrest];
-  // What one key service shows must by now hold in its twins too.
+  const problems = [...status.problems, ...traffic];
+  // After the cache bound, all key services of a region must answer alike.
   await sleep(fleet.clock, fleet.settings.cacheBoundMs);
   const final: FinalState = {
     ...{ atMs: clients.elapsed(), problems, quarantined, warnings },
@@ -52,7 +52,7 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
   const auditRegion = async (region: string) => {
     const found = await allItems((after) => fleet.operator(region).keys({ after })).catch(note);
     views.push(...found);
-    final.keys[region] = found.map(sightOf);
+    final.keys[region] = found.map(seenIn);
     for (const { keyId } of workload.keys) await workload.tryKey(region, keyId);
     for (const [subject, read] of workload.regionalReads) {
       const call = read.region === region ? await clients.call(read) : undefined;
@@ -67,7 +67,7 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
 /** Regions that agree have nothing to repair, announce or confirm. */
 async function untilQuiet({ clock, lastTrafficAt }: FleetUnderTest): Promise<string[]> {
   const deadline = clock.now() + CONVERGENCE_BOUND_MS;
-  while (lastTrafficAt && clock.now() - lastTrafficAt() < AFTERMATH_MS) {
+  while (lastTrafficAt && clock.now() - lastTrafficAt() < SETTLE_MS) {
     if (clock.now() > deadline) return ["The idle fleet goes on publishing events."];
     await sleep(clock, POLL_MS);
   }
@@ -91,7 +91,7 @@ async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortS
     const at = clients.elapsed();
     for (const each of status.regions.filter((region) => region.reachable)) {
       const { region, unsettled, unvouched = [] } = each;
-      // The runbook's steps for keys that were on their way to a lost region, and for its silence.
+      // As the runbook says: take back keys that were being handed to a lost region, then resume.
       for (const from of unsettled > 0 ? lost : []) {
         await take({ at, do: "promote", from, to: region, force: true });
       }
@@ -99,7 +99,7 @@ async function untilConverged(parts: Parts, played: PlayedStep[], signal: AbortS
         (it) => it.reachable && it.unvouched?.includes(region),
       );
       const isOfLost = unvouched.length > 0 && unvouched.every((name) => lost.includes(name));
-      const hasWaited = deadline - at < CONVERGENCE_BOUND_MS - AFTERMATH_MS;
+      const hasWaited = deadline - at < CONVERGENCE_BOUND_MS - SETTLE_MS;
       if (hasWaited && (isOfLost || isInAllDoubts)) {
         await take({ at, do: "resume", region });
       }

@@ -31,7 +31,7 @@ export interface FleetUnderTest {
    * after any other rejection the outcome is unknown, unless its `mayHaveTakenEffect` is false.
    */
   call(call: AwsCall): Promise<object>;
-  /** Those in service: not lost for good. */
+  /** The regions that are not lost for good. */
   regions(): string[];
   /** Through any of the region's key services that is up. Calls end within a time limit. */
   operator(region: string): RegionOperator;

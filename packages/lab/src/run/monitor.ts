@@ -10,7 +10,7 @@ import type { CallCounts, RegionSample, Sample } from "./result.ts";
 import { within } from "./time-limit.ts";
 
 const STATUS_LIMIT_MS = 1000;
-/** Beyond a link's own latency. */
+/** The lag allowed on top of a link's own latency. */
 const HEALTHY_LAG_MS = 1000;
 
 export class Monitor {
@@ -20,7 +20,8 @@ export class Monitor {
   readonly #scenario: Scenario;
   readonly #fleet: FleetUnderTest;
   readonly #clients: Clients;
-  readonly #status: () => Promise<FleetStatus>;
+  /** Takes no sample, for the time before the timeline. */
+  readonly status: () => Promise<FleetStatus>;
   #counted = 0;
 
   constructor(scenario: Scenario, fleet: FleetUnderTest, clients: Clients) {
@@ -33,7 +34,7 @@ export class Monitor {
       return { ...operator, status };
     };
     const operator = fleetOperator({ regions: () => fleet.regions(), operator: impatient });
-    this.#status = () => operator.status({});
+    this.status = () => operator.status({});
   }
 
   async run(signal: AbortSignal, onSample: (sample: Sample) => void): Promise<void> {
@@ -45,14 +46,9 @@ export class Monitor {
     }
   }
 
-  /** Takes no sample, for the time before the timeline. */
-  status(): Promise<FleetStatus> {
-    return this.#status();
-  }
-
   async sample(): Promise<FleetStatus> {
     const startMs = this.#clients.elapsed();
-    const status = await this.#status();
+    const status = await this.status();
     const atMs = this.#clients.elapsed();
     (status.converged ? this.agreements : this.unconverged).push({ startMs, endMs: atMs });
     const calls = this.#clients.calls.slice(this.#counted).filter(({ endMs }) => endMs >= 0);

@@ -140,7 +140,7 @@ export function regionalRequests(accountId: string, regions: string[]) {
         },
       );
     },
-    /** The policy has that name, and denies what no client does. An empty name takes it off. */
+    /** The policy denies only an operation that no client calls. An empty `Sid` deletes it. */
     policy(region: string, keyId: string, Sid: string) {
       const ResourceArn = arnIn(region, { accountId, keyId });
       const denial = { Effect: "Deny", Principal: "*", Action: "payment-cryptography:ExportKey" };

@@ -93,7 +93,7 @@ async function playUnderLoad(parts: Parts, watcher: Watcher): Promise<PlayedStep
   };
   const { startedAt } = clients;
   const inject: FleetUnderTest["inject"] = (step) => fleet.inject(step);
-  const stage = { clock, startedAt, operator: fleetOperator(fleet), inject, onStep };
+  const target = { clock, startedAt, operator: fleetOperator(fleet), inject, onStep };
   const ending = new AbortController();
   setMaxListeners(0, ending.signal);
   const busy = Promise.all([
@@ -101,7 +101,7 @@ async function playUnderLoad(parts: Parts, watcher: Watcher): Promise<PlayedStep
     monitor.run(ending.signal, (sample) => watcher.onSample?.(sample)),
   ]);
   try {
-    await playTimeline(scenario.timeline, scenario.duration, stage, signal);
+    await playTimeline(scenario.timeline, scenario.duration, target, signal);
     await sleep(clock, Math.max(scenario.duration - clients.elapsed(), 0), signal);
     signal?.throwIfAborted();
   } finally {

@@ -13,7 +13,7 @@ import {
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import type { PlayedStep } from "./result.ts";
 
-export interface Stage extends Pick<FleetUnderTest, "inject"> {
+export interface Target extends Pick<FleetUnderTest, "inject"> {
   clock: Clock;
   operator: FleetOperator;
   /** The clock's time at the start of the timeline. */
@@ -29,26 +29,26 @@ export interface Stage extends Pick<FleetUnderTest, "inject"> {
 export async function playTimeline(
   timeline: readonly Step[],
   durationMs: number,
-  stage: Stage,
+  target: Target,
   signal?: AbortSignal,
 ): Promise<void> {
-  const { clock, startedAt } = stage;
-  // Every fault that lasts waits on it.
+  const { clock, startedAt } = target;
+  // Every lasting fault listens to the signal.
   if (signal) setMaxListeners(0, signal);
   const elapsed = () => Math.round(clock.now() - startedAt);
   const sleepUntil = (atMs: number) => sleep(clock, Math.max(atMs - elapsed(), 0), signal);
 
   async function play(step: Step): Promise<void> {
     const played: PlayedStep = { step, label: describeStep(step), startMs: elapsed() };
-    stage.onStep(played);
+    target.onStep(played);
     if (isOperatorStep(step)) {
-      Object.assign(played, await operate(stage.operator, step));
+      Object.assign(played, await operate(target.operator, step));
     } else {
-      const end = await stage.inject(step);
+      const end = await target.inject(step);
       if (end) await sleepUntil(step.at + (lengthOf(step) ?? durationMs - step.at)).then(end);
     }
     played.endMs = elapsed();
-    stage.onStep(played);
+    target.onStep(played);
   }
 
   const failures: unknown[] = [];

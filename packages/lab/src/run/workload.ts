@@ -68,7 +68,7 @@ export class Workload {
     await Promise.all(this.#aimed);
   }
 
-  /** Bugs live at the edges of faults, so each edge draws a few writes to the regions concerned. */
+  /** Bugs are likeliest around a fault, so each step adds a few writes in its regions. */
   noteStep({ step, startMs, endMs }: PlayedStep): void {
     if (isClientStep(step)) {
       if (endMs === undefined) this.#aimed.push(this.#play(step, startMs));
@@ -110,9 +110,9 @@ export class Workload {
     if (!key) return;
     if (step.do === "call") {
       const calling = this.#callAsScripted(step, key.keyId, random);
-      // A write that waits in vain for its durability has taken effect long before it ends.
+      // A write takes effect long before its wait for durability times out.
       await Promise.race([calling, sleep(this.#fleet.clock, SCRIPTED_LOOK_MS)]);
-      // The regions that hear of it are looked at too.
+      // Also reads the key in the other regions.
       await Promise.all(this.#fleet.regions().map((name) => this.#observe(random, name, key)));
       await calling;
       return;
@@ -226,7 +226,7 @@ export class Workload {
     await this.#clients.call(read);
   }
 
-  /** Just after a write is when a region is likeliest to show something that is not so. */
+  /** Reads just after a write, when a wrong answer is likeliest. */
   async #observe(random: SeededRandom, region: string, key: KnownKey, instance?: number) {
     const other = random.pick(this.#others(region));
     await sleep(this.#fleet.clock, random.pick([1, 1, 10, 50, 300]));
@@ -239,7 +239,7 @@ export class Workload {
     }
   }
 
-  /** Mostly the first keys, so that writes meet on them however many there come to be. */
+  /** Prefers the first keys, so that writes still collide as keys are added. */
   #pickKey(random: SeededRandom): KnownKey {
     const first = this.#scenario.workload.keys;
     return this.keys[

@@ -1,10 +1,8 @@
-/** The troubles that a seed picks from. Each is a few steps that belong together. */
+/** The episodes that a seed picks from: each is a few fault steps that belong together. */
 import type { SeededRandom } from "../random.ts";
-import type { Step } from "./steps.ts";
+import { DAY_MS, type Step } from "./steps.ts";
 
-export const DAY_MS = 86_400_000;
-
-export interface Setting {
+export interface Episode {
   random: SeededRandom;
   at: number;
   /** How long a lasting fault lasts. */
@@ -12,21 +10,21 @@ export interface Setting {
   /** Two different regions. */
   region: string;
   other: string;
-  /** Another still, if the fleet has one. */
+  /** A third region, if the fleet has one. */
   third: string | undefined;
   /** Of the first keys, the one that `region` created. */
   key: number;
   instances: number;
 }
 
-function process({ random, at, ms, region, instances }: Setting, name: "crash" | "pause"): Step[] {
+function process({ random, at, ms, region, instances }: Episode, name: "crash" | "pause"): Step[] {
   const kind = random.weighted({ "key-service": 3, replicator: 3, database: 2, broker: 1 });
   const isOurs = kind === "key-service" || kind === "replicator";
   const instance = isOurs && random.chance(0.7) ? random.between(1, instances) : undefined;
   return [{ at, do: name, region, process: kind, instance, for: ms }];
 }
 
-function restore({ random, at, ms, region }: Setting, snapshot: boolean): Step[] {
+function restore({ random, at, ms, region }: Episode, snapshot: boolean): Step[] {
   const backupAt = Math.max(at - random.between(0, 2 * ms), 0);
   const standby = !snapshot && random.chance(0.5);
   return [
@@ -51,8 +49,8 @@ export const EPISODES = {
   logOutage: ({ random, at, ms, region }) => [
     { at, do: "log-outage", region: random.chance(0.5) ? region : undefined, for: ms },
   ],
-  crash: (setting) => process(setting, "crash"),
-  pause: (setting) => process(setting, "pause"),
+  crash: (episode) => process(episode, "crash"),
+  pause: (episode) => process(episode, "pause"),
   failover: ({ random, at, ms, region, other }) => [
     { at, do: random.weighted({ isolate: 3, down: 1 }), region, for: ms },
     { at: at + random.between(0, ms >> 1), do: "promote", from: region, to: other, force: true },
@@ -60,15 +58,15 @@ export const EPISODES = {
   promotion: ({ random, at, region, other }) => [
     { at, do: "promote", from: region, to: other, force: random.chance(0.3) },
   ],
-  upkeep: ({ random, at, region }) => [
+  maintenance: ({ random, at, region }) => [
     { at, do: random.weighted({ rebuild: 3, announce: 1 }), region },
   ],
   lostDatabase: ({ at, ms, region }) => [
     { at, do: "lose-database", region },
     { at: at + (ms >> 1), do: "rebuild", region },
   ],
-  oldSnapshot: (setting) => restore(setting, true),
-  oldDump: (setting) => restore(setting, false),
+  oldSnapshot: (episode) => restore(episode, true),
+  oldDump: (episode) => restore(episode, false),
   lostRegion: ({ at, ms, region, other }) => [
     { at, do: "lose-region", region },
     { at: at + (ms >> 1), do: "promote", from: region, to: other, force: true },
@@ -102,4 +100,4 @@ export const EPISODES = {
   deadlines: ({ random, at }) => [
     { at, do: "advance-clock", by: random.pick([1, 4, 4, 8]) * DAY_MS },
   ],
-} satisfies Record<string, (setting: Setting) => Step[]>;
+} satisfies Record<string, (episode: Episode) => Step[]>;

@@ -8,8 +8,8 @@ import type { Scenario } from "./scenario.ts";
 import { hitsBroker, lengthOf, type Step } from "./steps.ts";
 import { STORIES } from "./stories.ts";
 
-const TROUBLES = { ...EPISODES, ...STORIES };
-type Episode = keyof typeof TROUBLES;
+const KINDS = { ...EPISODES, ...STORIES };
+type Kind = keyof typeof KINDS;
 
 const REGIONS = [
   ...["us-east-1", "us-east-2", "us-west-2", "eu-west-1"],
@@ -17,25 +17,25 @@ const REGIONS = [
 ];
 /** Small fleets find most bugs soonest. */
 const REGION_COUNTS = { 2: 6, 3: 10, 4: 3, 5: 1, 6: 0.5, 7: 0.5 };
-/** These need a third region, or would be mended by one. */
-const REGIONS_OF_STORY: Partial<Record<Episode, number>> = {
+/** These stories need a third region, or would be masked by one. */
+const REGIONS_OF_STORY: Partial<Record<Kind, number>> = {
   ...{ doublePromotion: 3, twoOldCopies: 3 },
   ...{ retiring: 2, forgottenRestore: 2, reusedVersion: 2, overtakenStop: 2, overtakenStart: 2 },
 };
-const CHAOS_EPISODES: Partial<Record<Episode, number>> = {
+const CHAOS_EPISODES: Partial<Record<Kind, number>> = {
   ...{ crash: 4, pause: 3, failover: 3, outage: 2, partition: 2, promotion: 2 },
-  ...{ delay: 1, logOutage: 1, upkeep: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
+  ...{ delay: 1, logOutage: 1, maintenance: 1, lostDatabase: 0.5, oldSnapshot: 0.5 },
   ...{ overtakenStop: 1.5, doublePromotion: 0.5, slowHandover: 0.5, hotKey: 0.5 },
 };
 
-/** Each seed has only some kinds of trouble, so that those meet often. */
+/** Each seed uses only some kinds of fault, so that those coincide often. */
 export function simulatedScenario(seed: number): Scenario {
   const random = new SeededRandom(seed).fork("scenario");
-  // The services' own timers stay as they are, so a slower pace makes faults outlast more of them.
+  // The services' timers are not scaled, so at a slower pace faults outlast more timeouts.
   const pace = random.pick([1, 1, 1, 1, 2, 3]);
-  // Seeds take the stories in turn, so that any few dozen of them tell every one.
-  const names = Object.keys(STORIES) as Episode[];
-  const first = names[seed % names.length] as Episode;
+  // Seeds cycle through the stories, so that any few dozen seeds cover them all.
+  const names = Object.keys(STORIES) as Kind[];
+  const first = names[seed % names.length] as Kind;
   const stories = [
     first,
     ...Array.from({ length: random.between(0, 2) }, () => random.pick(names)),
@@ -47,7 +47,7 @@ export function simulatedScenario(seed: number): Scenario {
     instances: stories.includes("hotKey") || random.chance(0.25) ? 2 : 1,
     workload: {
       keys: regions.length + random.between(0, 2),
-      // With no writes but a story's, no chance start accounts for a stopped key that works.
+      // Without random writes, no stray start can excuse the use of a stopped key.
       writesPerSecond: random.pick([0, 0, 0.1, 0.2, 0.6]) / pace,
       usesPerSecond: random.pick([0.1, 0.3]) / pace,
       samplesPerSecond: 1 / pace,
@@ -57,12 +57,12 @@ export function simulatedScenario(seed: number): Scenario {
   if (first === "overtakenStart") scenario.durability = "local";
   // Only keys in steady use show whether the cache keeps the database out of the way.
   if (seed % 5 === 0) scenario.workload.usesPerSecond = 8 / regions.length / pace;
-  const all = Object.keys(EPISODES) as Episode[];
+  const all = Object.keys(EPISODES) as Kind[];
   const kinds = all.filter((kind) => random.chance(kind === "failover" ? 0.7 : 0.3));
   kinds.push(random.pick(all));
-  const place = (kind: Episode, ms: number) =>
+  const place = (kind: Kind, ms: number) =>
     stepsOf(kind, random.between(0, scenario.duration - ms), ms, scenario, random);
-  // Among few faults a story is judged strictly; among many, they excuse much.
+  // Faults excuse anomalies, so a run with few of them is checked more strictly.
   const count = random.between(0, random.pick([2, 6, 14]));
   const steps = [
     ...stories.flatMap((kind) => place(kind, random.between(8_000, 28_000))),
@@ -73,7 +73,7 @@ export function simulatedScenario(seed: number): Scenario {
   return withTimeline(scenario, steps, "simulate");
 }
 
-/** Real processes take seconds to start, so troubles come one after another, and overlap a little. */
+/** Real processes take seconds to start, so episodes come in sequence, with little overlap. */
 export function chaosScenario(
   seed: number,
   duration: number,
@@ -96,12 +96,12 @@ export function chaosScenario(
     steps.push(...stepsOf(random.weighted(CHAOS_EPISODES), at, ms, scenario, random));
   }
   const possible = steps.filter((step) => (ownsBroker && !hasThreeBrokers) || !hitsBroker(step));
-  if (hasThreeBrokers) possible.push(...leaderTroubles(scenario, random.fork("leaders")));
+  if (hasThreeBrokers) possible.push(...leaderFaults(scenario, random.fork("leaders")));
   return withTimeline(scenario, possible, "chaos");
 }
 
 /** Each kind in turn, one at a time. Most outlast the 9 s after which Kafka elects another leader. */
-function leaderTroubles({ regions, duration }: Scenario, random: SeededRandom): Step[] {
+function leaderFaults({ regions, duration }: Scenario, random: SeededRandom): Step[] {
   const steps: Step[] = [];
   let turn = random.between(0, 3);
   for (let at = Math.min(5000, duration >> 2); at < duration - 500; turn++) {
@@ -129,13 +129,13 @@ function fleetOf(seed: number, regions: string[], duration: number, random: Seed
   return { ...about, regions, links, duration, durability, timeline: [], expect: {} };
 }
 
-function stepsOf(kind: Episode, at: number, ms: number, scenario: Scenario, random: SeededRandom) {
+function stepsOf(kind: Kind, at: number, ms: number, scenario: Scenario, random: SeededRandom) {
   const { regions, instances } = scenario;
   const region = random.pick(regions);
   const other = random.pick(regions.filter((name) => name !== region));
   const key = regions.indexOf(region) + 1;
   const third = regions.find((name) => name !== region && name !== other);
-  return TROUBLES[kind]({ random, at, ms, region, other, third, key, instances }) as Step[];
+  return KINDS[kind]({ random, at, ms, region, other, third, key, instances }) as Step[];
 }
 
 /** Leaves out the steps that others have made impossible, such as those on a lost region. */

@@ -1,9 +1,9 @@
 /** A scenario file: a fleet, a workload, a timeline of faults, and what should come of them. */
 import { DURABILITY_LEVELS } from "@keyfleet/domain";
 import { z } from "zod";
-import { HOUR_MS, lengthOfTime, region, share, step } from "./steps.ts";
+import { DAY_MS, HOUR_MS, lengthOfTime, region, share, step } from "./steps.ts";
 
-export const MOST_REGIONS = 7;
+const MOST_REGIONS = 7;
 const MOST_STEPS = 1000;
 
 function between(least: number, most: number, number = z.number()) {
@@ -29,7 +29,7 @@ const expectations = z.strictObject({
   conflictsAtMost: between(0, 1e9, z.int()).optional(),
   /** By each promotion, so that a drill cannot pass without a failover. */
   promotedAtLeast: between(0, 1e9, z.int()).optional(),
-  lagAtMost: lengthOfTime(24 * HOUR_MS).optional(),
+  lagAtMost: lengthOfTime(DAY_MS).optional(),
   /** By region: the share of data-plane calls that get an answer. */
   availabilityAtLeast: z.record(z.string(), share).optional(),
 });
@@ -43,7 +43,7 @@ export const scenarioSchema = z.strictObject({
     .min(2, `takes 2 to ${MOST_REGIONS} regions`)
     .max(MOST_REGIONS, `takes 2 to ${MOST_REGIONS} regions`)
     .default(["us-east-1", "us-east-2", "us-west-2"]),
-  duration: lengthOfTime(24 * HOUR_MS, 1000).default(30_000),
+  duration: lengthOfTime(DAY_MS, 1000).default(30_000),
   durability: z.enum(DURABILITY_LEVELS).default("local"),
   /** Key services, and replicators, in each region. */
   instances: between(1, 3, z.int()).default(1),

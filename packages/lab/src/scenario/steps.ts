@@ -6,7 +6,8 @@ import { z } from "zod";
 import { faultOperation } from "../faults/fault-operation.ts";
 
 export const HOUR_MS = 3_600_000;
-const YEAR_MS = 365 * 24 * HOUR_MS;
+export const DAY_MS = 86_400_000;
+const YEAR_MS = 365 * DAY_MS;
 
 export function lengthOfTime(longestMs: number, shortestMs = 0) {
   const example = "must be a length of time such as 500ms, 5s or 2m";
@@ -24,7 +25,7 @@ export const region = z.string().refine((name) => regionName.safeParse(name).suc
 });
 export const share = z.number().min(0, "must be from 0 to 1").max(1, "must be from 0 to 1");
 
-const at = lengthOfTime(24 * HOUR_MS);
+const at = lengthOfTime(DAY_MS);
 const link = { from: region, to: region };
 const process = z.enum(["key-service", "replicator", "database", "broker"]);
 /** Which key service or replicator, from 1. Left out: all of the region's. */
@@ -43,7 +44,7 @@ const lasting = <Name extends string, Shape extends z.ZodRawShape>(name: Name, s
     at,
     do: z.literal(name),
     ...shape,
-    for: lengthOfTime(24 * HOUR_MS, 1).optional(),
+    for: lengthOfTime(DAY_MS, 1).optional(),
   });
 const once = <Name extends string, Shape extends z.ZodRawShape>(name: Name, shape: Shape) =>
   z.strictObject({ at, do: z.literal(name), ...shape });
@@ -65,7 +66,7 @@ const faultSteps = [
   lasting("pause", { region, process, instance }),
   /** The broker that leads the region's topic loses the controller, and nothing else. */
   lasting("cut-leader", { region }),
-  /** Another broker takes over the region's topic, and the former leader follows it. */
+  /** Another broker becomes the leader of the region's topic. */
   once("move-leader", { region }),
   lasting("errors", {
     region: region.optional(),

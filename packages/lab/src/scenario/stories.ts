@@ -1,11 +1,11 @@
-/** Troubles that need certain writes at certain moments, which chance alone seldom brings. */
-import { DAY_MS, type Setting } from "./episodes.ts";
-import type { Step, StepOf } from "./steps.ts";
+/** Stories: episodes that need certain writes at certain moments, which chance seldom gives. */
+import type { Episode } from "./episodes.ts";
+import { DAY_MS, type Step, type StepOf } from "./steps.ts";
 
 type Write = StepOf<"call">["operation"];
 
-/** Steps by their place in the episode, from 0 to 1. */
-function script({ random, at, ms, region, key }: Setting) {
+/** Builds steps whose times are fractions of the episode, from 0 to 1. */
+function script({ random, at, ms, region, key }: Episode) {
   const when = (part: number) => at + Math.floor(part * ms);
   return {
     when,
@@ -25,10 +25,10 @@ function script({ random, at, ms, region, key }: Setting) {
   };
 }
 
-/** The old primary makes these writes, unheard, and is then overtaken. */
-function overtaken(setting: Setting, writes: Write[]): Step[] {
-  const { random, region, other } = setting;
-  const { when, span, call, maybe, stop } = script(setting);
+/** The old primary makes these writes while cut off, and a forced promotion overtakes them. */
+function overtaken(episode: Episode, writes: Write[]): Step[] {
+  const { random, region, other } = episode;
+  const { when, span, call, maybe, stop } = script(episode);
   const oneWay: Step = { ...span(0.1), do: "cut", from: region, to: other, both: false };
   return [
     ...maybe(0.7, call(0, "StartKeyUsage")),
@@ -42,11 +42,11 @@ function overtaken(setting: Setting, writes: Write[]): Step[] {
 }
 
 export const STORIES = {
-  overtakenStop: (setting) => overtaken(setting, [script(setting).stop()]),
-  overtakenStart: (setting) => overtaken(setting, ["StopKeyUsage", "StartKeyUsage"]),
-  doublePromotion(setting) {
-    const { random, region, other, third = other } = setting;
-    const { when, span, call } = script(setting);
+  overtakenStop: (episode) => overtaken(episode, [script(episode).stop()]),
+  overtakenStart: (episode) => overtaken(episode, ["StopKeyUsage", "StartKeyUsage"]),
+  doublePromotion(episode) {
+    const { random, region, other, third = other } = episode;
+    const { when, span, call } = script(episode);
     const write = () => random.pick(["StartKeyUsage", "StopKeyUsage", "DeleteKey"] as const);
     return [
       { ...span(0), do: "isolate", region },
@@ -64,9 +64,9 @@ export const STORIES = {
       { at: at + by, do: "hot-key", region, for: 2 * by },
     ];
   },
-  deletion(setting) {
-    const { random, region } = setting;
-    const { when, span, call, maybe } = script(setting);
+  deletion(episode) {
+    const { random, region } = episode;
+    const { when, span, call, maybe } = script(episode);
     const ahead = { ...span(0.3), do: "skew" as const, region, by: 31 * DAY_MS, behind: false };
     const process = random.pick([undefined, "replicator", "replicator", "database"] as const);
     return [
@@ -76,9 +76,9 @@ export const STORIES = {
       ...maybe(0.8, { at: when(1), do: "advance-clock", by: random.pick([1, 4, 8, 8]) * DAY_MS }),
     ];
   },
-  forgottenRestore(setting) {
-    const { region, other } = setting;
-    const { when, span, call, maybe, oldCopy } = script(setting);
+  forgottenRestore(episode) {
+    const { region, other } = episode;
+    const { when, span, call, maybe, oldCopy } = script(episode);
     return [
       call(0, "DeleteKey"),
       { at: when(0.05), do: "backup", region },
@@ -90,9 +90,9 @@ export const STORIES = {
       oldCopy(0.4, region),
     ];
   },
-  forgottenStop(setting) {
-    const { random, region, other } = setting;
-    const { when, span, call, maybe, stop, record, oldCopy } = script(setting);
+  forgottenStop(episode) {
+    const { random, region, other } = episode;
+    const { when, span, call, maybe, stop, record, oldCopy } = script(episode);
     const restored = random.pick([region, other]);
     return [
       { at: when(0), do: "backup", region: restored },
@@ -104,9 +104,9 @@ export const STORIES = {
       call(0.9, "TagResource", restored),
     ];
   },
-  snapshotWithoutLog(setting) {
-    const { region } = setting;
-    const { when, span, call } = script(setting);
+  snapshotWithoutLog(episode) {
+    const { region } = episode;
+    const { when, span, call } = script(episode);
     return [
       { at: when(0), do: "backup", region },
       call(0.1, "StopKeyUsage"),
@@ -116,9 +116,9 @@ export const STORIES = {
     ];
   },
   /** Only a third region, which is away, still knows of the stop. */
-  twoOldCopies(setting) {
-    const { region, other, third } = setting;
-    const { when, span, call, maybe } = script(setting);
+  twoOldCopies(episode) {
+    const { region, other, third } = episode;
+    const { when, span, call, maybe } = script(episode);
     const both = [region, other];
     return [
       ...both.map((where): Step => ({ at: when(0), do: "backup", region: where })),
@@ -131,10 +131,10 @@ export const STORIES = {
       call(0.9, "AddKeyReplicationRegions"),
     ];
   },
-  /** After a fast clock, a key's versions are counted one by one, and so can be used twice. */
-  reusedVersion(setting) {
-    const { random, region, other } = setting;
-    const { when, span, call } = script(setting);
+  /** After a fast clock, sequences rise by one instead of with time, so a restore can reuse one. */
+  reusedVersion(episode) {
+    const { random, region, other } = episode;
+    const { when, span, call } = script(episode);
     const by = random.pick([14 * 60_000, DAY_MS]);
     const [forgotten, again] = random.chance(0.5) ? [1, 0] : [0, 1];
     const usage = (index: number) => (index ? "StartKeyUsage" : "StopKeyUsage");
@@ -149,9 +149,9 @@ export const STORIES = {
       call(0.95, usage(again)),
     ];
   },
-  retention(setting) {
-    const { random, region } = setting;
-    const { when, call, maybe, record } = script(setting);
+  retention(episode) {
+    const { random, region } = episode;
+    const { when, call, maybe, record } = script(episode);
     const lostAt = random.pick([0.1, 0.8]);
     return [
       ...[call(0, record()), call(0.01, record())],
@@ -166,9 +166,9 @@ export const STORIES = {
     ];
   },
   /** The old database has all that the log has lost. */
-  rebuildBesideDatabase(setting) {
-    const { random, region, other } = setting;
-    const { when, call, stop, record } = script(setting);
+  rebuildBesideDatabase(episode) {
+    const { random, region, other } = episode;
+    const { when, call, stop, record } = script(episode);
     const rebuilt = random.pick([region, other]);
     return [
       ...[call(0, record()), call(0.1, stop())],
@@ -179,9 +179,9 @@ export const STORIES = {
       call(0.35, record()),
     ];
   },
-  retiring(setting) {
-    const { random, region, other } = setting;
-    const { when, call, stop } = script(setting);
+  retiring(episode) {
+    const { random, region, other } = episode;
+    const { when, call, stop } = script(episode);
     return [
       call(0, stop()),
       { at: when(0.1), do: "lose-region", region, keepTopic: random.chance(0.4) },
@@ -189,9 +189,9 @@ export const STORIES = {
       { at: when(1), do: "rebuild", region: other },
     ];
   },
-  wrongIdentity(setting) {
-    const { region, other } = setting;
-    const { when, span, call, maybe, stop } = script(setting);
+  wrongIdentity(episode) {
+    const { region, other } = episode;
+    const { when, span, call, maybe, stop } = script(episode);
     return [
       { ...span(0), do: "wrong-identity", from: region, to: other },
       call(0.2, stop()),
@@ -203,7 +203,7 @@ export const STORIES = {
     const miss = random.pick([0.3, 1, 1]);
     return [
       { ...span, do: "hot-key", region },
-      // It lasts longer, or the next notification would give the missed ones away.
+      // Outlasts the hot key, or the next notification would reveal the missed ones.
       {
         at,
         for: Math.min(ms, span.for + 3000),
@@ -215,4 +215,4 @@ export const STORIES = {
       },
     ];
   },
-} satisfies Record<string, (setting: Setting) => Step[]>;
+} satisfies Record<string, (episode: Episode) => Step[]>;

@@ -6,7 +6,7 @@ import type { World } from "./world.ts";
 
 export function logFor(process: SimulatedProcess, region: string, world: World): EventLog {
   const { log, faults, trace } = world;
-  const random = world.random.fork(`log ${world.nextLife()}`);
+  const random = world.random.fork(`log ${world.nextStreamId()}`);
   const failure = () => new Error(`the log cannot be reached ${INJECTED}`);
   const isAway = (topic: string) =>
     faults.isCut(topic, region) || faults.conditionOf(topic, "broker") !== "running";
@@ -22,12 +22,12 @@ export function logFor(process: SimulatedProcess, region: string, world: World):
     for (const { duplicate, reorder, lose } of faults.on("flaky-log", topic)) {
       stored = stored.filter(() => !random.chance(lose));
       stored = stored.flatMap((record) => (random.chance(duplicate) ? [record, record] : record));
-      // A straggler is stored after records that were appended later.
-      const stragglers = stored.filter(() => random.chance(reorder));
-      stored = stored.filter((record) => !stragglers.includes(record));
-      if (stragglers.length === 0) continue;
+      // A delayed record is stored after records that were appended later.
+      const delayed = stored.filter(() => random.chance(reorder));
+      stored = stored.filter((record) => !delayed.includes(record));
+      if (delayed.length === 0) continue;
       world.time.schedule(random.between(1, 1500), () => {
-        if (!faults.isLost(topic)) void log.append(topic, stragglers);
+        if (!faults.isLost(topic)) void log.append(topic, delayed);
       });
     }
     return stored;

@@ -1,4 +1,4 @@
-/** A region's database as one process sees it: at a distance, and with news that takes a while. */
+/** A region's database as one process sees it: with latency, failures and late notifications. */
 import { sleep } from "@keyfleet/domain";
 import {
   ANYTHING_CHANGED,
@@ -15,13 +15,13 @@ import type { SeededRandom } from "../random.ts";
 import type { Condition } from "../run/active-faults.ts";
 import { INJECTED, type SimulatedProcess } from "./process.ts";
 
-/** As the driver's limit for a connection. */
-const PATIENCE_MS = 4_000;
+/** Matches the Postgres driver's connection timeout. */
+const TIMEOUT_MS = 4_000;
 const POLL_MS = 200;
 
 export interface Connection {
   conditionOf(): Condition;
-  /** That a notification never arrives. */
+  /** The chance that a notification is lost. */
   missChance(): number;
   random: SeededRandom;
   onQuery(): void;
@@ -34,19 +34,19 @@ export function storeFor(
 ): Store {
   const { region } = database;
   const failure = () => new StoreUnavailable(region, new Error(`no connection ${INJECTED}`));
-  // What to make of a notification, or of the lack of one, is for the production code to decide.
+  // The production class decides what a notification, or a missed one, means.
   const heard = new HeardRevisions();
-  const onTheirWay: [number, StoreChange][] = [];
+  const inFlight: [number, StoreChange][] = [];
   let latest: { revision: number; change: StoreChange } | undefined;
 
   const hear = () => {
-    for (const notification of onTheirWay.splice(0)) heard.notified(...notification);
+    for (const notification of inFlight.splice(0)) heard.notified(...notification);
   };
   const unwatch = database.watch((change) => {
     if (!isNews(change)) return;
     latest = { revision: database.revision, change };
     if (missChance() > 0 && random.chance(missChance())) return;
-    if (onTheirWay.push([database.revision, change]) > 1) return;
+    if (inFlight.push([database.revision, change]) > 1) return;
     const deliver = () => {
       if (conditionOf() === "running") hear();
       else process.clock.schedule(POLL_MS, deliver);
@@ -76,7 +76,7 @@ export function storeFor(
   }
 
   async function whenBack<Result>(operation: () => Promise<Result>): Promise<Result> {
-    for (let waited = 0; conditionOf() === "paused" && waited < PATIENCE_MS; waited += POLL_MS) {
+    for (let waited = 0; conditionOf() === "paused" && waited < TIMEOUT_MS; waited += POLL_MS) {
       await sleep(process.clock, POLL_MS);
     }
     if (conditionOf() === "running") return operation();

@@ -1,6 +1,6 @@
 /**
- * One life of a simulated process. All that wakes it passes through here: a paused process gets it
- * later and a dead one never, so the production code inside needs to know of neither.
+ * A simulated process, from start to death. Every timer and reply passes through `wake`, which
+ * holds it during a pause and drops it after death, unknown to the production code.
  */
 import type { Clock } from "@keyfleet/domain";
 import type { SeededRandom } from "../random.ts";
@@ -8,25 +8,25 @@ import type { SeededRandom } from "../random.ts";
 /** Marks the errors that the simulator makes, to tell them from the product's own. */
 export const INJECTED = "(simulated)";
 
-export interface Surroundings {
+export interface Host {
   /** Skew included. */
   clock: Clock;
   random: SeededRandom;
   /** The chances, at each call to the database or the log. */
-  mishaps(): { fail: number; crash: number } | undefined;
+  flakiness(): { fail: number; crash: number } | undefined;
   onCrash(): void;
 }
 
 export class SimulatedProcess {
   readonly clock: Clock;
-  readonly #surroundings: Surroundings;
+  readonly #host: Host;
   readonly #onDeath = new Set<() => void>();
   #held: (() => void)[] | undefined;
   #alive = true;
 
-  constructor(surroundings: Surroundings) {
-    this.#surroundings = surroundings;
-    const { clock } = surroundings;
+  constructor(host: Host) {
+    this.#host = host;
+    const { clock } = host;
     this.clock = {
       now: () => clock.now(),
       calendarNow: () => clock.calendarNow(),
@@ -65,18 +65,18 @@ export class SimulatedProcess {
   }
 
   /**
-   * A call to a server. It takes a moment on its way there or on its way back, so that others can
-   * come between; and on either way it may fail, or the process may die.
+   * A call to a server. One direction is delayed, so that other calls can interleave. In either
+   * direction the call may fail, or the process may die.
    */
   reach<Result>(operation: () => Promise<Result>, failure: () => Error): Promise<Result> {
-    const { random, mishaps, onCrash } = this.#surroundings;
+    const { random, flakiness, onCrash } = this.#host;
     const draw = random.next();
     const delayMs = draw < 0.02 ? random.between(5, 40) : draw < 0.5 ? 1 : 2;
     const slowWayBack = random.chance(0.5);
     return new Promise((resolve, reject) => {
       const pass = (slow: boolean, next: () => void) => {
         const arrive = () => {
-          const chances = mishaps();
+          const chances = flakiness();
           if (chances && random.chance(chances.crash / 2)) onCrash();
           else if (chances && random.chance(chances.fail / 2)) reject(failure());
           else next();

@@ -3,7 +3,7 @@ import { type Clock, readStoredEvent } from "@keyfleet/domain";
 import type { MemoryStore } from "@keyfleet/store";
 import type { Commit, Observations } from "../check/inside/observations.ts";
 
-/** Each commit keeps a copy of its tables. A run that would keep more is judged from outside alone. */
+/** Each commit copies its tables. Beyond this many rows, only the clients' history is checked. */
 const MOST_ROWS = 10_000_000;
 const ROWS_PER_COMMIT = 200;
 

@@ -1,4 +1,4 @@
-/** Takes from a failing scenario whatever it can, for as long as it still fails in the same way. */
+/** Simplifies a failing scenario for as long as it still breaks the same invariant. */
 import type { Invariant, Violation } from "../check/violation.ts";
 import { withTimeline } from "../scenario/generate.ts";
 import type { Scenario } from "../scenario/scenario.ts";

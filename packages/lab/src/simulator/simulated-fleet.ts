@@ -2,6 +2,7 @@
 import { NoAnswerError } from "@keyfleet/aws-protocol";
 import { FULL_ACCESS, invoke } from "@keyfleet/key-service";
 import type { RegionOperator } from "@keyfleet/operator-api";
+import { PROMPT_MS } from "../check/inside/observations.ts";
 import type { AwsCall, EndFault, FleetUnderTest } from "../run/fleet-under-test.ts";
 import { CALL_LIMIT_MS, LAB_ACCOUNT } from "../run/fleet-under-test.ts";
 import type { Scenario } from "../scenario/scenario.ts";
@@ -12,8 +13,6 @@ import type { World } from "./world.ts";
 const CALLER = { accountId: LAB_ACCOUNT, name: "lab", policies: FULL_ACCESS };
 const SLOW_METHODS = ["handOver", "takeOver", "rebuild"];
 const SLOW_LIMIT_MS = 120_000;
-/** Two of the slowest notifications, and the calls between them. */
-const PROMPT_MS = 800;
 
 export class SimulatedFleet implements FleetUnderTest {
   readonly accountId = LAB_ACCOUNT;
@@ -61,17 +60,17 @@ export class SimulatedFleet implements FleetUnderTest {
 
   async inject(step: FaultStep): Promise<EndFault | undefined> {
     const { faults } = this.#world;
-    const follow = () => {
-      for (const region of this.#regions.values()) region.followFaults();
+    const apply = () => {
+      for (const region of this.#regions.values()) region.applyFaults();
       if (step.do === "wrong-identity") this.#regions.get(step.to)?.reloadConfig();
     };
     if (isLasting(step) || step.do === "lose-region") faults.add(step);
     this.#act(step);
-    follow();
+    apply();
     if (!isLasting(step)) return undefined;
     return async () => {
       faults.remove(step);
-      follow();
+      apply();
     };
   }
 

@@ -18,11 +18,11 @@ export interface Service {
   operator: RegionOperator;
 }
 
-/** A place for a process, which one life after another fills. */
+/** A place for a process, which a new process fills after each crash. */
 interface Slot {
   kind: "key-service" | "replicator";
   instance: number;
-  life?: { process: SimulatedProcess; keyring: Keyring; service?: Service } | undefined;
+  running?: { process: SimulatedProcess; keyring: Keyring; service?: Service } | undefined;
   restarting?: boolean;
   skewMs?: number;
 }
@@ -35,7 +35,7 @@ export class SimulatedRegion {
   readonly #slots: Slot[] = [];
   #databaseWas: Condition = "running";
   #databaseSkewMs = 0;
-  #mishaps: StepOf<"flaky-processes"> | undefined;
+  #flakiness: StepOf<"flaky-processes"> | undefined;
 
   constructor(name: string, instances: number, world: World) {
     this.name = name;
@@ -45,21 +45,21 @@ export class SimulatedRegion {
     for (let instance = 1; instance <= instances; instance++) {
       this.#slots.push({ kind: "key-service", instance }, { kind: "replicator", instance });
     }
-    this.followFaults();
+    this.applyFaults();
   }
 
-  /** Those that are up, by instance. */
+  /** The key services, by instance; undefined where one is down. */
   services(): (Service | undefined)[] {
     return this.#slots
       .filter(({ kind }) => kind === "key-service")
-      .map(({ life }) => life?.service);
+      .map(({ running }) => running?.service);
   }
 
   /** Brings the region into the state that the faults in effect call for. */
-  followFaults(): void {
+  applyFaults(): void {
     const { faults } = this.#world;
     this.#databaseSkewMs = faults.skewMs(this.name, "database");
-    this.#mishaps = faults.on("flaky-processes", this.name).at(-1);
+    this.#flakiness = faults.on("flaky-processes", this.name).at(-1);
     const database = faults.conditionOf(this.name, "database");
     if (this.#databaseWas === "dead" && database !== "dead") this.database.restart();
     this.#databaseWas = database;
@@ -67,36 +67,36 @@ export class SimulatedRegion {
       slot.skewMs = faults.skewMs(this.name, slot.kind, slot.instance);
       const condition = faults.conditionOf(this.name, slot.kind, slot.instance);
       if (condition === "dead") this.#kill(slot);
-      else if (!slot.life && !slot.restarting) this.#start(slot);
-      slot.life?.process.setPaused(condition === "paused");
+      else if (!slot.running && !slot.restarting) this.#start(slot);
+      slot.running?.process.setPaused(condition === "paused");
     }
   }
 
   reloadConfig(): void {
-    for (const { life } of this.#slots)
-      life?.keyring.reload(this.#world.keyringContents(this.name));
+    for (const { running } of this.#slots)
+      running?.keyring.reload(this.#world.keyringContents(this.name));
   }
 
   #kill(slot: Slot): void {
-    slot.life?.process.kill();
-    slot.life = undefined;
+    slot.running?.process.kill();
+    slot.running = undefined;
   }
 
-  /** As under a supervisor, it comes back. */
+  /** The process restarts later, as under a supervisor. */
   #crash(slot: Slot, afterMs: number): void {
     this.#world.trace.count("crash");
     this.#kill(slot);
     slot.restarting = true;
     this.#world.time.schedule(afterMs, () => {
       slot.restarting = false;
-      this.followFaults();
+      this.applyFaults();
     });
   }
 
   #start(slot: Slot): void {
     const world = this.#world;
     const { name } = this;
-    const random = world.random.fork(`process ${world.nextLife()}`);
+    const random = world.random.fork(`process ${world.nextStreamId()}`);
     const now = () => world.time.now() + (slot.skewMs ?? 0);
     const clock: Clock = {
       now,
@@ -106,10 +106,10 @@ export class SimulatedRegion {
     const process = new SimulatedProcess({
       clock,
       random,
-      mishaps: () => this.#mishaps,
+      flakiness: () => this.#flakiness,
       onCrash: () => this.#crash(slot, random.between(50, 2000)),
     });
-    const missChance = () => this.#mishaps?.miss ?? 0;
+    const missChance = () => this.#flakiness?.miss ?? 0;
     const conditionOf = () => {
       const isCut = world.faults.on("database-outage", name).length > 0;
       return isCut ? "paused" : this.#databaseWas;
@@ -121,12 +121,12 @@ export class SimulatedRegion {
       keyring: world.newKeyring(name, random),
       ...{ clock: process.clock, random, logger: world.trace.logger, settings: world.settings },
     };
-    slot.life = { process, keyring: context.keyring };
+    slot.running = { process, keyring: context.keyring };
     if (slot.kind === "replicator") {
       new Replicator(context);
     } else {
       const region = openRegion({ ...context, rebuild: () => rebuildRegion(context) });
-      slot.life.service = { process, region, operator: regionOperator(region) };
+      slot.running.service = { process, region, operator: regionOperator(region) };
     }
   }
 }

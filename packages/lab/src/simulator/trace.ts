@@ -51,7 +51,7 @@ export class Trace {
       this.#hash.update(record);
       if (record.includes('"type":"Heartbeat"')) continue;
       this.lastTrafficAt = now;
-      // With an id, it is a promotion's question rather than a difference that was noticed.
+      // With an id, the request is part of a promotion, and no repair.
       if (record.includes('"RepairRequested"') && !record.includes('"requestId"')) {
         this.count("repair");
         this.repairsAt.push(now);

@@ -52,7 +52,7 @@ export class VirtualTime implements Clock {
     };
     work.then(settle, settle);
     for (let count = 1; ; count++) {
-      // A tick that a promise asks for comes after all other promises; a turn lets signals in.
+      // nextTick waits for all pending promises. An occasional event-loop turn lets signals in.
       await (count % TIMERS_PER_TURN === 1 ? turnOfEventLoop() : new Promise(process.nextTick));
       if (settled) return work;
       let timer = this.#takeFirst();

@@ -29,11 +29,11 @@ export class World {
   calendarAheadMs = 0;
   readonly #owners;
   readonly #verdicts = new Map<string, string | undefined>();
-  #lives = 0;
+  #streams = 0;
 
   constructor(scenario: Scenario, random: SeededRandom) {
     this.random = random;
-    // Two skews may add up, and one that starts or ends between two readings shows too.
+    // Half the limit, since two skews may add up, and a skew's start or end looks like a jump.
     this.trace = new Trace(
       scenario.timeline.some((step) => step.do === "skew" && step.by > MAX_CLOCK_ERROR_MS / 2),
     );
@@ -49,8 +49,8 @@ export class World {
     });
   }
 
-  nextLife(): number {
-    return this.#lives++;
+  nextStreamId(): number {
+    return this.#streams++;
   }
 
   /** As the fleet config has it now: a lost region is retired. */
@@ -74,7 +74,7 @@ export class World {
 
 type Verdicts = Map<string, string | undefined>;
 
-/** Every signature is really verified, though once for all regions that know its signer aright. */
+/** For speed, regions with the signer's true identity share one verification of each event. */
 class KeyringThatSharesVerdicts extends Keyring {
   readonly #verdictsOn: (signer: string) => Verdicts | undefined;
 

@@ -5,17 +5,17 @@ import { type CallRecord, isUse } from "../history.ts";
 import type { Violation } from "../violation.ts";
 import { changedKeys, type Inside } from "./observations.ts";
 
-/** A simulated request's way to its process. */
+/** How long a simulated request takes to reach its process. */
 const AT_ONCE_MS = 1;
-/** Calls that come so often keep a process's cache confirmed. Its slowest notification is as late. */
+/** Calls this frequent keep a cache fresh. It is also the slowest notification's delay. */
 const STEADY_MS = 400;
-/** For the check that the call before has set off. */
+/** For the cache revalidation that the previous call started. */
 const QUERY_MS = 50;
-/** By then a process has tried its database, and given up. */
-const NOTICED_MS = 6_000;
+/** By then a process has given up on an unreachable database. */
+const DATABASE_TIMEOUT_MS = 6_000;
 
 export function* checkCache(inside: Inside): Generator<Violation> {
-  const { facts, calm } = inside;
+  const { facts, faultFree } = inside;
   const changes = inside.all.commits.flatMap((commit) => {
     return [...changedKeys(commit)].map(([{ key }]) => ({ keyId: key.facts.keyId, commit }));
   });
@@ -48,10 +48,10 @@ export function* checkCache(inside: Inside): Generator<Violation> {
       step.region === region &&
       (step.do === "database-outage" ||
         ("process" in step && step.process === "database" && step.do !== "skew"));
-    if (hasChanged || !calm.during({ startMs: sinceMs, endMs }, isOutage)) continue;
+    if (hasChanged || !faultFree.during({ startMs: sinceMs, endMs }, isOutage)) continue;
     const outageAt = Math.min(...facts.steps.filter(isOutage).map((it) => it.startMs));
-    // What a process loads while it first meets its database, it does not keep.
-    if (loaded.attempts > 1 || loaded.startMs < inside.beatMs) continue;
+    // A process caches nothing that it loads during its first connection.
+    if (loaded.attempts > 1 || loaded.startMs < inside.heartbeatMs) continue;
     if (use.outcome !== "ok") {
       yield violation(
         "replicas-serve",
@@ -61,20 +61,22 @@ export function* checkCache(inside: Inside): Generator<Violation> {
         use,
       );
     }
-    const followsOn =
+    const isSoonAfter =
       previous && previous.endMs + QUERY_MS < startMs && previous.startMs > startMs - STEADY_MS;
-    // A process that meets its database for the first time asks twice.
+    // A process queries twice on its first connection.
     const isSettled =
-      earlier && earlier.endMs < (previous?.startMs ?? 0) && calm.during({ ...earlier, endMs });
-    const isSteady = followsOn && (isSettled || isInstant(previous));
-    const isNoticing = outageAt <= endMs && startMs < outageAt + NOTICED_MS;
+      earlier &&
+      earlier.endMs < (previous?.startMs ?? 0) &&
+      faultFree.during({ ...earlier, endMs });
+    const isSteady = isSoonAfter && (isSettled || isInstant(previous));
+    const isNoticing = outageAt <= endMs && startMs < outageAt + DATABASE_TIMEOUT_MS;
     if (isSteady && !isNoticing && !isInstant(use)) {
       yield violation("replicas-serve", subject, "A cached key waited for its database.", use);
     }
   }
 }
 
-/** Whether the region had long doubted one of the key's regions, and the process could know. */
+/** Whether one of the key's regions was unvouched for so long that the process had to know. */
 function isInDoubt(inside: Inside, { region, subject = "", startMs, endMs }: CallRecord): boolean {
   const sinceMs = startMs - inside.facts.history.settings.cacheBoundMs - STEADY_MS;
   const isDoubted = inside.commitsDuring(region, sinceMs, endMs).every(({ state, keys }) => {
@@ -86,7 +88,9 @@ function isInDoubt(inside: Inside, { region, subject = "", startMs, endMs }: Cal
   const blinding = ["database-outage", "crash", "pause", "flaky-processes", "skew"] as const;
   return (
     isDoubted &&
-    inside.stepsBy(endMs, [...blinding], region).every((it) => it.endMs < sinceMs - NOTICED_MS)
+    inside
+      .stepsBy(endMs, [...blinding], region)
+      .every((it) => it.endMs < sinceMs - DATABASE_TIMEOUT_MS)
   );
 }
 

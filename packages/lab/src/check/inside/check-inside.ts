@@ -1,10 +1,11 @@
 /**
- * Repair hides many bugs from clients, until the day when it is needed for something else. So the
- * simulator also holds each commit and each event to what the architecture promises.
+ * Anti-entropy repair hides many bugs from clients, so the simulator also checks each commit and
+ * each event against the architecture's promises.
  */
-import type { Calm } from "../calm.ts";
+
 import type { Excuses } from "../excuses.ts";
-import type { Facts } from "../facts.ts";
+import type { FaultFree } from "../fault-free.ts";
+
 import type { Violation } from "../violation.ts";
 import { checkCache } from "./cache.ts";
 import { checkDestructions } from "./destructions.ts";
@@ -19,12 +20,11 @@ import { checkTopics } from "./topics.ts";
 import { checkTraffic } from "./traffic.ts";
 
 export function checksInside(
-  facts: Facts,
   excuses: Excuses,
-  calm: Calm,
+  faultFree: FaultFree,
   observations: Observations,
 ): Iterable<Violation>[] {
-  const inside = new Inside(facts, calm, observations);
+  const inside = new Inside(excuses, faultFree, observations);
   const checks = [
     checkSummaries,
     checkKeyChanges,
@@ -35,6 +35,7 @@ export function checksInside(
     checkPace,
     checkRepairs,
     checkDestructions,
+    checkRecoveries,
   ];
-  return [...checks.map((check) => check(inside)), checkRecoveries(inside, excuses)];
+  return checks.map((check) => check(inside));
 }

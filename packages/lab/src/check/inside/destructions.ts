@@ -1,6 +1,6 @@
-/** A key is destroyed only before witnesses, and takes just its own aliases, tags and policy along. */
+/** Every peer must confirm a key's deadline, and its aliases, tags and policy go with it. */
 import type { Violation } from "../violation.ts";
-import { breaches, changedKeys, type Inside, SILENT_BEATS } from "./observations.ts";
+import { breaches, changedKeys, type Inside, SILENT_HEARTBEATS } from "./observations.ts";
 
 export function* checkDestructions(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {
@@ -13,26 +13,26 @@ export function* checkDestructions(inside: Inside): Generator<Violation> {
       const isWitness = (peer: string) => {
         const { heartbeat, heardAt = 0, error } = state.links[peer] ?? {};
         const theirNow = (heartbeat?.at ?? 0) + (heartbeat?.calendarAheadMs ?? 0);
-        const isHeard = !error && Math.abs(now - heardAt) <= SILENT_BEATS * inside.beatMs;
+        const isHeard = !error && Math.abs(now - heardAt) <= SILENT_HEARTBEATS * inside.heartbeatMs;
         const agrees = !heartbeat?.recovery && heartbeat?.heard[region]?.agreed;
         return isHeard && agrees && theirNow >= (old?.key.deleteAt ?? 0);
       };
       // The commit may also hold a batch that was applied after the destruction.
       const isAlone = state.links === before?.state.links;
       const attached = [...(before?.records ?? [])].filter(([, record]) => record.keyId === keyId);
-      const faults = {
+      const problems = {
         "destroyed a key without every peer as a witness":
           isAlone && (state.unvouched || !inside.peersOf(region, atMs + 1).every(isWitness)),
         "left something attached to a destroyed key": attached.some(([id, { kind, sequence }]) => {
           const record = records.get(id);
-          if (sequence > now - inside.beatMs) return false;
+          if (sequence > now - inside.heartbeatMs) return false;
           return kind === "alias" ? record?.keyId === keyId || !record?.value : record?.value;
         }),
         "destroyed a key without an audit record": !audit
           .slice(before?.audit.length)
           .some(({ text }) => text.includes("KeyDestroyed") && text.includes(keyId)),
       };
-      yield* breaches("destroyed-on-time", commit, faults, keyId);
+      yield* breaches("destroyed-on-time", commit, problems, keyId);
     }
   }
 }

@@ -7,6 +7,7 @@ type Member = keyof KeyState;
 
 const USAGE: Member[] = ["enabled", "usageChangedAt", "stoppedFor"];
 const REGIONS: Member[] = ["replicas", "usingDefaultRegions"];
+// `mandate` is the signed name of the promotion proof.
 const PRIMARY: Member[] = ["replicas", "lineage", "successor", "mandate"];
 const ALWAYS: Member[] = ["version", "retiring", "sealed", "writes"];
 const MAY_CHANGE: Record<KeyEventType, Member[]> = {
@@ -32,7 +33,7 @@ export function* checkKeyChanges(inside: Inside): Generator<Violation> {
       const type = history.at(-1)?.type;
       const isMadeHere = key.version.primary === commit.region && history.at(-1)?.at === commit.now;
       if (!type || !isMadeHere || text === old?.text || !queuedBy(commit).includes(text)) continue;
-      // Of two changes in one commit, only the second shows.
+      // If a commit has two changes, only the second can be seen.
       if (!isSame(history.at(-2)?.version, old?.key.version)) continue;
       const rules = old
         ? rulesOfChange(type, entry, old, commit, inside)
@@ -91,10 +92,7 @@ function rulesOfChange(
     "earlier writes": writes.every(([write, stamp]) => {
       return isSame(stamp, key.writes[write as keyof KeyState["writes"]]);
     }),
-    cause:
-      type !== "KeyResealed" ||
-      hasTwin ||
-      inside.stepsBy(commit.atMs, ["wrong-identity"]).length > 0,
+    cause: type !== "KeyResealed" || hasTwin || inside.hasBegun(commit.atMs, ["wrong-identity"]),
   };
 }
 

@@ -1,4 +1,4 @@
-/** What a region knows of a key only grows, and it confirms, records and passes on what it learns. */
+/** A region never forgets a version or conflict, and acknowledges, audits and publishes each. */
 import { formatVersion, type KeyEntry, type KeyVersion } from "@keyfleet/domain";
 import { isOlder } from "../facts.ts";
 import type { Violation } from "../violation.ts";
@@ -9,6 +9,7 @@ import {
   changedKeys,
   type Inside,
   isSame,
+  type Moment,
   queuedBy,
 } from "./observations.ts";
 
@@ -27,7 +28,7 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
       const { keyId } = key.facts;
       const followers = [...key.replicas, ...key.retiring];
       const announces = queued.some((text) => isConflictRecord(text, keyId));
-      const faults = {
+      const problems = {
         "took a key back to an older version": old && isBelow(key.version, old.key.version),
         "has a history that ends elsewhere": !isSame(history.at(-1)?.version, key.version),
         "dropped a conflict": old?.conflicts.some((it) => !hasConflict(entry, it.version)),
@@ -43,11 +44,10 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
         "went back to an older acknowledgement": Object.entries(acks).some(([from, ack]) => {
           return isBelow(ack.version, old?.acks[from]?.version ?? ack.version);
         }),
-        "cannot open a sound copy":
-          failure && inside.stepsBy(atMs, ["wrong-identity"]).length === 0,
+        "cannot open a sound copy": failure && !inside.hasBegun(atMs, ["wrong-identity"]),
         "misses a change in its audit trail": old && !isAudited(commit, entry, old),
       };
-      yield* breaches("synchronized-is-true", commit, faults, keyId);
+      yield* breaches("synchronized-is-true", commit, problems, keyId);
     }
     for (const { key } of queued.length > 0 ? commit.keys.values() : []) {
       if (![...key.replicas, ...key.retiring].includes(region)) continue;
@@ -55,14 +55,14 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
     }
   }
   for (const [name, append] of sent) {
-    if (applied.has(name) || !inside.calm.at(append.atMs)) continue;
+    if (applied.has(name) || !inside.faultFree.at(append.atMs)) continue;
     yield breach("synchronized-is-true", append, "confirmed a version that was not meant for it");
   }
 }
 
 /** When each acknowledgement and each conflict first reached the log. */
 function whatWasPublished({ all }: Inside) {
-  const sent = new Map<string, Pick<Commit, "atMs" | "region">>();
+  const sent = new Map<string, Moment>();
   const said = new Map<string, number>();
   for (const append of all.appends.toReversed()) {
     const { event, region, atMs } = append;
@@ -87,7 +87,7 @@ function isConflictRecord(text: string, keyId: string): boolean {
   return text.includes(`"ConflictsRecorded","keyId":"${keyId}"`);
 }
 
-/** A region records each version of a key that it holds or gives up, and each answer to its own. */
+/** A region audits each replica version that it gains or drops, and each acknowledgement. */
 function isAudited({ region, audit, before }: Commit, entry: KeyEntry, old: KeyEntry): boolean {
   const { key, acks } = entry;
   const records = audit.slice(before?.audit.length).map(({ text }) => text);

@@ -1,37 +1,40 @@
 /** What only the simulator can see: each commit of each database, and each append to the log. */
 import type { DatabaseMark, FleetEvent, KeyEntry } from "@keyfleet/domain";
 import type { MemoryContents } from "@keyfleet/store";
-import type { Calm } from "../calm.ts";
+import { seconds } from "../evidence.ts";
+import type { Excuses } from "../excuses.ts";
 import type { Facts, StepSpan } from "../facts.ts";
+import type { FaultFree } from "../fault-free.ts";
 import type { Invariant, Violation } from "../violation.ts";
 
-/** As the manual has it. The checker takes no rule from the product. */
-export const SILENT_BEATS = 4;
-/** A connection that hangs, and the next try. */
-export const NOTICE_MS = 7_000;
+/** Heartbeats missed before a peer counts as silent. From the docs, not from the product's code. */
+export const SILENT_HEARTBEATS = 4;
+/** Time to detect an unreachable log: one connection that hangs, and a retry. */
+export const LOG_TIMEOUT_MS = 7_000;
+
+/** The longest that a write and its confirmation take, links aside: two slow notifications. */
+export const PROMPT_MS = 800;
+export const TOPIC_HARMS: Kind[] = ["expire-log", "truncate-log", "flaky-log"];
+
+type Kind = StepSpan["step"]["do"];
 
 /** A database just after a commit, a restart or a replacement. */
-export interface Commit extends MemoryContents {
-  atMs: number;
-  region: string;
+export interface Commit extends Moment, MemoryContents {
   database: DatabaseMark;
   isReady: boolean;
   /** By the database's clock. */
   now: number;
-  /** The commit that this one followed in the same run of the same database. */
+  /** The previous commit, unless the database was restarted or replaced since. */
   before: Commit | undefined;
 }
 
-export interface Append {
-  atMs: number;
-  /** The owner of the topic. */
-  region: string;
+/** Its region is the owner of the topic. */
+export interface Append extends Moment {
   text: string;
   event: FleetEvent;
 }
 
-/** A call of a replicator to its database or to the log. */
-export interface Query {
+export interface Moment {
   atMs: number;
   region: string;
 }
@@ -39,24 +42,28 @@ export interface Query {
 export interface Observations {
   commits: Commit[];
   appends: Append[];
-  queries: Query[];
+  /** Each call of a replicator to its database or to the log. */
+  queries: Moment[];
 }
 
 /** The observations, by region and in order of time. */
 export class Inside {
   readonly facts: Facts;
-  readonly calm: Calm;
+  readonly excuses: Excuses;
+  readonly faultFree: FaultFree;
   readonly all: Observations;
-  readonly beatMs: number;
+  readonly heartbeatMs: number;
   readonly instances: number;
   readonly #commits: Map<string, Commit[]>;
   readonly #appends: Map<string, Append[]>;
 
-  constructor(facts: Facts, calm: Calm, all: Observations) {
+  constructor(excuses: Excuses, faultFree: FaultFree, all: Observations) {
+    const { facts } = excuses;
+    this.excuses = excuses;
     this.facts = facts;
-    this.calm = calm;
+    this.faultFree = faultFree;
     this.all = all;
-    this.beatMs = facts.history.settings.heartbeatMs;
+    this.heartbeatMs = facts.history.settings.heartbeatMs;
     this.instances = facts.history.calls.reduce((most, it) => Math.max(most, it.instance), 1);
     const byRegion = <Item extends { region: string }>(items: Item[]) =>
       new Map(this.regions.map((name) => [name, items.filter(({ region }) => region === name)]));
@@ -76,15 +83,19 @@ export class Inside {
     return this.#appends.get(region) ?? [];
   }
 
-  /** The others that are in service at that time. */
+  /** The other regions in service at that time. */
   peersOf(region: string, atMs: number): string[] {
     return this.regions.filter((name) => name !== region && this.facts.endOf(name) > atMs);
   }
 
   /** The steps of these kinds that had begun by then, on that region or on any. */
-  stepsBy(atMs: number, kinds: StepSpan["step"]["do"][], region?: string): StepSpan[] {
+  stepsBy(atMs: number, kinds: Kind[], region?: string): StepSpan[] {
     const steps = region ? this.facts.stepsOn(region) : this.facts.steps;
     return steps.filter(({ step, startMs }) => startMs <= atMs + 1 && kinds.includes(step.do));
+  }
+
+  hasBegun(atMs: number, kinds: Kind[], region?: string): boolean {
+    return this.stepsBy(atMs, kinds, region).length > 0;
   }
 
   /** What the commit read of the topic, where the topic's offsets can be trusted. */
@@ -94,7 +105,7 @@ export class Inside {
     return this.appendsOf(topic).slice(Math.max(old?.next ?? 0, link?.start ?? 0), link?.next ?? 0);
   }
 
-  /** The region's commits that stood at some time in that span. */
+  /** The commits whose state was current at some time in that span. */
   commitsDuring(region: string, fromMs: number, untilMs: number): Commit[] {
     const commits = this.commitsOf(region);
     const countBefore = (ms: number) => {
@@ -109,9 +120,9 @@ export class Inside {
     return commits.slice(Math.max(countBefore(fromMs) - 1, 0), countBefore(untilMs + 1));
   }
 
-  /** Until then the topic stored just what was appended, so an append's place is its offset. */
+  /** Whether the topic has stored exactly what was appended, so that indexes are offsets. */
   isFaithful(topic: string, atMs: number): boolean {
-    return this.stepsBy(atMs, ["truncate-log", "flaky-log"], topic).length === 0;
+    return !this.hasBegun(atMs, ["truncate-log", "flaky-log"], topic);
   }
 }
 
@@ -133,23 +144,23 @@ export function queuedBy({ outbox, before }: Commit): string[] {
   return outbox.filter(({ id }) => id > end).map(({ text }) => text);
 }
 
-/** One violation for each of the faults that is so. */
+/** One violation for each problem whose value is truthy. */
 export function* breaches(
   invariant: Invariant,
-  where: Pick<Commit, "atMs" | "region">,
-  faults: Record<string, unknown>,
+  where: Moment,
+  problems: Record<string, unknown>,
   key?: string,
 ): Generator<Violation> {
-  for (const what in faults) if (faults[what]) yield breach(invariant, where, what, key);
+  for (const what in problems) if (problems[what]) yield breach(invariant, where, what, key);
 }
 
 export function breach(
   invariant: Invariant,
-  { atMs, region }: Pick<Commit, "atMs" | "region">,
+  { atMs, region }: Moment,
   what: string,
   key?: string,
 ): Violation {
-  const evidence = [`${(atMs / 1000).toFixed(3)}s in ${region}`];
+  const evidence = [`${seconds(atMs)} in ${region}`];
   return { invariant, key, message: `${region} ${what}.`, evidence };
 }
 

@@ -1,26 +1,35 @@
-/** With no fault about, events pass at once, and an idle region does next to nothing. */
+/** Without faults, events pass at once, and an idle region does almost nothing. */
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
-import { breach, breaches, type Commit, type Inside, isSame, NOTICE_MS } from "./observations.ts";
+import {
+  breach,
+  breaches,
+  type Commit,
+  type Inside,
+  isSame,
+  LOG_TIMEOUT_MS,
+  PROMPT_MS,
+} from "./observations.ts";
 
 /** Three slow calls to a server. */
 const CALLS_MS = 130;
-const LEASE_BEATS = 4;
+const LEASE_HEARTBEATS = 4;
 
 export function* checkPace(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {
     yield* checkLease(commit, inside);
-    if (commit.atMs > 0 && inside.calm.at(commit.atMs)) yield* checkCalmCommit(commit, inside);
+    if (commit.atMs > 0 && inside.faultFree.at(commit.atMs))
+      yield* checkFaultFreeCommit(commit, inside);
   }
   for (const region of inside.regions) yield* checkLoad(inside, region);
   for (const played of inside.facts.steps) yield* checkOutage(played, inside);
 }
 
-function* checkLease(commit: Commit, { beatMs }: Inside): Generator<Violation> {
+function* checkLease(commit: Commit, { heartbeatMs }: Inside): Generator<Violation> {
   const { now, state, before } = commit;
   const [old, lease] = [before?.state.lease, state.lease];
   if (!before || lease === old) return;
-  const lengthMs = LEASE_BEATS * beatMs;
+  const lengthMs = LEASE_HEARTBEATS * heartbeatMs;
   const wasHeld = old && old.until > now && old.until <= now + lengthMs;
   yield* breaches("convergence", commit, {
     "let a replicator take another's lease": wasHeld && lease?.holder !== old.holder,
@@ -29,7 +38,7 @@ function* checkLease(commit: Commit, { beatMs }: Inside): Generator<Violation> {
   });
 }
 
-function* checkCalmCommit(commit: Commit, inside: Inside): Generator<Violation> {
+function* checkFaultFreeCommit(commit: Commit, inside: Inside): Generator<Violation> {
   const { region, atMs, state, before } = commit;
   if (!before) return;
   const isUnchanged =
@@ -37,21 +46,21 @@ function* checkCalmCommit(commit: Commit, inside: Inside): Generator<Violation> 
     state.lease === before.state.lease &&
     commit.invocations.size === before.invocations.size &&
     isSame(state, before.state);
-  // What the link adds to a prompt write is four times the slowest way.
-  const slowestMs = ((inside.facts.history.promptMs ?? 0) - 800) / 2 + CALLS_MS;
+  // `promptMs` is PROMPT_MS plus four latencies of the slowest link, and a read takes two.
+  const slowestMs = ((inside.facts.history.promptMs ?? 0) - PROMPT_MS) / 2 + CALLS_MS;
   yield* breaches("convergence", commit, {
     "made a commit that changes nothing": isUnchanged && state.counters === before.state.counters,
     "was slow to read a peer's topic": inside.peersOf(region, atMs).some((peer) => {
       const [oldest] = inside.readBy(commit, peer);
-      return oldest && inside.calm.at(oldest.atMs) && atMs - oldest.atMs > slowestMs;
+      return oldest && inside.faultFree.at(oldest.atMs) && atMs - oldest.atMs > slowestMs;
     }),
   });
 }
 
 function* checkLoad(inside: Inside, region: string): Generator<Violation> {
-  const { calm, beatMs, all, facts, regions } = inside;
-  // The lease is renewed every other beat.
-  const periodMs = 2 * beatMs;
+  const { faultFree, heartbeatMs, all, facts, regions } = inside;
+  // The lease is renewed at every second heartbeat.
+  const periodMs = 2 * heartbeatMs;
   const counts = new Map<number, number>();
   for (const { atMs } of all.queries.filter((query) => query.region === region)) {
     const startMs = Math.floor(atMs / periodMs) * periodMs;
@@ -59,23 +68,24 @@ function* checkLoad(inside: Inside, region: string): Generator<Violation> {
   }
   const writes = facts.history.calls.filter(({ sets }) => sets);
   const idle = [...counts].flatMap(([fromMs, count]) => {
-    const span = { startMs: fromMs - beatMs, endMs: fromMs + periodMs };
+    const span = { startMs: fromMs - heartbeatMs, endMs: fromMs + periodMs };
     const isBusy = writes.some((it) => overlaps(it, span.startMs, span.endMs));
-    return span.startMs < 0 || isBusy || !calm.during(span) ? [] : count;
+    return span.startMs < 0 || isBusy || !faultFree.during(span) ? [] : count;
   });
   if (idle.length < 8) return;
   const usual = idle.toSorted((a, b) => a - b)[idle.length >> 1] ?? 0;
   const hasDeadline = inside.commitsOf(region).some(({ state }) => state.counters.due);
   // The lease, the outbox, the region's state and its deadlines; a read and a commit for each topic.
-  const perBeat = 3 + Number(hasDeadline) + 2 * regions.length + 2 * (inside.instances - 1);
-  if (usual <= 2 * perBeat + 1) return;
+  const perHeartbeat = 3 + Number(hasDeadline) + 2 * regions.length + 2 * (inside.instances - 1);
+  if (usual <= 2 * perHeartbeat + 1) return;
   yield breach("convergence", { region, atMs: 0 }, "is busy while it is idle");
 }
 
 /** A region that cannot reach a topic says so, and a standby takes the place of a dead replicator. */
 function* checkOutage(played: StepSpan, inside: Inside): Generator<Violation> {
   const { step, startMs, endMs } = played;
-  if (endMs - startMs < NOTICE_MS || !inside.calm.during(played, (it) => it === played)) return;
+  if (endMs - startMs < LOG_TIMEOUT_MS || !inside.faultFree.during(played, (it) => it === played))
+    return;
   const [region, topic] =
     step.do === "cut" ? [step.to, step.from] : "region" in step ? [step.region, step.region] : [];
   const last = region ? inside.commitsDuring(region, endMs - 2, endMs - 2).at(-1) : undefined;

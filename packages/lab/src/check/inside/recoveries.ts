@@ -1,6 +1,6 @@
-/** A database that has just started takes writes no sooner than is safe, and no later than need be. */
+/** A recovering database takes writes as soon as that is safe, and no sooner. */
 import { regionsOf } from "../../scenario/steps.ts";
-import type { Excuses } from "../excuses.ts";
+
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
 import { hasConflict, isBelow } from "./key-entries.ts";
@@ -10,17 +10,18 @@ import {
   type Commit,
   type Inside,
   isSame,
-  SILENT_BEATS,
+  SILENT_HEARTBEATS,
+  TOPIC_HARMS,
 } from "./observations.ts";
 
 interface Recovery {
-  /** The last commit of the database that went, the first of this one, and the one that ends it. */
+  /** The old database's last commit, the new one's first, and the one that ends the recovery. */
   gone: Commit | undefined;
   first: Commit;
   last: Commit;
 }
 
-export function* checkRecoveries(inside: Inside, excuses: Excuses): Generator<Violation> {
+export function* checkRecoveries(inside: Inside): Generator<Violation> {
   for (const region of inside.regions) {
     yield* checkRefusedRebuilds(inside, region);
     let [gone, first]: (Commit | undefined)[] = [];
@@ -33,22 +34,22 @@ export function* checkRecoveries(inside: Inside, excuses: Excuses): Generator<Vi
           yield breach("honest-rebuild", commit, "doubts itself though its topic is whole");
         }
       } else if (first && commit.isReady) {
-        yield* checkRecovery(inside, excuses, { gone, first, last: commit });
+        yield* checkRecovery(inside, { gone, first, last: commit });
         first = undefined;
       } else if (commit.before.isReady && !commit.isReady) {
         yield breach("convergence", commit, "stopped taking writes for no reason");
       }
-      if (commit.before?.isReady) yield* checkEndOfDoubts(inside, excuses, commit);
+      if (commit.before?.isReady) yield* checkEndOfDoubts(inside, commit);
       previous = commit;
     }
   }
 }
 
-/** Only the peer's own word ends a doubt about it, or its topic read whole, or an operator. */
-function* checkEndOfDoubts(inside: Inside, excuses: Excuses, commit: Commit) {
+/** A peer stays unvouched until its heartbeat arrives, its whole topic is read, or `resume`. */
+function* checkEndOfDoubts(inside: Inside, commit: Commit) {
   const { region, atMs, state, before } = commit;
   if (state.unvouched === before?.state.unvouched || state.links !== before?.state.links) return;
-  if (excuses.wasResumed(region, atMs, atMs)) return;
+  if (inside.excuses.wasResumed(region, atMs, atMs)) return;
   const [were = [], are = []] = [before.state.unvouched, state.unvouched];
   const peers = inside.peersOf(region, atMs + 1);
   const isVouchedFor = (name: string) => {
@@ -64,12 +65,12 @@ function* checkEndOfDoubts(inside: Inside, excuses: Excuses, commit: Commit) {
 }
 
 function doubtsWholeTopic(inside: Inside, { region, atMs, state }: Commit): boolean {
-  const harms = inside.stepsBy(atMs, ["expire-log", "truncate-log", "flaky-log"], region);
+  const isHarmed = inside.hasBegun(atMs, TOPIC_HARMS, region);
   const losses = inside.stepsBy(atMs, ["restore", "lose-database"], region);
-  return Boolean(state.unvouched?.includes(region)) && harms.length === 0 && losses.length < 2;
+  return Boolean(state.unvouched?.includes(region)) && !isHarmed && losses.length < 2;
 }
 
-/** A peer's topic that is away is a gap to report, and no reason to refuse. */
+/** A rebuild reports a peer's unreachable topic as a gap; it must not refuse to run. */
 function* checkRefusedRebuilds({ facts }: Inside, region: string): Generator<Violation> {
   const keepsFromOwnTopic = ({ step }: StepSpan) =>
     ["isolate", "log-outage", "flaky-processes", "crash", "pause"].includes(step.do) &&
@@ -89,7 +90,7 @@ function* checkRefusedRebuilds({ facts }: Inside, region: string): Generator<Vio
 
 /** A rebuild beside a sound database changes nothing. */
 function* checkSwap(old: Commit, rebuilt: Commit): Generator<Violation> {
-  const faults = {
+  const problems = {
     "a key or a conflict": [...old.keys].some(([keyId, { key, conflicts }]) => {
       const twin = rebuilt.keys.get(keyId);
       if (!twin || (isBelow(twin.key.version, key.version) && !twin.refusedDestruction))
@@ -104,19 +105,19 @@ function* checkSwap(old: Commit, rebuilt: Commit): Generator<Violation> {
       [rebuilt.state.unvouched, rebuilt.state.missing],
     ),
   };
-  for (const [what, isSo] of Object.entries(faults)) {
+  for (const [what, isSo] of Object.entries(problems)) {
     if (isSo) yield breach("honest-rebuild", rebuilt, `changed ${what} in a rebuild`);
   }
 }
 
-function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
+function* checkRecovery(inside: Inside, recovery: Recovery) {
   const { gone, first, last } = recovery;
-  const { facts, calm, beatMs } = inside;
+  const { facts, faultFree, heartbeatMs } = inside;
   const { region, state, now } = last;
   const span = { startMs: first.atMs, endMs: last.atMs };
   const tookMs = last.atMs - first.atMs;
   const hasJumped = (state.sequenceFloor ?? 0) > Math.max(first.state.sequenceFloor ?? 0, now);
-  if (excuses.wasResumed(region, span.startMs, span.endMs)) return;
+  if (inside.excuses.wasResumed(region, span.startMs, span.endMs)) return;
   const peers = inside.peersOf(region, last.atMs + 1);
   const haveAnswered = peers.every((peer) => hasAnswered(inside, peer, recovery));
   const isConfirmed =
@@ -137,38 +138,37 @@ function* checkRecovery(inside: Inside, excuses: Excuses, recovery: Recovery) {
       (played.step.do === "crash" && played.step.process === "database")) &&
     Math.abs(played.endMs - first.atMs) <= 2;
   const isAway = ({ step, startMs, endMs }: StepSpan) =>
-    startMs < span.startMs - beatMs &&
+    startMs < span.startMs - heartbeatMs &&
     endMs > span.endMs &&
     ((step.do === "down" && step.region !== region) ||
       (step.do === "cut" && step.from === region && !step.both));
-  const isOnlyWaiting = calm.during(span, (it) => isCause(it) || isAway(it));
+  const isOnlyWaiting = faultFree.during(span, (it) => isCause(it) || isAway(it));
   const isSkewed = facts
     .stepsOn(region)
     .some((it) => it.step.do === "skew" && overlaps(it, span.startMs, span.endMs));
-  const isUnhindered =
-    calm.during(span, isCause) &&
-    inside.stepsBy(last.atMs, ["truncate-log", "flaky-log", "expire-log"]).length === 0;
+  const isUnhindered = faultFree.during(span, isCause) && !inside.hasBegun(last.atMs, TOPIC_HARMS);
   const askedTwice = mayHaveAskedTwice(inside, recovery);
   const promptMs = facts.history.promptMs ?? Infinity;
-  const faults = {
+  const problems = {
     "took writes before it had read its own topic": !hasReadWhatWasThere(inside, region, recovery),
     "waited too long for silent peers":
-      isOnlyWaiting && tookMs > (SILENT_BEATS + 2) * beatMs + promptMs,
+      isOnlyWaiting && tookMs > (SILENT_HEARTBEATS + 2) * heartbeatMs + promptMs,
     "distrusts the versions that its peers confirmed":
       isSteady && isConfirmed && hasJumped && !askedTwice,
-    "gave up on a peer too soon": !haveAnswered && !isSkewed && tookMs < SILENT_BEATS * beatMs,
+    "gave up on a peer too soon":
+      !haveAnswered && !isSkewed && tookMs < SILENT_HEARTBEATS * heartbeatMs,
     "may use a version twice, as no peer confirmed it":
       gone && isSteady && !isConfirmed && !hasJumped,
     "was slow to catch up with healthy peers":
-      isUnhindered && tookMs > (gone ? beatMs : 0) + promptMs,
+      isUnhindered && tookMs > (gone ? heartbeatMs : 0) + promptMs,
     "doubts a recovery that its peers confirmed":
       isUnhindered && !askedTwice && (hasJumped || (state.unvouched && !gone?.state.unvouched)),
   };
-  yield* breaches("no-lost-write", last, faults);
+  yield* breaches("no-lost-write", last, problems);
   if (gone && isSteady) yield* checkDoubts(inside, recovery, peers, isConfirmed);
 }
 
-/** An old copy doubts the peers that it could not read, and a restarted database doubts no one. */
+/** After a restore, peers with unread topics are unvouched. After a mere restart, none is. */
 function* checkDoubts(
   inside: Inside,
   { first, last }: Recovery,
@@ -205,7 +205,7 @@ function* checkDoubts(
   });
 }
 
-/** A replicator that takes over asks anew, and the answers to the other question do not count. */
+/** A replicator that takes over starts a new recovery, and earlier answers do not count. */
 function mayHaveAskedTwice(inside: Inside, { first, last }: Recovery): boolean {
   const commits = inside.commitsDuring(last.region, first.atMs, last.atMs);
   const holders = commits.flatMap(({ state }) => state.lease?.holder ?? []);
@@ -225,7 +225,7 @@ function hasReadWhatWasThere(
   return !inside.isFaithful(topic, last.atMs) || (last.state.links[topic]?.next ?? 0) >= earlier;
 }
 
-/** Whether the region has read a heartbeat of the peer that answers a question of this recovery. */
+/** Whether the region has read a heartbeat in which the peer confirms this recovery. */
 function hasAnswered(inside: Inside, peer: string, { first, last }: Recovery): boolean {
   const answer = last.state.links[peer]?.heartbeat?.heard[last.region]?.recovery;
   return inside.appendsOf(last.region).some(({ atMs, event }) => {

@@ -1,4 +1,4 @@
-/** A region notices that it differs from a peer, asks in good time, and answers what it is asked. */
+/** Anti-entropy: a region sees that it differs from a peer, asks for repair, and gives repair. */
 import { type Heartbeat, type Link, readStoredEvent } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { breaches, type Commit, type Inside, queuedBy } from "./observations.ts";
@@ -19,7 +19,7 @@ export function* checkRepairs(inside: Inside): Generator<Violation> {
       commit.state.outboxEnd === before.state.outboxEnd &&
       commit.state.announcements === before.state.announcements;
     const isClear =
-      inside.stepsBy(atMs, ["truncate-log", "flaky-log", "wrong-identity"]).length === 0 &&
+      !inside.hasBegun(atMs, ["truncate-log", "flaky-log", "wrong-identity"]) &&
       !inside.facts.steps.some(({ step, startMs }) => {
         return step.do === "lose-region" && Math.abs(startMs - atMs) < 2;
       });
@@ -45,7 +45,7 @@ function* checkComparison(commit: Commit, heartbeat: Heartbeat, inside: Inside) 
   const isHeard = (primary: string) => {
     const { heardAt = 0, error } = state.links[primary] ?? {};
     const isInService = inside.facts.endOf(primary) > atMs + 1;
-    const isHeardHere = !error && Math.abs(now - heardAt) < inside.beatMs;
+    const isHeardHere = !error && Math.abs(now - heardAt) < inside.heartbeatMs;
     return isHeardHere || (isInService && !heartbeat.silent.includes(primary));
   };
   const others = Object.keys(link.differences ?? {}).filter((primary) => primary !== peer);

@@ -1,10 +1,10 @@
-/** A region keeps its counts and digests up change by change. They must tell what its tables hold. */
+/** Counters and digests are updated incrementally, and must match the tables. */
 import { formatVersion, type KeyEntry } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { breach, type Commit, type Inside } from "./observations.ts";
 
 export function* checkSummaries({ all }: Inside): Generator<Violation> {
-  const [ofVersions, ofContents] = [new Pairing(), new Pairing()];
+  const [ofVersions, ofContents] = [new DigestTable(), new DigestTable()];
   for (const commit of all.commits) {
     const { state, before, keys } = commit;
     if (before?.state.counters === state.counters) continue;
@@ -32,13 +32,13 @@ function versionsOf({ key, conflicts }: KeyEntry): string {
   return `${key.facts.keyId} ${formatVersion(key.version)} ${marks}`;
 }
 
-/** A signature stands for its event. */
+/** An event's text starts with its signature, which identifies it. */
 function contentOf({ text, conflicts }: KeyEntry): string {
   return `${text.slice(0, 48)} ${conflicts.map(({ write }) => write)}`;
 }
 
 /** Equal digests must mean equal keys, and the other way round, in any region and at any time. */
-class Pairing {
+class DigestTable {
   readonly #meanings = new Map<string | undefined, string>();
   readonly #digests = new Map<string, string | undefined>();
 
@@ -73,7 +73,7 @@ function miscountsIn({ region, state, keys, records }: Commit): string[] {
     count(`records/${kind}/${accountId}`, value !== null);
   }
   const kept: Record<string, number | undefined> = state.counters;
-  // What is due shows in whether it gets done.
+  // Other checks cover these two, by seeing that due work gets done.
   return Object.keys({ ...counted, ...kept })
     .filter((name) => name !== "due" && name !== "unsettled")
     .filter((name) => (kept[name] ?? 0) !== (counted[name] ?? 0));

@@ -1,4 +1,4 @@
-/** What a region believes of the topics that it reads and of its own is true. */
+/** A region's cursors, gaps and claims about each topic match what the topic holds. */
 import { type FleetEvent, type Link, recordId } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { isBelow } from "./key-entries.ts";
@@ -8,11 +8,10 @@ import {
   type Commit,
   type Inside,
   isSame,
-  NOTICE_MS,
-  SILENT_BEATS,
+  LOG_TIMEOUT_MS,
+  SILENT_HEARTBEATS,
+  TOPIC_HARMS,
 } from "./observations.ts";
-
-const HARMS = ["expire-log", "truncate-log", "flaky-log", "lose-region"] as const;
 
 export function* checkTopics(inside: Inside): Generator<Violation> {
   for (const region of inside.regions) {
@@ -37,13 +36,13 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
   const { region, atMs, before } = commit;
   const old = before?.state.links[topic];
   const { next = 0, start = 0, gaps = 0 } = link;
-  const isHarmed = inside.stepsBy(atMs, [...HARMS], topic).length > 0;
-  const isMistaken = inside.stepsBy(atMs, ["wrong-identity"]).length > 0;
+  const isHarmed = inside.hasBegun(atMs, [...TOPIC_HARMS, "lose-region"], topic);
+  const isMistaken = inside.hasBegun(atMs, ["wrong-identity"]);
   const isFaithful = inside.isFaithful(topic, atMs);
   const passed = inside.readBy(commit, topic);
   const isOwn = topic === region;
   const { isReady, state } = commit;
-  // A restarted database is an old copy if, and only if, its own topic has news for it.
+  // A restarted database is stale exactly if its own topic has events that it lacks.
   const isRestarted = before?.state.caughtUpOn?.id === commit.database.id && !before.isReady;
   const hasNews = before && isOwn && passed.some(({ event }) => !hasApplied(before, event));
   const isGivenUp = before?.state.caughtUpOn && !state.caughtUpOn;
@@ -55,7 +54,7 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
       return event.type === "Heartbeat" && event.digests?.[topic] === state.digests[topic];
     }) ||
     link.heartbeat?.agreed;
-  const faults = {
+  const problems = {
     "counts a gap in a sound topic": (gaps > 0 || start > 0) && !isHarmed,
     "counts its gaps backwards": gaps < (old?.gaps ?? 0),
     "thinks that it missed records of a sound topic": link.missed && !isHarmed && !isMistaken,
@@ -83,7 +82,7 @@ function* checkLink(inside: Inside, commit: Commit, topic: string, link: Link) {
     "overlooked a gap":
       isFaithful && old?.cursor && start > (old.next ?? 0) && gaps === (old.gaps ?? 0),
   };
-  yield* breaches("convergence", commit, faults);
+  yield* breaches("convergence", commit, problems);
 }
 
 function hasApplied({ keys, records, region }: Commit, event: FleetEvent): boolean {
@@ -106,7 +105,7 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
   const appends = inside.appendsOf(region).slice(wholeFrom);
   const held = [...appends.filter((it) => it.atMs <= atMs), ...outbox];
   const texts = new Set(held.map(({ text }) => text));
-  // What an old copy learns later of its own keys stands in its peers' topics.
+  // A restored region may relearn its own keys from its peers' topics alone.
   const hasForgotten = inside.facts.lostDataBetween(region, -Infinity, atMs);
   for (const entry of keys.values()) {
     const { facts, version } = entry.key;
@@ -142,10 +141,8 @@ function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
   const { region, atMs, state, quarantine } = last;
   const peers = inside.peersOf(region, atMs);
   const links = [region, ...peers].map((topic) => state.links[topic] ?? {});
-  const kept = inside.facts.steps.flatMap(({ step }) => {
-    return step.do === "lose-region" && step.keepTopic ? step.region : [];
-  });
-  const faults = {
+  const kept = inside.facts.keptTopics();
+  const problems = {
     "an announcement to make": state.announcements.length > 0,
     "a recovery under way": state.replay,
     "an error of a link that works": state.relayError || links.some(({ error }) => error),
@@ -156,12 +153,12 @@ function* checkSettled(inside: Inside, last: Commit): Generator<Violation> {
     "no memory of its peers": peers.some((peer) => !state.links[peer]?.knewUs),
     "keys to seal anew": state.sealedFor === undefined,
   };
-  const lately = inside.commitsDuring(region, atMs - SILENT_BEATS * inside.beatMs, atMs);
+  const lately = inside.commitsDuring(region, atMs - SILENT_HEARTBEATS * inside.heartbeatMs, atMs);
   const hasHadTime =
     lately.every(({ isReady }) => isReady) &&
-    inside.facts.steps.every(({ endMs }) => endMs < atMs - NOTICE_MS);
+    inside.facts.steps.every(({ endMs }) => endMs < atMs - LOG_TIMEOUT_MS);
   if (!hasHadTime || inside.facts.history.final.problems.length > 0) return;
-  for (const [what, isSo] of Object.entries(faults)) {
+  for (const [what, isSo] of Object.entries(problems)) {
     if (isSo) yield breach("convergence", last, `is left with ${what}`);
   }
 }

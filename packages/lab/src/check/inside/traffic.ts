@@ -1,4 +1,4 @@
-/** A region says what is so, as often as it should, and does no work without a cause. */
+/** A region's heartbeats are true and regular, and it publishes nothing needlessly. */
 import type { Heartbeat, KeyState } from "@keyfleet/domain";
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
@@ -8,12 +8,13 @@ import {
   type Commit,
   type Inside,
   isSame,
-  SILENT_BEATS,
+  SILENT_HEARTBEATS,
+  TOPIC_HARMS,
 } from "./observations.ts";
 
 /** From the reading of the outbox to the append. */
 const TRANSIT_MS = 100;
-/** A wrong clock is a cause at its start and at its end, and to two replicators at once. */
+/** A clock skew triggers one when it starts and one when it ends, in each of two replicators. */
 const ANNOUNCEMENTS_PER_CAUSE = 4;
 
 export function* checkTraffic(inside: Inside): Generator<Violation> {
@@ -25,7 +26,7 @@ export function* checkTraffic(inside: Inside): Generator<Violation> {
 }
 
 function* checkHeartbeats(inside: Inside, region: string): Generator<Violation> {
-  const { calm, beatMs, facts } = inside;
+  const { faultFree, heartbeatMs, facts } = inside;
   const holdsUp = facts.stepsOn(region).filter(({ step }) => {
     return ["pause", "database-outage", "skew"].includes(step.do);
   });
@@ -34,29 +35,29 @@ function* checkHeartbeats(inside: Inside, region: string): Generator<Violation> 
     const { event, atMs } = append;
     if (event.type !== "Heartbeat") continue;
     const span = { startMs: previous?.atMs ?? atMs, endMs: atMs };
-    if (span.startMs > beatMs && calm.during(span)) {
-      if (Math.abs(span.endMs - span.startMs - beatMs) > beatMs / 4) {
+    if (span.startMs > heartbeatMs && faultFree.during(span)) {
+      if (Math.abs(span.endMs - span.startMs - heartbeatMs) > heartbeatMs / 4) {
         yield breach("convergence", append, "is out of step with its heartbeats");
       }
     }
     previous = append;
     if (holdsUp.some((step) => overlaps(step, atMs - TRANSIT_MS, atMs))) continue;
     const states = inside.commitsDuring(region, atMs - TRANSIT_MS, atMs);
-    const untruths = states.map((it) => untruthIn(event, it, inside));
-    if (untruths.every(Boolean) && untruths[0]) {
+    const falseFields = states.map((it) => falseFieldOf(event, it, inside));
+    if (falseFields.every(Boolean) && falseFields[0]) {
       yield breach(
         "synchronized-is-true",
         append,
-        `sent a heartbeat with false ${untruths.at(-1)}`,
+        `sent a heartbeat with false ${falseFields.at(-1)}`,
       );
     }
   }
 }
 
-function untruthIn(heartbeat: Heartbeat, commit: Commit, inside: Inside): string | undefined {
+function falseFieldOf(heartbeat: Heartbeat, commit: Commit, inside: Inside): string | undefined {
   const { state, isReady, keys, records, region, atMs } = commit;
   const { inventory, heard, silent, at } = heartbeat;
-  const peers = inside.peersOf(region, atMs + 2 * inside.beatMs);
+  const peers = inside.peersOf(region, atMs + 2 * inside.heartbeatMs);
   const count = (kind: string) =>
     [...records.values()].filter((it) => it.kind === kind && it.value !== null).length;
   const isAheadAsAt = (ms: number) => {
@@ -80,7 +81,8 @@ function untruthIn(heartbeat: Heartbeat, commit: Commit, inside: Inside): string
       : !inventory,
     "word of its peers": peers.every((peer) => {
       const { heartbeat: theirs, heardAt, error } = state.links[peer] ?? {};
-      const isSilent = error || Math.abs(at - (heardAt ?? 0)) > SILENT_BEATS * inside.beatMs;
+      const isSilent =
+        error || Math.abs(at - (heardAt ?? 0)) > SILENT_HEARTBEATS * inside.heartbeatMs;
       const agreed = theirs?.agreed ? theirs.run : undefined;
       return (
         silent.includes(peer) === Boolean(isSilent) &&
@@ -91,13 +93,13 @@ function untruthIn(heartbeat: Heartbeat, commit: Commit, inside: Inside): string
   return Object.entries(truths).find(([, isTrue]) => !isTrue)?.[0];
 }
 
-/** With no fault about, each event goes out once, and needs one answer from each follower. */
+/** Without faults, each event is published once, and acknowledged once by each follower. */
 function* checkRepeats(inside: Inside, region: string): Generator<Violation> {
   const firstSent = new Map<string, number>();
   for (const append of inside.appendsOf(region)) {
     const { text, event, atMs } = append;
     if (event.type === "Heartbeat") continue;
-    // A deletion takes the place of the key's unpublished events, and so may go out twice at once.
+    // A deletion replaces the key's unpublished events, so one append may hold it twice.
     const isRepeat = (firstSent.get(text) ?? atMs) < atMs || event.region !== region;
     const isEmpty = event.type === "ReplicaSynchronized" && event.keys.length === 0;
     const isUncalledFor = event.type === "ConflictsRecorded" && event.conflicts.length === 0;
@@ -106,26 +108,26 @@ function* checkRepeats(inside: Inside, region: string): Generator<Violation> {
     if ("key" in event && event.region !== region && !mayPassOn(inside, append, event.key)) {
       yield breach("convergence", append, "passed on a key whose primary can speak for itself");
     }
-    if (isEmpty || isUncalledFor || isResealed || (isRepeat && isUntroubled(inside, append))) {
+    if (isEmpty || isUncalledFor || isResealed || (isRepeat && hasNoCause(inside, append))) {
       yield breach("convergence", append, `published a needless ${event.type}`);
     }
   }
 }
 
-/** A rebuild has nothing to put back into sound topics. Its own announcement comes after it. */
-function isUntroubled(inside: Inside, { region, atMs, event }: Append): boolean {
+/** A running rebuild excuses no repeat on sound topics: it announces only when it is done. */
+function hasNoCause(inside: Inside, { region, atMs, event }: Append): boolean {
   const madeMs = event.at - inside.facts.history.startedAt;
-  const isUnharmed = inside.stepsBy(atMs, ["expire-log", "truncate-log", "flaky-log"]).length === 0;
+  const isUnharmed = !inside.hasBegun(atMs, TOPIC_HARMS);
   const isUnderWay = ({ step, startMs }: StepSpan) =>
     step.do === "rebuild" &&
     isUnharmed &&
-    // It may publish a write that it has raced with.
-    madeMs < startMs - inside.beatMs &&
+    // A write that raced with the rebuild may be published twice.
+    madeMs < startMs - inside.heartbeatMs &&
     inside.commitsDuring(region, startMs, atMs).every((it) => it.before && it.isReady);
-  return atMs > 0 && inside.calm.during({ startMs: atMs, endMs: atMs }, isUnderWay);
+  return atMs > 0 && inside.faultFree.during({ startMs: atMs, endMs: atMs }, isUnderWay);
 }
 
-/** For a repair, with a conflict, in a rebuild, or as the primary is silent. */
+/** A region may republish another's key for a repair, a conflict, a rebuild or a silent primary. */
 function mayPassOn(
   inside: Inside,
   { region, atMs }: Append,
@@ -134,16 +136,19 @@ function mayPassOn(
   const { primary } = version;
   const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
   if (
-    inside.stepsBy(atMs, [...holdsUp], region).some(({ endMs }) => endMs > atMs - 2 * inside.beatMs)
+    inside
+      .stepsBy(atMs, [...holdsUp], region)
+      .some(({ endMs }) => endMs > atMs - 2 * inside.heartbeatMs)
   )
     return true;
   if (inside.facts.endOf(primary) <= atMs || inside.facts.lostDataBetween(region, -Infinity, atMs))
     return true;
-  return inside.commitsDuring(region, atMs - inside.beatMs, atMs).some((commit) => {
+  return inside.commitsDuring(region, atMs - inside.heartbeatMs, atMs).some((commit) => {
     const { state, keys } = commit;
     const now = commit.now + atMs - commit.atMs;
     const { error, heardAt = 0 } = state.links[primary] ?? {};
-    const isSilent = error || Math.abs(now - heardAt) > (SILENT_BEATS - 2) * inside.beatMs;
+    const isSilent =
+      error || Math.abs(now - heardAt) > (SILENT_HEARTBEATS - 2) * inside.heartbeatMs;
     const isCalledFor = state.announcements.some((it) =>
       it.primary ? it.primary === primary : isSilent,
     );

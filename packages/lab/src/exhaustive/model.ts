@@ -1,18 +1,18 @@
-/** What really happened, kept beside the domain's data. Nothing here calls the rules under test. */
+/** The reference model: what really happened to the key. It never calls the rules under test. */
 import type { Conflict, KeyEvent, KeyVersion, Signed, WriteType } from "@keyfleet/domain";
 
 export const REGIONS = ["eu-a-1", "eu-b-1", "eu-c-1"] as const;
 export type RegionName = (typeof REGIONS)[number];
 
 export const WAITING_DAYS = 3;
-export const WAITING_MS = WAITING_DAYS * 24 * 60 * 60 * 1000;
+export const WAITING_MS = WAITING_DAYS * 86_400_000;
 
 export type Command =
   | { kind: "start" | "stop" | "delete" | "restore-key" | "force" }
   | { kind: "add" | "remove" | "offer"; target: RegionName };
 
-/** A command, or what a region did unasked. */
-export type Cause = Command | { kind: "create" | "accept" | "rescue" | "destroy" | "upkeep" };
+/** A command, or a change that a region made by itself. */
+export type Cause = Command | { kind: "create" | "accept" | "rescue" | "destroy" | "maintenance" };
 
 /** What the commands that led to a state asked for. */
 export interface Intent {
@@ -81,8 +81,8 @@ export function holds({ status, primary, replicas }: Intent, region: RegionName)
   return status !== "DELETE_COMPLETE" && (primary === region || replicas.includes(region));
 }
 
-/** The change and all that it grew from, newest first. */
-export function lineOf(change: Change): Change[] {
+/** The change and its ancestors, newest first. */
+export function ancestryOf(change: Change): Change[] {
   const line = [];
   for (let link: Change | undefined = change; link; link = link.parent) line.push(link);
   return line;
@@ -108,12 +108,12 @@ export function lifts(start: Change, stop: Change): boolean {
   return start.cause.kind === "start" && (grewFrom(start, stop) || outranks(start, stop));
 }
 
-/** Whether the line went on in the change's own term without it, as only a restore brings about. */
+/** Whether `line` passed the change's version in the same term without it, after a restore. */
 export function forgot(line: Change, change: Change): boolean {
   const { epoch, primary, sequence } = versionOf(change);
   const passes = (other: KeyVersion) =>
     other.epoch === epoch && other.primary === primary && other.sequence >= sequence;
-  return !grewFrom(line, change) && lineOf(line).map(versionOf).some(passes);
+  return !grewFrom(line, change) && ancestryOf(line).map(versionOf).some(passes);
 }
 
 export function names(conflict: Conflict, change: Change): boolean {

@@ -1,7 +1,7 @@
-/** Something real that faults kill and freeze. */
+/** A real process or server that faults can kill and pause. */
 import type { Condition } from "../run/active-faults.ts";
 
-/** Each call may come in any state, and does nothing if there is nothing to do. */
+/** Every method is idempotent, and may be called in any state. */
 export interface Machine {
   start(): Promise<void>;
   kill(): Promise<void>;
@@ -9,25 +9,25 @@ export interface Machine {
   resume(): void;
 }
 
-/** Does one thing to a machine at a time, and leaves it in the condition that is wanted by then. */
-export class Keeper {
+/** Brings a machine into the wanted condition, one action at a time. */
+export class Supervisor {
   readonly #machine: Machine;
   readonly #wanted: () => Condition;
-  #turn: Promise<unknown> = Promise.resolve();
+  #queue: Promise<unknown> = Promise.resolve();
 
   constructor(machine: Machine, wanted: () => Condition) {
     this.#machine = machine;
     this.#wanted = wanted;
   }
 
-  follow(act?: () => Promise<void>): Promise<void> {
-    const turn = this.#turn.then(act).then(async () => {
+  apply(act?: () => Promise<void>): Promise<void> {
+    const queue = this.#queue.then(act).then(async () => {
       const machine = this.#machine;
       if (this.#wanted() !== "dead") await machine.start();
       if (this.#wanted() === "dead") await machine.kill();
       else machine[this.#wanted() === "paused" ? "pause" : "resume"]();
     });
-    this.#turn = turn.catch(() => {});
-    return turn;
+    this.#queue = queue.catch(() => {});
+    return queue;
   }
 }
