@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { promoteAll } from "@keyfleet/failover";
+import { fleetOperator, promoteAll } from "@keyfleet/failover";
 import { regionOperator } from "@keyfleet/key-service";
 import { expect, it } from "vitest";
 import { describeWithKafka } from "../support/kafka.ts";
@@ -9,6 +8,17 @@ import { A, B, C, eventually, keepDoing, type Regions, startRegions } from "./re
 async function primariesOf(fleet: Regions, keyId: string) {
   const keys = await Promise.all([A, B, C].map((region) => fleet.onKey(region, "GetKey", keyId)));
   return [A, B, C].filter((_, index) => keys[index].MultiRegionKeyType === "PRIMARY");
+}
+
+/** Resolves once B reads A's events `ms` late, and A knows that B still hears it. */
+async function fallBehind(fleet: Regions, ms: number) {
+  fleet.faults.add({ kind: "delay", from: A, to: B, ms });
+  const lateFrom = Date.now();
+  await eventually(async () => {
+    const { heartbeat } = (await fleet.partsOf(A).store.view()).state.links[B];
+    expect(heartbeat.heard[A].at).toBeGreaterThan(lateFrom);
+    expect(heartbeat.silent).toEqual([]);
+  });
 }
 
 describeWithKafka("promotion", (kafka) => {
@@ -197,11 +207,25 @@ describeWithKafka("promotion", (kafka) => {
     const fleet = await startRegions(kafka, { heartbeatMs: 600 });
     const keyId = await fleet.createKey(A, [B, C]);
     await fleet.converged();
-    fleet.faults.add({ kind: "delay", from: A, to: B, ms: 7000 });
-    await sleep(8000);
-    // Longer than the eight heartbeats that a peer gets if it shows no sign of being busy.
-    const catchingUp = sleep(5500).then(() => fleet.faults.clear());
-    await Promise.all([promoteAll(fleet.operator, { from: A, to: B }), catchingUp]);
+    await fallBehind(fleet, 3000);
+    // The promotion's first pause skips ten heartbeats: more than the eight that a peer gets if
+    // it shows no sign of being busy. B catches up only once the promotion has waited past that.
+    const { clock: real } = fleet.partsOf(A);
+    let pauses = 0;
+    const clock = {
+      ...real,
+      now: () => real.now() + (pauses > 0 ? 6000 : 0),
+      schedule(delayMs, task) {
+        if (++pauses === 2) fleet.faults.clear();
+        return real.schedule(delayMs, task);
+      },
+    };
+    const operator = fleetOperator({
+      regions: () => [A, B, C],
+      operator: (name) => regionOperator({ ...fleet.partsOf(name).region, clock }),
+    });
+    await promoteAll(operator, { from: A, to: B });
+    expect(pauses).toBeGreaterThanOrEqual(2);
     await fleet.converged();
     expect(await primariesOf(fleet, keyId)).toEqual([B]);
   });
@@ -210,8 +234,7 @@ describeWithKafka("promotion", (kafka) => {
     const fleet = await startRegions(kafka, { heartbeatMs: 600 });
     const keyId = await fleet.createKey(A, [B, C]);
     await fleet.converged();
-    fleet.faults.add({ kind: "delay", from: A, to: B, ms: 7000 });
-    await sleep(8000);
+    await fallBehind(fleet, 1500);
     // The promotion sees this moment for all its 90 heartbeats, whose pauses end at once.
     const { region } = fleet.partsOf(A);
     const [view, now] = [await region.store.view(), region.clock.now()];
