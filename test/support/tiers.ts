@@ -1,6 +1,6 @@
 /** Every test file is in one of two tiers. `npm test` runs the quick one. */
 
-export const ALL_TESTS = ["{packages,services}/*/src/**/*.test.ts", "{test,examples}/**/*.test.ts"];
+const ALL_TESTS = ["{packages,services}/*/src/**/*.test.ts", "{test,examples}/**/*.test.ts"];
 
 /**
  * All unit tests, the main job on a real Postgres and Kafka, and a few seeds. It must stay under
