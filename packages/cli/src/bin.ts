@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { runProgram } from "./program.ts";
 
-// A reader that has gone, as in `keyfleet conflicts | head`, is no failure of ours.
+// A closed pipe or terminal, as in `keyfleet conflicts | head`, is not an error.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error: NodeJS.ErrnoException) => {
     if (error.code !== "EPIPE" && error.code !== "EIO") throw error;

@@ -22,7 +22,7 @@ export async function runProgram(args: string[]): Promise<void> {
   try {
     await program.parseAsync(jsonFlagLast(args), { from: "user" });
   } catch (error) {
-    process.exitCode = explain(error);
+    process.exitCode = reportFailure(error);
   }
 }
 
@@ -40,7 +40,7 @@ function jsonFlagLast(args: string[]): string[] {
   return args[0] === "--json" && args.length > 1 ? [...args.slice(1), "--json"] : args;
 }
 
-function explain(error: unknown): number {
+function reportFailure(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const { message, stack } = error instanceof Error ? error : new Error(String(error));
   const isOurBug = error instanceof TypeError || error instanceof ReferenceError;

@@ -12,7 +12,7 @@ export function safe(text: string): string {
   );
 }
 
-/** `safe`, for text whose line breaks are ours. */
+/** Like `safe`, but keeps line breaks. */
 export function safeLines(text: string): string {
   return text.split("\n").map(safe).join("\n");
 }
@@ -59,11 +59,11 @@ export function table(header: string[], rows: (string | number)[][]): string[] {
   });
 }
 
-export function count(amount: number, noun: string, plural = `${noun}s`): string {
-  return `${amount} ${amount === 1 ? noun : plural}`;
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
-/** One word for a POSIX shell. */
+/** Quotes text as one word for a POSIX shell. */
 export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

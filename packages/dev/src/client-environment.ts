@@ -5,7 +5,7 @@ export interface ClientAccess {
   accessKeyId: string;
   secretAccessKey: string;
   region: string;
-  /** The file of the authority that signed the endpoint's certificate. */
+  /** The authority of the endpoint's certificate. */
   caFile?: string | undefined;
 }
 

@@ -10,10 +10,10 @@ import {
 import { UsageError } from "@keyfleet/runtime/errors";
 import { parseUserText, readUserFile, type UserFile } from "@keyfleet/runtime/user-file";
 
-/** A file, the name of a shipped scenario, or what such a file would hold. */
+/** A file, the name of a shipped scenario, or a scenario as an object. */
 export type ScenarioSource = string | object;
 
-/** Refuses what the runner cannot do. */
+/** Refuses steps that the runner does not support. */
 export async function readScenario(source: ScenarioSource, runner: Runner): Promise<Scenario> {
   if (typeof source !== "string") return parseScenario(JSON.stringify(source, null, 1), runner);
   return checked(await readUserFile(fileOf(source), scenarioSchema), runner);
@@ -45,7 +45,7 @@ export function shippedText(name: string): string {
 
 function fileOf(fileOrName: string): string {
   if (/[./\\]/.test(fileOrName)) return fileOrName;
-  // A report's folder may well have the name of its scenario.
+  // A folder does not count: a report's folder is often named after its scenario.
   const isFile = existsSync(fileOrName) && !existsSync(`${fileOrName}/`);
   return isFile ? fileOrName : shippedFile(fileOrName, "is neither a file nor");
 }

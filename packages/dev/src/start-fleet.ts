@@ -28,7 +28,7 @@ const POLL_MS = 10;
 export interface FleetOptions {
   /** Default: us-east-1, us-east-2 and us-west-2. */
   regions?: string[];
-  /** The path of a keys file, or what it would hold. */
+  /** The path of a keys file, or its content as an object. */
   keys?: KeysSource;
   durability?: Durability;
   log?: "embedded" | "kafka";
@@ -36,7 +36,7 @@ export interface FleetOptions {
   apcQuotas?: boolean;
   /** Default: a temporary folder, which `stop` deletes. */
   dataDir?: string;
-  /** Default: a free one. */
+  /** Default: a free port. */
   port?: number;
 }
 
@@ -59,7 +59,7 @@ export interface Fleet {
   readonly dataDir: string;
   /** For the constructor of an AWS SDK client. Default: the first region. */
   clientConfig(region?: string): ClientConfig;
-  /** For a child process. */
+  /** Environment variables for a child process. */
   env(region?: string): Record<string, string>;
 
   status(): Promise<FleetStatus>;
@@ -76,13 +76,13 @@ export interface Fleet {
   down(region: string): Promise<void>;
   cut(from: string, to: string): Promise<void>;
   delay(from: string, to: string, by: Duration): Promise<void>;
-  /** Of one region's topic, or of all. */
+  /** Makes one region's topic unreachable, or all topics. */
   logOutage(region?: string): Promise<void>;
   /** Makes AWS calls fail or take long. */
   errors(fault: ErrorFault): Promise<void>;
   /** Resolves when the scenario is over. */
   play(scenario: ScenarioSource): Promise<PlayedStep[]>;
-  /** Ends all faults, and a scenario that plays. */
+  /** Ends all faults, and any running scenario. */
   clearFaults(): Promise<void>;
   /** Moves the time that key deadlines go by. */
   advanceClock(by: Duration): Promise<void>;

@@ -1,4 +1,4 @@
-/** Failures that the user can mend. The command prints the message alone, with no stack. */
+/** Failures that the user can fix. The command prints the message without a stack trace. */
 
 /** Exit status 1. */
 export class CommandError extends Error {
@@ -8,4 +8,8 @@ export class CommandError extends Error {
 /** Exit status 2: the command line itself is wrong. */
 export class UsageError extends CommandError {
   override readonly name = "UsageError";
+}
+
+export function unknownRegion(name: string, known: string[]): UsageError {
+  return new UsageError(`${name} is not a region of this fleet: ${known.join(", ")}.`);
 }

@@ -1,4 +1,4 @@
-/** `keyfleet serve`: one key service of one region. */
+/** The entry point of `keyfleet serve`: one key service of one region. */
 import type { Server as TlsServer } from "node:tls";
 import { Refusal, sleep } from "@keyfleet/domain";
 import type { FleetAccess } from "@keyfleet/failover";
@@ -9,8 +9,8 @@ import {
   type ProcessFlags,
   type RegionContext,
   type RegionProcess,
-  type Role,
   runRegionProcess,
+  type Service,
 } from "@keyfleet/runtime";
 import type { ConfigFile } from "@keyfleet/runtime/config";
 import { UsageError } from "@keyfleet/runtime/errors";
@@ -29,7 +29,7 @@ export interface ServeFlags extends ProcessFlags {
   drainDelay: number;
 }
 
-/** What a key service offers on behalf of the other services, which it may not import. */
+/** Passed in by the command line, since one service may not import another. */
 export interface HostedParts {
   consoleFiles(): ReadonlyMap<string, StaticFile>;
   rebuildRegion(context: RegionContext): Promise<RebuildReport>;
@@ -46,8 +46,8 @@ export function main(flags: ServeFlags, hosted: HostedParts): Promise<void> {
 }
 
 async function load(config: ConfigFile, flags: ServeFlags) {
-  const [{ endpoints, listen: usual = DEFAULT_LISTEN }] = config.region(flags.region);
-  const listen = flags.listen ?? usual;
+  const [{ endpoints, listen: configured = DEFAULT_LISTEN }] = config.region(flags.region);
+  const listen = flags.listen ?? configured;
   const tls = await loadServerTls(config, flags.region);
   if (!isLoopback(listen) && !tls && !flags.allowPlainHttp) {
     throw new UsageError(
@@ -55,8 +55,7 @@ async function load(config: ConfigFile, flags: ServeFlags) {
         `Give ${flags.region} a tls section, or add --allow-plain-http.`,
     );
   }
-  const { endpointCa } = config.value;
-  const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
+  const ca = await config.endpointCa();
   return { config, endpoints, listen, tls, ca, access: await loadAccess(config) };
 }
 
@@ -65,8 +64,9 @@ async function start(
   first: Loaded,
   flags: ServeFlags,
   hosted: HostedParts,
-): Promise<Role> {
+): Promise<Service> {
   const { context, metrics, cleanup, config } = parts;
+  const { settings } = config.value;
   let current = first;
   let draining = false;
   const region = openRegion({
@@ -75,23 +75,24 @@ async function start(
     approvalTeam: (accountId, name) => current.access.approvalTeam(accountId, name),
     rebuild: () => hosted.rebuildRegion(context),
   });
+  const { audit, cache } = region;
   cleanup.add(region.close);
   const requireReady = () =>
-    draining ? Promise.reject(new Error("It is draining.")) : region.cache.requireReady();
-  // So that a wrong clock is in the log from the start.
+    draining ? Promise.reject(new Error("It is draining.")) : cache.requireReady();
+  // This check logs a wrong clock at start-up, before any request does.
   await requireReady().catch(() => {});
 
   const server = createServer({
     regions: new Map([[region.name, region]]),
     clock: context.clock,
     findAccessKey: (id) => current.access.accessKey(id),
-    maxCalls: config.value.settings.maxCalls,
+    maxCalls: settings.maxCalls,
     logger: context.logger,
     endpoints: () => current.endpoints,
-    trustedProxies: config.value.settings.trustedProxies,
+    trustedProxies: settings.trustedProxies,
     onAnswer: (answered) => metrics.noteCall(answered),
     monitoring: { requireReady, cryptography: true, regions: () => [region] },
-    files: config.value.settings.console ? hosted.consoleFiles() : undefined,
+    files: settings.console ? hosted.consoleFiles() : undefined,
     tls: first.tls,
     operator: {
       authenticate: (token) => current.access.operator(token),
@@ -109,7 +110,7 @@ async function start(
     await drain(server, DRAIN_LIMIT_MS);
   });
 
-  async function prepare(next: ConfigFile) {
+  async function prepareReload(next: ConfigFile) {
     const loaded = await load(next, { ...flags, listen: first.listen });
     if (Boolean(loaded.tls) !== Boolean(first.tls)) {
       throw next.error(next.region(region.name)[1], "turning tls on or off needs a restart");
@@ -119,12 +120,12 @@ async function start(
       if (loaded.tls) (server.server as unknown as TlsServer).setSecureContext(loaded.tls);
     };
   }
-  return { prepare, requireReady, cryptography: true, audit: region.audit, fields: { endpoint } };
+  return { prepareReload, requireReady, cryptography: true, audit, fields: { endpoint } };
 }
 
 function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAccess {
   return {
-    regions: () => config.inService.map(({ name }) => name),
+    regions: () => config.regionNames,
     operator(name) {
       if (name === own.name) return regionOperator(own);
       const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);

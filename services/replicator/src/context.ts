@@ -1,24 +1,8 @@
-import {
-  type Clock,
-  calendarAt,
-  type EventBody,
-  type FleetSettings,
-  type Logger,
-  type Random,
-} from "@keyfleet/domain";
-import type { EventLog } from "@keyfleet/log";
-import type { Keyring } from "@keyfleet/sealing";
-import type { Store, Transaction } from "@keyfleet/store";
+import { calendarAt, type EventBody } from "@keyfleet/domain";
+import type { RegionContext } from "@keyfleet/runtime";
+import type { Transaction } from "@keyfleet/store";
 
-export interface ReplicatorContext {
-  store: Store;
-  log: EventLog;
-  keyring: Keyring;
-  clock: Clock;
-  random: Random;
-  logger: Logger;
-  settings: FleetSettings;
-}
+export type ReplicatorContext = RegionContext;
 
 /** Records per read, append and transaction. */
 export const BATCH_SIZE = 500;

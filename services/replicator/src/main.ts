@@ -1,3 +1,4 @@
+/** The entry point of `keyfleet replicate`: one replicator of one region. */
 import { hostname } from "node:os";
 import { type ProcessFlags, runRegionProcess } from "@keyfleet/runtime";
 import { Replicator } from "./replicator.ts";

@@ -11,8 +11,7 @@ export function approvalsCommand(program: Command): void {
     .option("--region <region>", "only there")
     .option("--all", "also those that were decided")
     .action(async (flags: FleetFlags & { region?: string; all?: boolean }) => {
-      const named = flags.region ? [flags.region] : [];
-      const fleet = await fleetOf(flags, ...named);
+      const fleet = await fleetOf(flags);
       const found = await fleet.survey(flags.region, async (operator) =>
         (await operator.approvals({})).filter(({ status }) => flags.all || status === "PENDING"),
       );
@@ -29,12 +28,9 @@ export function approvalsCommand(program: Command): void {
         const [, region, id] =
           /^arn:aws:mpa:([\w-]+):\d{12}:session\/[^/]+\/(\w+)$/.exec(arn) ?? [];
         if (!region || !id) throw new UsageError("Name the request by its MpaSessionArn.");
-        const operator = await (await fleetOf(flags, region)).regionOperator(region);
-        printResult(
-          flags,
-          await operator.decideApproval({ id, approve: verb === "approve" }),
-          describe,
-        );
+        const operator = (await fleetOf(flags, region)).regionOperator(region);
+        const decided = await operator.decideApproval({ id, approve: verb === "approve" });
+        printResult(flags, decided, describe);
       },
     );
   }

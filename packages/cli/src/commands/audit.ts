@@ -22,7 +22,7 @@ interface ListFlags extends FleetFlags {
   limit: number;
 }
 
-type Link = { sequence: number; hash: string };
+type ChainLink = { sequence: number; hash: string };
 type Listed = TrailEntry & { region: string };
 
 export function auditCommand(program: Command): void {
@@ -44,26 +44,26 @@ export function auditCommand(program: Command): void {
     "look for an altered or missing record; exit 1 unless all is intact",
   )
     .option("--region <region>", "one region's trail (default: all)")
-    .option("--expect <end>", "NUMBER:HASH of an earlier verify, which must still be there", link)
+    .option(
+      "--expect <end>",
+      "NUMBER:HASH of an earlier verify, which must still be there",
+      chainLink,
+    )
     .action(verify);
   fleetCommand(audit, "prune", "delete the oldest records, once you have exported them")
     .requiredOption("--region <region>", "whose trail")
     .requiredOption("--through <number>", "the last record to delete", sequence)
     .action(async (flags: FleetFlags & { region: string; through: number }) => {
-      const operator = await (await fleetOf(flags, flags.region)).regionOperator(flags.region);
+      const operator = (await fleetOf(flags, flags.region)).regionOperator(flags.region);
       printResult(flags, await operator.pruneTrail({ through: flags.through }), ({ through }) => [
         `The trail of ${flags.region} now starts after record ${through}.`,
       ]);
     });
 }
 
-function fleetFor(flags: FleetFlags & { region?: string }) {
-  return fleetOf(flags, ...(flags.region ? [flags.region] : []));
-}
-
 async function list(flags: ListFlags): Promise<void> {
   if (flags.after !== undefined && !flags.region) throw new UsageError("--after needs --region.");
-  const fleet = await fleetFor(flags);
+  const fleet = await fleetOf(flags);
   const { items: found, unreachable } = await fleet.survey(flags.region, async (operator, region) =>
     (await search(operator, flags)).map((entry) => ({ region, ...entry })),
   );
@@ -106,9 +106,9 @@ function describeEntries(entries: Listed[]): string[] {
   return table(["TIME", "REGION", "NUMBER", "EVENT", "BY", "KEY", "ERROR"], rows);
 }
 
-async function verify(flags: FleetFlags & { region?: string; expect?: Link }): Promise<void> {
+async function verify(flags: FleetFlags & { region?: string; expect?: ChainLink }): Promise<void> {
   if (flags.expect && !flags.region) throw new UsageError("--expect needs --region.");
-  const fleet = await fleetFor(flags);
+  const fleet = await fleetOf(flags);
   const { items: regions, unreachable } = await fleet.survey(
     flags.region,
     async (operator, region) => [{ region, ...(await verifyRegion(operator, flags.expect)) }],
@@ -128,7 +128,7 @@ async function verify(flags: FleetFlags & { region?: string; expect?: Link }): P
   if (!intact) process.exitCode = 1;
 }
 
-async function verifyRegion(operator: RegionOperator, expected: Link | undefined) {
+async function verifyRegion(operator: RegionOperator, expected: ChainLink | undefined) {
   let verdict = await operator.verifyTrail({});
   const problems = [...verdict.problems];
   let records = verdict.checked;
@@ -155,7 +155,7 @@ function moment(text: string): number {
   throw new InvalidArgumentError("It must be a time such as 2027-01-31T09:00Z.");
 }
 
-function link(text: string): Link {
+function chainLink(text: string): ChainLink {
   const [, number, hash] = /^(\d{1,15}):([0-9a-f]{64})$/.exec(text.toLowerCase()) ?? [];
   if (hash) return { sequence: Number(number), hash };
   throw new InvalidArgumentError("It must be NUMBER:HASH, as verify prints it.");

@@ -1,4 +1,4 @@
-/** The commands that set up and run a fleet on the user's own Postgres and Kafka. */
+/** Commands for a fleet on the user's own Postgres and Kafka. */
 
 import { DEFAULT_REGIONS, DEV_ACCOUNT } from "@keyfleet/dev/defaults";
 import type { ServeFlags } from "@keyfleet/key-service/main";
@@ -92,7 +92,7 @@ function nextSteps({ compose, dir, regions }: InitOptions, config: string): stri
   return [...regions.flatMap(start), status];
 }
 
-/** Commander would repeat a refused value, and this one holds a password. */
+/** Not an argument parser: commander would print a refused URL, password included. */
 function requirePostgresUrl({ postgres, regions, compose }: InitOptions): void {
   if (compose) return;
   const problem = newUrlProblem(postgres.replaceAll("{region}", "r"));

@@ -19,42 +19,29 @@ export function faultCommand(program: Command): void {
   };
   for (const kind of ["isolate", "down"] as const) {
     devFleetCommand(fault, `${kind} <region>`, effects[kind]).action(
-      async (region: string, flags: FleetFlags) => {
-        const { operator } = await fleetOf(flags, region);
-        printResult(flags, await operator.addFault({ kind, region }), describeFaults);
-      },
+      (region: string, flags: FleetFlags) => addFault(flags, { kind, region }),
     );
   }
   devFleetCommand(fault, "delay <from> <to>", "events of one region reach another late")
     .requiredOption("--ms <number>", "by how much; 0 ends it", wholeNumber(0, LONGEST_DELAY_MS))
-    .action(async (from: string, to: string, flags: FleetFlags & { ms: number }) => {
-      if (from === to) throw new UsageError("A link joins two different regions.");
-      const { operator } = await fleetOf(flags, from, to);
-      const faults = await operator.addFault({ kind: "delay", from, to, ms: flags.ms });
-      printResult(flags, faults, describeFaults);
-    });
+    .action((from: string, to: string, flags: FleetFlags & { ms: number }) =>
+      addFault(flags, { kind: "delay", from, to, ms: flags.ms }),
+    );
   devFleetCommand(fault, "cut <from> <to>", "events of one region do not reach another").action(
-    async (from: string, to: string, flags: FleetFlags) => {
-      if (from === to) throw new UsageError("A link joins two different regions.");
-      const { operator } = await fleetOf(flags, from, to);
-      printResult(flags, await operator.addFault({ kind: "cut", from, to }), describeFaults);
-    },
+    (from: string, to: string, flags: FleetFlags) => addFault(flags, { kind: "cut", from, to }),
   );
   devFleetCommand(
     fault,
     "log-outage [region]",
     "its topic, or every topic, is out of reach",
-  ).action(async (region: string | undefined, flags: FleetFlags) => {
-    const { operator } = await fleetOf(flags, ...(region === undefined ? [] : [region]));
-    printResult(flags, await operator.addFault({ kind: "log-outage", region }), describeFaults);
-  });
+  ).action((region: string | undefined, flags: FleetFlags) =>
+    addFault(flags, { kind: "log-outage", region }),
+  );
   errorsCommand(fault);
   devFleetCommand(fault, "play <scenario>", "start a scenario's timeline; a file or a name").action(
     async (source: string, flags: FleetFlags) => {
-      const scenario = await (await import("@keyfleet/dev/scenario-file")).readScenario(
-        source,
-        "dev",
-      );
+      const { readScenario } = await import("@keyfleet/dev/scenario-file");
+      const scenario = await readScenario(source, "dev");
       const { operator } = await fleetOf(flags, ...scenario.regions);
       const text = (await import("@keyfleet/lab/scenario")).scenarioText(scenario);
       printResult(flags, await operator.playScenario({ text }), describeFaults);
@@ -68,6 +55,15 @@ export function faultCommand(program: Command): void {
   );
 }
 
+async function addFault(flags: FleetFlags, fault: Fault): Promise<void> {
+  const regions = "from" in fault ? [fault.from, fault.to] : [fault.region];
+  if ("from" in fault && fault.from === fault.to) {
+    throw new UsageError("A link joins two different regions.");
+  }
+  const { operator } = await fleetOf(flags, ...regions);
+  printResult(flags, await operator.addFault(fault), describeFaults);
+}
+
 function errorsCommand(fault: Command): void {
   devFleetCommand(fault, "errors", "make AWS calls fail or take long")
     .option("--region <region>", "only there")
@@ -79,7 +75,7 @@ function errorsCommand(fault: Command): void {
     .action(async (flags: FleetFlags & ErrorFault) => {
       const { region, operation, error, latencyMs, rate, times } = flags;
       if (!error && !latencyMs) throw new UsageError("Give --error, --latency-ms, or both.");
-      const { operator } = await fleetOf(flags, ...(region === undefined ? [] : [region]));
+      const { operator } = await fleetOf(flags, region);
       const wanted = { region, operation, error, latencyMs, rate, times };
       printResult(flags, await operator.addErrorFault(wanted), describeFaults);
     });

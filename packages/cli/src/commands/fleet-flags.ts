@@ -1,6 +1,5 @@
 import { DEFAULT_DATA_DIR } from "@keyfleet/dev/defaults";
 import { type Command, type CommandOptions, Option } from "commander";
-import type { FleetConnection } from "../connection/connect.ts";
 
 export interface FleetFlags {
   dataDir: string;
@@ -22,7 +21,7 @@ export function fleetCommand(
   return devFleetCommand(parent, usage, description, options)
     .addOption(config.env("KEYFLEET_CONFIG"))
     .hook("preAction", (command) => {
-      // What is typed counts for more than the environment.
+      // A typed --data-dir overrides KEYFLEET_CONFIG.
       if (command.getOptionValueSource("dataDir") !== "cli") return;
       if (command.getOptionValueSource("config") === "env")
         command.setOptionValue("config", undefined);
@@ -42,10 +41,7 @@ export function devFleetCommand(
     .option("--data-dir <folder>", "the folder of a running dev fleet", DEFAULT_DATA_DIR);
 }
 
-/** `regions` are those that the user named: a wrong one is wrong usage. */
-export async function fleetOf(flags: FleetFlags, ...regions: string[]): Promise<FleetConnection> {
-  const { connect, requireRegions } = await import("../connection/connect.ts");
-  const fleet = await connect(flags);
-  requireRegions(fleet, ...regions);
-  return fleet;
+/** `regions` are those that the user named: an unknown one is wrong usage. */
+export async function fleetOf(flags: FleetFlags, ...regions: (string | undefined)[]) {
+  return (await import("../connection/connect.ts")).connect(flags, regions);
 }

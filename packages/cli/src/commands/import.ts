@@ -33,7 +33,7 @@ export function importCommand(program: Command): void {
 function checkValue(text: string): string {
   const digits = text.replace(/\s/g, "").toUpperCase();
   if (/^[0-9A-F]{4,6}$/.test(digits)) return digits;
-  // Commander would repeat the value, and this one may be a key given by mistake.
+  // An InvalidArgumentError would print the value, which may be a key given by mistake.
   throw new UsageError("--check-value must be 4 to 6 hex digits.");
 }
 

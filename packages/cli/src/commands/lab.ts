@@ -1,4 +1,4 @@
-/** The commands that bring their own fleet. */
+/** The commands that start a fleet of their own. */
 import { type Command, Option } from "commander";
 import type { ChaosFlags } from "../lab/run-chaos.ts";
 import type { SimulateFlags } from "../lab/run-simulate.ts";

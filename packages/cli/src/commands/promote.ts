@@ -16,7 +16,7 @@ export function promoteCommand(program: Command): void {
       const { from, to, key, force } = flags;
       if (from === to) throw new UsageError("--from and --to must be different regions.");
       // A region that is lost for good may be retired from the config already.
-      const { operator } = await fleetOf(flags, ...(force && flags.config ? [to] : [from, to]));
+      const { operator } = await fleetOf(flags, force && flags.config ? undefined : from, to);
       const result = await promoteAll(operator, { from, to, key, force }, (soFar) =>
         report(`Examined ${soFar.examined} of ${soFar.total} keys, promoted ${soFar.promoted}`),
       );

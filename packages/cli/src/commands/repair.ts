@@ -1,5 +1,3 @@
-/** The commands that mend a region: rebuild, announce, resume, quarantine. */
-
 import type { Command } from "commander";
 import { count, printResult, report, safe, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
@@ -63,7 +61,7 @@ export function quarantineCommand(program: Command): void {
         printResult(flags, result, ({ cleared }) => [
           `Cleared the quarantine of ${cleared.join(", ")}.`,
         ]);
-        // A key service of the first release names only those that it cleared.
+        // A key service of the first release does not name unreachable regions.
         return reportUnreachable(result.unreachable ?? []);
       }
       const list = () => operator.quarantine({});

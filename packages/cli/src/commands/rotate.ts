@@ -3,6 +3,7 @@ import type { RotationStep } from "../deploy/rotate.ts";
 import { commandName, printResult, safe } from "../terminal.ts";
 
 const STEPS = ["prepare", "activate", "finish"] as const;
+type Step = (typeof STEPS)[number];
 
 export function rotateCommand(program: Command): void {
   program
@@ -15,23 +16,11 @@ export function rotateCommand(program: Command): void {
         .env("KEYFLEET_CONFIG")
         .makeOptionMandatory(),
     )
-    .action(
-      async (
-        step: (typeof STEPS)[number],
-        region: string,
-        flags: { config: string; json?: boolean },
-      ) => {
-        const rotation = await import("../deploy/rotate.ts");
-        const { prepareRotation, activateRotation, finishRotation } = rotation;
-        const steps = {
-          prepare: prepareRotation,
-          activate: activateRotation,
-          finish: finishRotation,
-        };
-        const result = await steps[step](flags.config, region);
-        printResult(flags, result, (done) => describeStep(done).map(safe));
-      },
-    );
+    .action(async (step: Step, region: string, flags: { config: string; json?: boolean }) => {
+      const { rotation } = await import("../deploy/rotate.ts");
+      const done = await rotation[step](flags.config, region);
+      printResult(flags, done, () => describeStep(done).map(safe));
+    });
 }
 
 function describeStep({ region, step, identity, files }: RotationStep): string[] {

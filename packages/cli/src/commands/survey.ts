@@ -1,9 +1,9 @@
-/** Answers that the whole fleet should give, while a region may be down. */
+/** Prints a list gathered from all regions, of which some may be down. */
 import type { Refusal } from "@keyfleet/domain";
 import type { FleetOperator, Survey, UnreachableRegion } from "@keyfleet/operator-api";
 import { printResult, report } from "../terminal.ts";
 
-/** The JSON is a bare list, so standard error says whether it is whole. */
+/** The JSON is a bare list, so missing regions are named on standard error. */
 export function printSurvey<Item>(
   flags: { json?: boolean },
   { items, unreachable }: Survey<Item>,
@@ -21,7 +21,7 @@ export function reportUnreachable(unreachable: UnreachableRegion[]): void {
   }
 }
 
-/** A key service of the first release has only the bare list; its status names who is away. */
+/** The first release has no survey methods, so fall back on its list and its status. */
 export async function surveyOrList<Item>(
   operator: FleetOperator,
   survey: Promise<Survey<Item>>,

@@ -1,18 +1,26 @@
-/** The way from a config to a deployed fleet's operator API. */
+/** Finds a deployed fleet's endpoints and credentials in its config. */
+
+import type { ClientAccess } from "@keyfleet/dev/client-environment";
 import { messageOf, Refusal } from "@keyfleet/domain";
-import { callOperator, Unreachable } from "@keyfleet/operator-api";
+import { callOperator, type OperatorConnection, Unreachable } from "@keyfleet/operator-api";
 import type { ConfigFile } from "@keyfleet/runtime/config";
 import { CommandError } from "@keyfleet/runtime/errors";
-import type { FleetLocator } from "./fleet-locator.ts";
 
 const PROBE_TIMEOUT_MS = 2_000;
 
+export interface FleetLocator {
+  regions: string[];
+  /** To a key service of that region, or of any region. */
+  connection(region?: string): Promise<OperatorConnection>;
+  clientAccess(region: string): Promise<ClientAccess>;
+}
+
 export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> {
   const { endpointCa } = config.value;
-  const ca = endpointCa && (await config.text(endpointCa, ["endpointCa"]));
+  const ca = await config.endpointCa();
   const chosen = new Map<string | undefined, string>();
 
-  /** Asks before it acts, since a call that got no answer may not be safe to repeat elsewhere. */
+  /** Probes with a read, since a write that got no answer may not be safe to repeat elsewhere. */
   async function answeringEndpoint(token: string, region: string | undefined): Promise<string> {
     const regions = region ? [config.region(region)[0]] : config.inService;
     const causes: string[] = [];
@@ -32,7 +40,7 @@ export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> 
   }
 
   return {
-    regions: config.inService.map(({ name }) => name),
+    regions: config.regionNames,
     async connection(region) {
       const token = await operatorToken(config);
       const endpoint = chosen.get(region) ?? (await answeringEndpoint(token, region));
@@ -47,8 +55,8 @@ export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> 
   };
 }
 
-/** KEYFLEET_TOKEN, or else the most able token that this user can read. */
-export async function operatorToken(config: ConfigFile): Promise<string> {
+/** KEYFLEET_TOKEN, or else the most privileged token that this user can read. */
+async function operatorToken(config: ConfigFile): Promise<string> {
   const given = process.env.KEYFLEET_TOKEN?.trim();
   if (given) return given;
   const { operators } = config.value;

@@ -10,7 +10,7 @@ import { identityId, identityOf, ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import { stringify } from "yaml";
 
 const FIRST_PORT = 4701;
-/** The image's own user, for files that root writes. */
+/** The Docker image's user, who must own the secrets when root runs `init --compose`. */
 const IMAGE_USER = 1000;
 const CONFIG_FILE = "fleet.yaml";
 const HEADER = `# A keyfleet fleet. This file holds no secret, and every region needs the same copy.
@@ -39,7 +39,6 @@ export function writeSecret(path: string, secret: string): void {
   writeFileSync(path, `${secret}\n`, { mode: 0o600, flag: "wx", flush: true });
 }
 
-/** Gives the files that it wrote. */
 export function initFleet(options: InitOptions): { config: string; secrets: string[] } {
   const { dir, compose } = options;
   const secrets = new Map([["secrets/.gitignore", "*"]]);
@@ -70,11 +69,11 @@ export function initFleet(options: InitOptions): { config: string; secrets: stri
   return { config: join(dir, CONFIG_FILE), secrets: written.map((file) => join(dir, file)) };
 }
 
-type Keep = (file: string, secret: string) => { file: string };
+type AddSecret = (file: string, secret: string) => { file: string };
 
-function describeFleet(options: InitOptions, keep: Keep) {
+function describeFleet(options: InitOptions, addSecret: AddSecret) {
   const { accessKeyId, secretAccessKey } = newAccessKey("KFLT");
-  const secret = keep("secrets/shared/admin-secret-key", secretAccessKey);
+  const secret = addSecret("secrets/shared/admin-secret-key", secretAccessKey);
   const everything = { Effect: "Allow", Action: "payment-cryptography:*", Resource: "*" };
   const admin = {
     name: "admin",
@@ -87,23 +86,31 @@ function describeFleet(options: InitOptions, keep: Keep) {
     name: `keyfleet-${randomBytes(4).toString("hex")}`,
     settings: { durability: options.regions.length > 1 ? "replica" : "log" },
     kafka: { brokers: options.compose ? ["kafka:9092"] : options.kafka },
-    regions: options.regions.map((name, index) => describeRegion(options, keep, name, index)),
+    regions: options.regions.map((name, index) => describeRegion(options, addSecret, name, index)),
     accounts: [{ id: options.account, principals: [admin] }],
     operators: [
-      { name: "admin", access: "admin", token: keep("secrets/shared/admin-token", newToken()) },
-      { name: "viewer", access: "read", token: keep("secrets/shared/viewer-token", newToken()) },
+      {
+        name: "admin",
+        access: "admin",
+        token: addSecret("secrets/shared/admin-token", newToken()),
+      },
+      {
+        name: "viewer",
+        access: "read",
+        token: addSecret("secrets/shared/viewer-token", newToken()),
+      },
     ],
   };
 }
 
-function describeRegion(options: InitOptions, keep: Keep, name: string, index: number) {
+function describeRegion(options: InitOptions, addSecret: AddSecret, name: string, index: number) {
   const address = `127.0.0.1:${FIRST_PORT + index}`;
   const rootKey = newRootKey(name);
   let url = options.postgres.replaceAll("{region}", name);
   let network: object = { listen: address };
   if (options.compose) {
     const password = newToken();
-    keep(`secrets/${name}/postgres-password`, password);
+    addSecret(`secrets/${name}/postgres-password`, password);
     url = `postgres://keyfleet:${password}@postgres-${name}:5432/keyfleet`;
     network = { peerEndpoints: [`http://key-service-${name}:4700`], listen: "0.0.0.0:4700" };
   }
@@ -111,8 +118,8 @@ function describeRegion(options: InitOptions, keep: Keep, name: string, index: n
     name,
     endpoints: [`http://${address}`],
     ...network,
-    postgres: { url: keep(`secrets/${name}/postgres-url`, url) },
-    rootKeys: [keep(rootKey.file, rootKey.digits)],
+    postgres: { url: addSecret(`secrets/${name}/postgres-url`, url) },
+    rootKeys: [addSecret(rootKey.file, rootKey.digits)],
     identities: [rootKey.identity],
   };
 }

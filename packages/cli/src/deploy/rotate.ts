@@ -21,7 +21,9 @@ export interface RotationStep {
   files: string[];
 }
 
-export async function prepareRotation(path: string, region: string): Promise<RotationStep> {
+export const rotation = { prepare, activate, finish };
+
+async function prepare(path: string, region: string): Promise<RotationStep> {
   const config = await ConfigFile.read(path);
   const [{ rootKeys }, place] = config.region(region);
   if (rootKeys.length > 1) {
@@ -35,7 +37,7 @@ export async function prepareRotation(path: string, region: string): Promise<Rot
   return { region, step: "prepared", identity: identityId(identity), files: [config.locate(file)] };
 }
 
-export async function activateRotation(path: string, region: string): Promise<RotationStep> {
+async function activate(path: string, region: string): Promise<RotationStep> {
   const { config, identity, id, active } = await readRotation(path, region);
   const [{ endpoints }, place] = config.region(region);
   const connection = await (await locateDeployed(config)).connection(region);
@@ -47,7 +49,7 @@ export async function activateRotation(path: string, region: string): Promise<Ro
   return { region, step: "activated", identity: id, files: [] };
 }
 
-export async function finishRotation(path: string, region: string): Promise<RotationStep> {
+async function finish(path: string, region: string): Promise<RotationStep> {
   const { config, id, active } = await readRotation(path, region);
   if (!active) throw new CommandError(`The new root key of ${region} has not been activated.`);
   const status = await (await connect({ config: path, dataDir: "" })).operator.status({});
@@ -85,10 +87,10 @@ function notYet(problems: string[]): CommandError {
   return new CommandError(["Not yet; the config is unchanged.", ...problems].join("\n  "));
 }
 
-/** Comments stay. A process that reads the file meanwhile gets the old text or the new. */
+/** Keeps the file's comments, and replaces it atomically, since running processes watch it. */
 async function edit(config: ConfigFile, change: (document: Document) => void): Promise<void> {
   const text = await config.text(config.path, []);
-  // Every value stays as it was typed: an account id may start with a zero.
+  // The failsafe schema keeps values as text: an account id may start with a zero.
   const document = parseDocument(text, { schema: "failsafe" });
   change(document);
   const edited = text.trimStart().startsWith("{")

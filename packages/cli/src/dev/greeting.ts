@@ -1,5 +1,4 @@
-/** What `keyfleet dev` shows a person when it is ready. */
-
+/** What `keyfleet dev` prints when it is ready. */
 import { clientEnvironment } from "@keyfleet/dev/client-environment";
 import { DEFAULT_DATA_DIR } from "@keyfleet/dev/defaults";
 import type { DevFleet } from "@keyfleet/dev/fleet";
@@ -9,10 +8,9 @@ const DATA_KEY =
   "KeyUsage=TR31_D0_SYMMETRIC_DATA_ENCRYPTION_KEY,KeyClass=SYMMETRIC_KEY,KeyAlgorithm=AES_256," +
   "KeyModesOfUse={Encrypt=true,Decrypt=true,Wrap=true,Unwrap=true}";
 
-export function greeting(
-  fleet: DevFleet,
-  flags: { log: string; dataDir: string; keys?: string },
-): string[] {
+type Flags = { log: string; dataDir: string; keys?: string };
+
+export function greeting(fleet: DevFleet, flags: Flags): string[] {
   const facts = [
     ["Endpoint", fleet.endpoint],
     ["Console", fleet.console],

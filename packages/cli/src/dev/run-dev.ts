@@ -1,7 +1,7 @@
 /** The life of the `keyfleet dev` process: start, greet, wait for a signal, stop. */
 
 import { once } from "node:events";
-import { type DevFleet, startDevFleet } from "@keyfleet/dev/fleet";
+import { startDevFleet } from "@keyfleet/dev/fleet";
 import { readRunningFleet } from "@keyfleet/dev/running-fleet";
 import { readScenario } from "@keyfleet/dev/scenario-file";
 import type { Durability, LogFields, Logger } from "@keyfleet/domain";
@@ -33,20 +33,11 @@ export async function runDev(flags: DevFlags): Promise<void> {
   const regions = scenario
     ? [...new Set([...(flags.regions ?? []), ...scenario.regions])]
     : flags.regions;
-  let fleet: DevFleet;
-  try {
-    fleet = await startDevFleet({
-      ...flags,
-      regions,
-      settings,
-      logger: terminalLogger(),
-      onStep: reportStep,
-      signal,
-    });
-  } catch (error) {
-    if (signal.aborted) return;
-    throw error;
-  }
+  const options = { regions, settings, logger: terminalLogger(), onStep: reportStep, signal };
+  const fleet = await startDevFleet({ ...flags, ...options }).catch((error) => {
+    if (!signal.aborted) throw error;
+  });
+  if (!fleet) return;
   try {
     if (signal.aborted) return;
     if (flags.json) printJson(readRunningFleet(fleet.dataDir));

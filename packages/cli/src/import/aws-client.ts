@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { type AwsClient, createAwsClient } from "@keyfleet/aws-protocol";
 import type { ClientAccess } from "@keyfleet/dev/client-environment";
 
-/** A region's first token also makes its certificate authority, which is two RSA keys. */
+/** A region's first import token also generates its authority's two RSA keys. */
 const TIMEOUT_MS = 60_000;
 
 export async function awsClientFor(access: ClientAccess): Promise<AwsClient> {

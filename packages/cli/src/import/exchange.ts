@@ -37,7 +37,7 @@ export interface ImportedKey {
 
 type ImportSettings = Omit<OperationInput<"ImportKey">, "KeyMaterial">;
 
-/** By RSA where that is strong enough, since it needs no other keys; otherwise by ECDH. */
+/** Uses RSA where it is strong enough, since it needs no temporary keys; otherwise ECDH. */
 export function sendKey(client: AwsClient, key: ClearKey, settings: ImportSettings) {
   const send = RSA_CAN_CARRY.includes(key.attributes.algorithm) ? sendByRsa : sendByEcdh;
   return send(client, key, settings);

@@ -20,7 +20,7 @@ const ATTEMPTS_PER_COMPONENT = 3;
 export interface KeyEntry {
   algorithm: KeyAlgorithm;
   checkValueMethod: CheckValueMethod;
-  /** Left out, a terminal asks for one value and standard input gives one on each line. */
+  /** Default: one at a terminal, or as many as standard input has lines. */
   components: number | undefined;
   expectedCheckValue: string | undefined;
 }

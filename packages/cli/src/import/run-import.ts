@@ -83,16 +83,14 @@ function describedKey(flags: ImportFlags) {
 function attributesOf({ usage, algorithm, modes }: ImportFlags): KeyAttributes {
   const code = usage.toUpperCase();
   const KeyUsage = KEY_USAGES.find((name) => usageCode(name) === code) ?? code;
-  const bothWays = /^(B|E)/.test(usageCode(KeyUsage))
-    ? "X"
-    : /^(D|K|P)/.test(usageCode(KeyUsage))
-      ? "B"
-      : "C";
+  const letters = usageCode(KeyUsage);
+  // TR-31 modes: X derives, B encrypts and decrypts, C generates and verifies.
+  const defaultMode = /^[BE]/.test(letters) ? "X" : /^[DKP]/.test(letters) ? "B" : "C";
   return checkAttributes({
     KeyUsage,
     KeyClass: "SYMMETRIC_KEY",
     KeyAlgorithm: algorithm.toUpperCase().replace("-", "_"),
-    KeyModesOfUse: flagsOf(modesOf(modes ?? bothWays)),
+    KeyModesOfUse: flagsOf(modesOf(modes ?? defaultMode)),
   });
 }
 

@@ -23,8 +23,8 @@ export interface LabFlags {
   json?: boolean;
 }
 
-/** Gives the seed. A folder that cannot take the report is refused before the run, not after it. */
-export function prepare({ seed, report: folder }: LabFlags): number {
+/** Checks before the run that the report can be written, and returns the seed. */
+export function prepareRun({ seed, report: folder }: LabFlags): number {
   try {
     if (folder !== undefined) mkdirSync(folder, { recursive: true });
     if (folder !== undefined) accessSync(folder, constants.W_OK);
@@ -39,7 +39,11 @@ export function commandLine(...words: (string | number | undefined)[]): string {
   return [commandName(), ...given.map((word) => shellWord(String(word)))].join(" ");
 }
 
-export function finish(report: Report, flags: LabFlags, more: Record<string, string> = {}): void {
+export function finishRun(
+  report: Report,
+  flags: LabFlags,
+  more: Record<string, string> = {},
+): void {
   if (flags.report !== undefined) {
     const files = {
       "report.html": htmlReport(report),

@@ -1,4 +1,4 @@
-/** To the checker, a server that gets no CPU for seconds looks like one that is broken. */
+/** Notices overload, as the checker cannot tell a server starved of CPU from a broken one. */
 import { cpus, loadavg } from "node:os";
 
 const OVERLOAD_PER_CORE = 5;

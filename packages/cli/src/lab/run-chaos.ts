@@ -17,9 +17,9 @@ import {
 import { stopSignal, systemClock } from "@keyfleet/runtime";
 import { CommandError, UsageError } from "@keyfleet/runtime/errors";
 import { report } from "../terminal.ts";
-import { commandLine, finish, type LabFlags, prepare } from "./finish.ts";
+import { commandLine, finishRun, type LabFlags, prepareRun } from "./finish.ts";
 import { MachineLoad } from "./machine-load.ts";
-import { reportStep } from "./step-lines.ts";
+import { reportAt, reportStep } from "./step-lines.ts";
 
 const DEFAULT_DURATION_MS = 60_000;
 /** A seed's schedule must stay within a scenario's 1,000 steps. */
@@ -34,12 +34,13 @@ export interface ChaosFlags extends LabFlags {
 }
 
 export async function runChaosCommand(file: string | undefined, flags: ChaosFlags): Promise<void> {
-  const seed = prepare(flags);
+  const seed = prepareRun(flags);
   const scenario = await scenarioFor(file, seed, flags);
   const signal = stopSignal();
   const startedAt = performance.now();
   const lines: string[] = [];
-  const [load, tell] = [new MachineLoad(), progress()];
+  const load = new MachineLoad();
+  const reportProgress = progress();
   report(`Chaos for ${formatDuration(scenario.duration)}, seed ${seed}`);
   const { result } = await runChaos(scenario, {
     ...{ seed, signal, clock: systemClock, onProgress: report, onStep: reportStep },
@@ -47,7 +48,7 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
     brokers: flags.brokers,
     onSample(sample) {
       load.sample();
-      tell(sample);
+      reportProgress(sample);
     },
     onLine: (line) => lines.length < MOST_LOG_LINES && lines.push(line),
   }).catch((error) => {
@@ -66,7 +67,7 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
   };
   const caveat = load.caveat();
   if (caveat && !result.passed) report(caveat);
-  finish(found, flags, more);
+  finishRun(found, flags, more);
 }
 
 async function scenarioFor(file: string | undefined, seed: number, flags: ChaosFlags) {
@@ -99,17 +100,15 @@ async function scenarioFor(file: string | undefined, seed: number, flags: ChaosF
 }
 
 function progress(): (sample: Sample) => void {
-  let [toldAt, answered, failed] = [0, 0, 0];
+  let [reportedAt, answered, failed] = [0, 0, 0];
   return ({ atMs, regions, healthy }) => {
     for (const { uses, writes } of Object.values(regions)) {
       answered += uses.answered + writes.answered;
       failed += uses.failed + writes.failed;
     }
-    if (atMs < toldAt + PROGRESS_EVERY_MS) return;
-    toldAt += PROGRESS_EVERY_MS;
+    if (atMs < reportedAt + PROGRESS_EVERY_MS) return;
+    reportedAt += PROGRESS_EVERY_MS;
     const calls = `${answered} uses and writes answered, ${failed} failed`;
-    report(
-      `${(atMs / 1000).toFixed(1).padStart(7)}s  ${healthy ? "healthy" : "degraded"}; ${calls}`,
-    );
+    reportAt(atMs, `${healthy ? "healthy" : "degraded"}; ${calls}`);
   };
 }

@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { DEFAULT_SETTINGS, type FleetSettings, type Logger, SecretBytes } from "@keyfleet/domain";
+import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/domain";
 import { fleetOperator } from "@keyfleet/failover";
 import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
@@ -17,8 +17,7 @@ import {
   inProcessClient,
 } from "@keyfleet/operator-api";
 import { Cleanup, FloodGuard, systemClock } from "@keyfleet/runtime";
-import { CommandError } from "@keyfleet/runtime/errors";
-import { identityOf } from "@keyfleet/sealing";
+import { CommandError, unknownRegion } from "@keyfleet/runtime/errors";
 import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "../defaults.ts";
 import { openDataFolder, type SavedState, withRegions } from "../folder/data-folder.ts";
 import { writePrivateFile } from "../folder/private-file.ts";
@@ -27,8 +26,8 @@ import { type KeysSource, readKeys } from "../keys/keys-file.ts";
 import { loadKeys } from "../keys/load-keys.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
 import { devHandlersOf } from "./dev-methods.ts";
-import { type DevRegion, type DevRegionOptions, openDevRegion } from "./dev-region.ts";
-import { answeringRegion, fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
+import { type DevRegion, openDevRegions } from "./dev-region.ts";
+import { fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
 
 const READY_POLL_MS = 15;
 const READY_LIMIT_MS = 120_000;
@@ -36,7 +35,7 @@ const SILENT: Logger = { info() {}, warn() {}, error() {} };
 
 export interface DevFleetOptions extends DevLogOptions {
   dataDir: string;
-  /** They join those that the folder already has. */
+  /** Added to the regions that the folder already has. */
   regions?: string[] | undefined;
   /** 0 takes a free port. */
   port?: number | undefined;
@@ -46,9 +45,9 @@ export interface DevFleetOptions extends DevLogOptions {
   apcQuotas?: boolean | undefined;
   /** Default: silence. */
   logger?: Logger | undefined;
-  /** When a step of a scenario starts, and when it ends. */
+  /** Called when a step of a scenario starts, and when it ends. */
   onStep?: ((played: PlayedStep) => void) | undefined;
-  /** Gives up a start that is under way. */
+  /** Aborts the start. */
   signal?: AbortSignal | undefined;
 }
 
@@ -60,7 +59,7 @@ export interface DevFleet extends RunningFleet {
   /** The operator API, called in process. */
   operator: FleetOperator & DevOperator;
   region(name: string): DevRegion;
-  /** Without faults. */
+  /** The log itself, which faults do not affect. */
   log: EventLog;
   faults: LinkFaults;
   clock: MovableClock;
@@ -104,8 +103,8 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const faults = new LinkFaults(clock);
   const logOf = (name: string) => faults.logOf(name, log);
   const quotasOf = () => (options.apcQuotas ? APC_QUOTAS : NO_QUOTAS);
-  const shared = { postgres, clock, logger, settings, quotasOf };
-  const regions = await openRegions(state, logOf, shared, cleanup);
+  const shared = { postgres, logOf, clock, logger, settings, quotasOf };
+  const regions = await openDevRegions(rootKeys, shared, cleanup);
   for (const region of regions.values()) region.startReplicator();
   await untilReady([...regions.values()], signal);
   const keysAdded = keys.length > 0 ? await loadKeys([...regions.values()], keys) : 0;
@@ -121,9 +120,8 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const { onStep } = options;
   const player = new ScenarioPlayer({ ...controls, operator: fleetOperator(access), onStep });
   cleanup.add(() => player.stop());
-  const regionOf = (name: string) => answeringRegion(regions, faults, name);
-  const devHandlers = devHandlersOf({ ...controls, player, logger, regionOf });
-  const serverOptions = { port, state, regions, clock, logger, faults, errors, devHandlers };
+  const devHandlers = devHandlersOf({ ...controls, player, logger, regionOf: access.region });
+  const serverOptions = { ...controls, port, state, regions, access, logger, devHandlers };
   const running = describeAccess(await startDevServer(serverOptions, cleanup), state);
   const runningFile = join(folder.path, RUNNING_FILE);
   writePrivateFile(runningFile, JSON.stringify(running));
@@ -136,30 +134,10 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
     region(name) {
       const region = regions.get(name);
       if (region) return region;
-      throw new CommandError(`${name} is not a region of this fleet: ${names.join(", ")}.`);
+      throw unknownRegion(name, names);
     },
     stop: () => cleanup.run(),
   };
-}
-
-async function openRegions(
-  state: SavedState,
-  logOf: (region: string) => EventLog,
-  shared: Omit<DevRegionOptions, "name" | "rootKey" | "members" | "log">,
-  cleanup: Cleanup,
-): Promise<Map<string, DevRegion>> {
-  const owners = Object.entries(state.rootKeys).map(([name, hex]) => {
-    return { name, rootKey: new SecretBytes(Buffer.from(hex, "hex")) };
-  });
-  const members = owners.map(({ name, rootKey }) => {
-    return { region: name, identities: [identityOf(name, rootKey)] };
-  });
-  const opening = owners.map((owner) =>
-    openDevRegion({ ...shared, ...owner, members, log: logOf(owner.name) }, cleanup),
-  );
-  // After one has failed, the others must still get to leave their steps for the cleanup.
-  await Promise.allSettled(opening);
-  return new Map((await Promise.all(opening)).map((region) => [region.name, region]));
 }
 
 async function untilReady(regions: DevRegion[], signal: AbortSignal | undefined): Promise<void> {

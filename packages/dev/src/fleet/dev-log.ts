@@ -13,7 +13,7 @@ export interface DevLogOptions {
   kafkaBrokers?: string[] | undefined;
 }
 
-export const LOG_DATABASE = "log";
+const LOG_DATABASE = "log";
 
 export async function openDevLog(
   options: DevLogOptions & { retentionMs: number; logger: Logger },
@@ -27,7 +27,7 @@ export async function openDevLog(
     const brokers = options.kafkaBrokers ?? (await ownBrokers(folder, logger, cleanup));
     log = new KafkaLog({
       clusterOf: () => ({ brokers }),
-      topicPrefix: topicPrefixOf(folder),
+      topicPrefix: `keyfleet-dev-${folder.state.fleetId}`,
       retentionMs,
       onWarning: (message) => logger.warn(message),
     });
@@ -37,10 +37,6 @@ export async function openDevLog(
   }
   cleanup.add(() => log.close());
   return log;
-}
-
-export function topicPrefixOf(folder: DataFolder): string {
-  return `keyfleet-dev-${folder.state.fleetId}`;
 }
 
 async function ownBrokers(folder: DataFolder, logger: Logger, cleanup: Cleanup) {

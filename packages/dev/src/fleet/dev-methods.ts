@@ -14,10 +14,10 @@ import { type devApi, type Handlers, parseInput } from "@keyfleet/operator-api";
 import { DEV_ACCOUNT } from "../defaults.ts";
 import { describeShipped, parseScenario, shippedText } from "../scenario-file.ts";
 
-/** Dates stay well within what certificates and every SDK can express. */
+/** Keeps dates within what certificates and every SDK can express. */
 const FURTHEST_AHEAD_MS = 100 * 365 * 86_400_000;
 
-export interface DevControls {
+interface DevControls {
   faults: LinkFaults;
   errors: ErrorFaults;
   clock: MovableClock;

@@ -25,10 +25,11 @@ import { DEV_REPLICATOR } from "./dev-region.ts";
 
 const DRAIN_LIMIT_MS = 2_000;
 
-export interface DevServerOptions {
+interface DevServerOptions {
   port: number;
   state: SavedState;
   regions: ReadonlyMap<string, Region>;
+  access: DevAccess;
   clock: Clock;
   logger: Logger;
   faults: LinkFaults;
@@ -38,12 +39,11 @@ export interface DevServerOptions {
 
 /** Resolves to the endpoint. */
 export async function startDevServer(options: DevServerOptions, cleanup: Cleanup): Promise<string> {
-  const { port, state, regions, clock, logger, faults, errors, devHandlers } = options;
+  const { port, state, regions, access, clock, logger, faults, errors, devHandlers } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
     caller: { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS },
   };
-  const fleet = fleetAccessOf(regions, faults);
   const metrics = new Metrics(() =>
     [...regions.values()].map((region) => ({ ...region, replicator: DEV_REPLICATOR })),
   );
@@ -55,7 +55,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
     files: consoleFiles(),
     regions,
     clock,
-    // A terminal is no place for a line about every call.
+    // The info line of each call would flood the terminal.
     logger: { info() {}, warn: logger.warn, error: logger.error },
     findAccessKey: (id) => (id === state.accessKeyId ? accessKey : undefined),
     around: (call, proceed) =>
@@ -63,8 +63,8 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
     operator: {
       authenticate: (token) =>
         sameSecret(token, state.operatorToken) ? { name: "dev", access: "admin" } : undefined,
-      region: (name) => answeringRegion(regions, faults, name),
-      fleet: () => fleet,
+      region: access.region,
+      fleet: () => access,
       devHandlers,
     },
   });
@@ -76,32 +76,28 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   return `http://${DEV_HOST}:${(server.server.address() as AddressInfo).port}`;
 }
 
-export function fleetAccessOf(
-  regions: ReadonlyMap<string, Region>,
-  faults: LinkFaults,
-): FleetAccess {
-  return {
+type DevAccess = FleetAccess & { region(name: string): Region };
+
+/** Reaches the regions in process, and refuses one that a fault has taken down. */
+export function fleetAccessOf(regions: ReadonlyMap<string, Region>, faults: LinkFaults): DevAccess {
+  const access: DevAccess = {
     regions: () => [...regions.keys()],
-    operator: (name) => regionOperator(answeringRegion(regions, faults, name)),
+    operator: (name) => regionOperator(access.region(name)),
+    region(name) {
+      requireRegion(access, name);
+      if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);
+      return regions.get(name) as Region;
+    },
   };
+  return access;
 }
 
-/** The port opens only when the fleet is ready, so it is tried before anything starts. */
+/** The server listens last, so this finds a busy port before anything has started. */
 export async function requireFreePort(port: number): Promise<void> {
   if (port === 0) return;
   const probe = createProbe((socket) => socket.destroy()).listen(port, DEV_HOST);
   await once(probe, "listening").catch((error) => refusePort(port, error));
   await once(probe.close(), "close");
-}
-
-export function answeringRegion(
-  regions: ReadonlyMap<string, Region>,
-  faults: LinkFaults,
-  name: string,
-) {
-  requireRegion({ regions: () => [...regions.keys()] }, name);
-  if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);
-  return regions.get(name) as Region;
 }
 
 function sameSecret(given: string, expected: string): boolean {

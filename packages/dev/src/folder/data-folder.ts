@@ -6,13 +6,13 @@ import { join, resolve } from "node:path";
 import { CommandError } from "@keyfleet/runtime/errors";
 import { newAccessKey, newToken } from "@keyfleet/runtime/secrets";
 import { readUserFile } from "@keyfleet/runtime/user-file";
+import { ROOT_KEY_LENGTH } from "@keyfleet/sealing";
 import { z } from "zod";
 import { lockFolder } from "./folder-lock.ts";
 import { writePrivateFile } from "./private-file.ts";
 import { RUNNING_FILE } from "./running-fleet.ts";
 
 const STATE_FILE = "fleet.json";
-const ROOT_KEY_BYTES = 32;
 
 const savedState = z.object({
   format: z.literal(1),
@@ -22,7 +22,7 @@ const savedState = z.object({
   secretAccessKey: z.string(),
   operatorToken: z.string(),
   /** The first region is the default one. */
-  rootKeys: z.record(z.string(), z.hex().length(2 * ROOT_KEY_BYTES)),
+  rootKeys: z.record(z.string(), z.hex().length(2 * ROOT_KEY_LENGTH)),
   clockAheadMs: z.int().min(0),
 });
 export type SavedState = z.infer<typeof savedState>;
@@ -54,16 +54,16 @@ export async function openDataFolder(dataDir: string): Promise<DataFolder> {
 }
 
 /** Gives each new region a root key. Regions that the folder already has stay. */
-export function withRegions(state: SavedState, regions: readonly string[]): SavedState["rootKeys"] {
+export function withRegions(state: SavedState, regions: readonly string[]) {
   const rootKeyOf = (region: string) =>
-    state.rootKeys[region] ?? randomBytes(ROOT_KEY_BYTES).toString("hex");
+    state.rootKeys[region] ?? randomBytes(ROOT_KEY_LENGTH).toString("hex");
   const named = Object.fromEntries(regions.map((region) => [region, rootKeyOf(region)]));
   return { ...named, ...state.rootKeys };
 }
 
 function createAndLock(path: string): () => void {
   try {
-    // Under root, Postgres's account passes through; every secret file is closed to it.
+    // Under root, Postgres runs as another user, who must enter the folder but reads no secret.
     mkdirSync(path, { recursive: true, mode: process.getuid?.() === 0 ? 0o711 : 0o700 });
     // Secrets must not be committed by a `git add` in the user's own project.
     if (readdirSync(path).length === 0) writeFileSync(join(path, ".gitignore"), "*\n");

@@ -59,7 +59,7 @@ function isAlive(folder: string, holder: string): boolean {
   return nameOf(folder, Number.parseInt(holder, 10)) === holder;
 }
 
-/** Process ids are reused, at once in a restarted container, and folders are copied with their lock. */
+/** Includes start time and inode, since process ids are reused and folders are copied, lock and all. */
 function nameOf(folder: string, pid: number): string | undefined {
   const started = startOf(pid);
   const { dev, ino } = statSync(folder);

@@ -1,4 +1,4 @@
-/** The file of known test keys that `keyfleet dev --keys` loads. It is checked whole, up front. */
+/** The file of known test keys that `keyfleet dev --keys` loads. All of it is validated first. */
 
 import { createPrivateKey, hash, X509Certificate } from "node:crypto";
 import * as aws from "@keyfleet/aws-protocol";
@@ -76,20 +76,20 @@ export async function readKeys(
 
 /** A missing id is derived from the entry, so that the next start finds the same key. */
 function withDefaults(entries: Entry[], firstRegion: string): KnownKey[] {
-  const twins = new Map<string, number>();
+  const seen = new Map<string, number>();
   return entries.map(({ KeyId, Region = firstRegion, ...rest }) => {
     if (KeyId) return { ...rest, KeyId, Region };
     const { KeyUsage, KeyAlgorithm } = rest.KeyAttributes;
-    const mark = rest.Material?.insecureBytes().toString("hex") ?? rest.Aliases[0];
-    const identity = [Region, KeyUsage, KeyAlgorithm, mark].join(" ");
-    twins.set(identity, (twins.get(identity) ?? 0) + 1);
-    const digest = hash("sha256", `${identity} ${twins.get(identity)}`, "buffer").subarray(0, 16);
+    const content = rest.Material?.insecureBytes().toString("hex") ?? rest.Aliases[0];
+    const identity = [Region, KeyUsage, KeyAlgorithm, content].join(" ");
+    seen.set(identity, (seen.get(identity) ?? 0) + 1);
+    const digest = hash("sha256", `${identity} ${seen.get(identity)}`, "buffer").subarray(0, 16);
     const letters = [...digest].map((byte) => "abcdefghijklmnopqrstuvwxyz234567"[byte % 32]);
     return { ...rest, KeyId: letters.join(""), Region };
   });
 }
 
-/** The bytes, or what is wrong. */
+/** Returns the bytes, or an error message. */
 function fromHex(text: string): Buffer | string {
   const digits = text.replace(/\s/g, "").replace(/^0x/i, "");
   if (digits === "") return "is empty; leave it out to have a key generated";

@@ -1,11 +1,9 @@
-/** Puts the keys of a keys file into their regions. */
-
 import { checkAttributes, SecretBytes } from "@keyfleet/domain";
 import { type Region, type SeedKey, seedKeys } from "@keyfleet/key-service";
 import { DEV_ACCOUNT } from "../defaults.ts";
 import type { KnownKey } from "./keys-file.ts";
 
-/** Gives the count added. A key that any region knows is left as it is. */
+/** Adds a keys file's keys, except those that any region knows. Returns how many. */
 export async function loadKeys(regions: Region[], keys: KnownKey[]): Promise<number> {
   const ids = keys.map(({ KeyId }) => KeyId);
   const found = await Promise.all(

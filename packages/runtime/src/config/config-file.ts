@@ -1,7 +1,7 @@
-/** A fleet config that has been checked, and the way to the files and secrets that it names. */
+/** A validated fleet config, which also reads the files and secrets that it names. */
 import { dirname, resolve } from "node:path";
 import { DEFAULT_SETTINGS, type FleetSettings, messageOf } from "@keyfleet/domain";
-import { UsageError } from "../errors.ts";
+import { unknownRegion } from "../errors.ts";
 import { readText } from "../user-file/text.ts";
 import { type Problem, readUserFile, type UserFile } from "../user-file/user-file.ts";
 import { type Config, configSchema, type RegionConfig, type SecretSource } from "./schema.ts";
@@ -34,27 +34,30 @@ export class ConfigFile {
     return this.value.regions.filter(({ retired }) => !retired);
   }
 
+  get regionNames(): string[] {
+    return this.inService.map(({ name }) => name);
+  }
+
   get settings(): FleetSettings {
     const given = this.value.settings;
-    const usual = DEFAULT_SETTINGS;
+    const defaults = DEFAULT_SETTINGS;
     return {
-      durability: given.durability ?? usual.durability,
-      durabilityTimeoutMs: given.durabilityTimeout ?? usual.durabilityTimeoutMs,
-      heartbeatMs: given.heartbeat ?? usual.heartbeatMs,
-      retentionMs: given.retention ?? usual.retentionMs,
-      cacheBoundMs: given.cacheBound ?? usual.cacheBoundMs,
-      cacheOutageMs: given.cacheOutage ?? usual.cacheOutageMs,
-      cacheSize: given.cacheSize ?? usual.cacheSize,
-      auditDataPlane: given.auditDataPlane ?? usual.auditDataPlane,
+      durability: given.durability ?? defaults.durability,
+      durabilityTimeoutMs: given.durabilityTimeout ?? defaults.durabilityTimeoutMs,
+      heartbeatMs: given.heartbeat ?? defaults.heartbeatMs,
+      retentionMs: given.retention ?? defaults.retentionMs,
+      cacheBoundMs: given.cacheBound ?? defaults.cacheBoundMs,
+      cacheOutageMs: given.cacheOutage ?? defaults.cacheOutageMs,
+      cacheSize: given.cacheSize ?? defaults.cacheSize,
+      auditDataPlane: given.auditDataPlane ?? defaults.auditDataPlane,
     };
   }
 
-  /** A region in service, and its place in the file. */
+  /** A region in service, and its path in the config. */
   region(name: string): [RegionConfig, Path] {
     const region = this.inService.find((each) => each.name === name);
     if (region) return [region, ["regions", this.value.regions.indexOf(region)]];
-    const names = this.inService.map((each) => each.name).join(", ");
-    throw new UsageError(`${name} is not a region of this fleet: ${names}.`);
+    throw unknownRegion(name, this.regionNames);
   }
 
   error(path: Path, message: string): Error {
@@ -73,6 +76,11 @@ export class ConfigFile {
     });
   }
 
+  async endpointCa(): Promise<string | undefined> {
+    const { endpointCa } = this.value;
+    return endpointCa && this.text(endpointCa, ["endpointCa"]);
+  }
+
   async secret({ file, env = "" }: SecretSource, path: Path): Promise<string> {
     const secret = (file ? await this.text(file, path) : process.env[env])?.trim();
     if (secret) return secret;
@@ -80,7 +88,7 @@ export class ConfigFile {
   }
 }
 
-/** Every region in service reads every topic, so each needs a way into each cluster. */
+/** Every region in service reads every topic, so each needs a login for each cluster. */
 function* problemsOfLogins(kafka: Config["kafka"], at: Path, regions: RegionConfig[]) {
   if (!kafka?.logins) return;
   const path = [...at, "logins"];
@@ -99,12 +107,12 @@ function* problemsOfLogins(kafka: Config["kafka"], at: Path, regions: RegionConf
 function problemsOf({ regions, accounts, operators, kafka }: Config): Problem[] {
   const problems: Problem[] = [];
   const seen = new Set<string>();
-  const once = (identity: string, ...path: PropertyKey[]) => {
+  const unique = (identity: string, ...path: PropertyKey[]) => {
     if (seen.has(identity)) problems.push({ path, message: "is given twice" });
     seen.add(identity);
   };
   for (const [index, region] of regions.entries()) {
-    once(`region ${region.name}`, "regions", index, "name");
+    unique(`region ${region.name}`, "regions", index, "name");
     problems.push(...problemsOfLogins(region.kafka, ["regions", index, "kafka"], regions));
     if (region.kafka ?? kafka) continue;
     problems.push({
@@ -117,25 +125,25 @@ function problemsOf({ regions, accounts, operators, kafka }: Config): Problem[] 
     problems.push({ path: ["regions"], message: "needs one that is not retired" });
   }
   for (const [index, { name }] of operators.entries()) {
-    once(`operator ${name}`, "operators", index, "name");
+    unique(`operator ${name}`, "operators", index, "name");
   }
   for (const [index, { id, principals, approvalTeams }] of accounts.entries()) {
-    once(`account ${id}`, "accounts", index, "id");
+    unique(`account ${id}`, "accounts", index, "id");
     for (const [place, { name, accessKeys }] of principals.entries()) {
       const path = ["accounts", index, "principals", place];
-      once(`principal ${id} ${name}`, ...path, "name");
+      unique(`principal ${id} ${name}`, ...path, "name");
       for (const [at, key] of accessKeys.entries()) {
-        once(`access key ${key.id}`, ...path, "accessKeys", at, "id");
+        unique(`access key ${key.id}`, ...path, "accessKeys", at, "id");
       }
     }
     for (const [place, { name, approvers, approvals }] of approvalTeams.entries()) {
       const path = ["accounts", index, "approvalTeams", place];
-      once(`team ${id} ${name}`, ...path, "name");
+      unique(`team ${id} ${name}`, ...path, "name");
       if (approvals > approvers.length) {
         problems.push({ path: [...path, "approvals"], message: "is more than its approvers" });
       }
       for (const [at, approver] of approvers.entries()) {
-        once(`approver ${id} ${name} ${approver}`, ...path, "approvers", at);
+        unique(`approver ${id} ${name} ${approver}`, ...path, "approvers", at);
         if (seen.has(`operator ${approver}`)) continue;
         problems.push({ path: [...path, "approvers", at], message: "is not one of the operators" });
       }

@@ -1,4 +1,4 @@
-/** The shape of a fleet config. It holds no secret, only where each one is. */
+/** The shape of a fleet config. It says where each secret is, and holds none. */
 import { DURABILITY_LEVELS, regionName } from "@keyfleet/domain";
 import { parseDuration } from "@keyfleet/domain/duration";
 import { z } from "zod";
@@ -6,6 +6,7 @@ import { z } from "zod";
 const MAX_REGIONS = 32;
 const DAY_MS = 86_400_000;
 
+const listOf = <Item extends z.ZodType>(item: Item) => z.array(item).min(1, "needs at least one");
 const text = z.string().min(1, "must not be empty");
 const name = z
   .string()
@@ -40,9 +41,9 @@ export const HOST_AND_PORT = /^(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})$/;
 const address = z
   .string()
   .refine((given) => Number(HOST_AND_PORT.exec(given)?.[3]) <= 65_535, "must be HOST:PORT");
-const endpoints = z
-  .array(z.string().refine(isOrigin, "must be http://HOST:PORT or https://HOST:PORT"))
-  .min(1, "needs at least one");
+const endpoints = listOf(
+  z.string().refine(isOrigin, "must be http://HOST:PORT or https://HOST:PORT"),
+);
 
 const addressRange = z
   .string()
@@ -57,7 +58,7 @@ function isOrigin(given: string): boolean {
   return /^https?:\/\/[^/@?#]+\/?$/.test(given) && URL.canParse(given);
 }
 
-/** `true` trusts what Node trusts. `cert` and `key` are for mutual TLS. */
+/** `true` uses Node's default authorities. `cert` and `key` are for mutual TLS. */
 const clientTls = z.preprocess(
   (given) => (given === true ? {} : given === false ? undefined : given),
   z
@@ -74,12 +75,12 @@ const sasl = z.strictObject({
 });
 
 const kafka = z.strictObject({
-  brokers: z.array(address).min(1, "needs at least one"),
-  /** Where to connect instead, by a broker's own address: for a tunnel or a proxy. */
+  brokers: listOf(address),
+  /** Maps a broker's advertised address to that of a tunnel or proxy. */
   routes: z.record(address, address).optional(),
   tls: clientTls.optional(),
   sasl: sasl.optional(),
-  /** By region: what its processes show this cluster, in place of the two above. */
+  /** Each region's own credentials, which override `tls` and `sasl`. */
   logins: z
     .record(
       z.string(),
@@ -97,7 +98,7 @@ const regionConfig = z.strictObject({
   name: region,
   /** Where operators and clients reach its key services. */
   endpoints,
-  /** Where other regions' key services do, if that differs. */
+  /** Where other regions reach them, if that differs. */
   peerEndpoints: endpoints.optional(),
   listen: address.optional(),
   tls: z.strictObject({ cert: text, key: secret }).optional(),
@@ -108,10 +109,8 @@ const regionConfig = z.strictObject({
     allowFsyncOff: z.boolean().optional(),
   }),
   kafka: kafka.optional(),
-  rootKeys: z.array(secret).min(1, "needs at least one").max(4, "takes at most 4"),
-  identities: z
-    .array(z.strictObject({ signingKey: publicKey, transportKey: publicKey }))
-    .min(1, "needs at least one"),
+  rootKeys: listOf(secret).max(4, "takes at most 4"),
+  identities: listOf(z.strictObject({ signingKey: publicKey, transportKey: publicKey })),
   retired: z.boolean().default(false),
 });
 
@@ -149,7 +148,7 @@ const account = z.strictObject({
         name: z
           .string()
           .regex(/^[\w.-]{1,64}$/, "must be 1 to 64 letters, digits and the signs _.-"),
-        approvers: z.array(name).min(1, "needs at least one"),
+        approvers: listOf(name),
         approvals: z.int().min(1),
       }),
     )
@@ -161,7 +160,7 @@ const operator = z
     name,
     access: z.enum(["read", "admin"]),
     token: secret.optional(),
-    /** For a token that only its owner has. */
+    /** For a token that the servers should not hold. */
     tokenSha256: z
       .string()
       .regex(/^[0-9a-f]{64}$/i, "must be 64 hex digits")
@@ -191,14 +190,11 @@ export const configSchema = z.strictObject({
       console: z.boolean().default(true),
     })
     .prefault({}),
-  /** Who signed the endpoints' certificates, if the system does not trust them. */
+  /** The authority of the endpoints' certificates, if the system does not trust it. */
   endpointCa: text.optional(),
   /** For the regions that have no cluster of their own. */
   kafka: kafka.optional(),
-  regions: z
-    .array(regionConfig)
-    .min(1, "needs at least one")
-    .max(MAX_REGIONS, `takes at most ${MAX_REGIONS}`),
+  regions: listOf(regionConfig).max(MAX_REGIONS, `takes at most ${MAX_REGIONS}`),
   accounts: z.array(account).default([]),
   operators: z.array(operator).default([]),
 });

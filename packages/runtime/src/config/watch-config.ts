@@ -4,23 +4,23 @@ import { isDeepStrictEqual } from "node:util";
 import { type Logger, messageOf } from "@keyfleet/domain";
 import { ConfigFile } from "./config-file.ts";
 
-/** Polling also sees a mounted secret whose symbolic link is swapped. */
+/** Unlike fs.watch, polling sees a mounted secret whose symbolic link is swapped. */
 const POLL_MS = 1000;
-/** A refusal may have had a cause outside the files, such as a database that was away. */
+/** A config may be refused for a passing reason, such as an unreachable database. */
 const RETRY_MS = 15_000;
 
 interface Watcher {
   region: string;
-  /** Puts all of the config to use, or throws and none of it. */
+  /** Applies the whole config, or throws and applies none of it. */
   reload(config: ConfigFile): Promise<void>;
-  onVerdict(valid: boolean): void;
+  onResult(valid: boolean): void;
   logger: Logger;
 }
 
-/** Gives the function that ends the watch. */
+/** Returns the function that ends the watch. */
 export function watchConfig(first: ConfigFile, watcher: Watcher): () => void {
-  const { region, reload, onVerdict, logger } = watcher;
-  const inUse = partsReadOnce(first, region);
+  const { region, reload, onResult, logger } = watcher;
+  const inUse = startupParts(first, region);
   const stamps = new Map<string, string>();
   const changed = (files: Iterable<string>) =>
     [...files].filter((file) => {
@@ -29,7 +29,7 @@ export function watchConfig(first: ConfigFile, watcher: Watcher): () => void {
       return before !== undefined && before !== stamps.get(file);
     }).length > 0;
   changed(first.files);
-  let turn = Promise.resolve();
+  let reloading = Promise.resolve();
   let retryAt = Infinity;
   let refusedFor: string | undefined;
 
@@ -39,7 +39,7 @@ export function watchConfig(first: ConfigFile, watcher: Watcher): () => void {
       config = await ConfigFile.read(first.path);
       await reload(config);
       logger.info("Reloaded the config");
-      const parts = changedParts(inUse, partsReadOnce(config, region)).join(", ");
+      const parts = changedParts(inUse, startupParts(config, region)).join(", ");
       if (parts) logger.warn("Some changes need a restart", { region, parts });
       retryAt = Infinity;
       refusedFor = undefined;
@@ -51,14 +51,14 @@ export function watchConfig(first: ConfigFile, watcher: Watcher): () => void {
       refusedFor = cause;
       retryAt = Date.now() + RETRY_MS;
     }
-    onVerdict(retryAt === Infinity);
+    onResult(retryAt === Infinity);
     if (changed(config?.files ?? [])) schedule();
   }
   const schedule = () => {
     retryAt = Infinity;
-    turn = turn.then(readAgain);
+    reloading = reloading.then(readAgain);
   };
-  // A mere retry does not repeat its refusal in the log.
+  // After a change the same refusal is logged again; after a retry it is not.
   const onChange = () => {
     refusedFor = undefined;
     schedule();
@@ -81,20 +81,20 @@ function stampOf(file: string): string {
   }
 }
 
-/** By name. Of other regions, a process keeps only its connections to their clusters. */
-function partsReadOnce({ value }: ConfigFile, own: string): Map<string, unknown> {
+/** The parts that only a restart applies, by name. Of other regions, that is their Kafka. */
+function startupParts({ value }: ConfigFile, own: string): Map<string, unknown> {
   const { postgres, listen } = value.regions.find(({ name }) => name === own) ?? {};
   const parts = new Map<string, unknown>(
     Object.entries({ name: value.name, settings: value.settings, postgres, listen }),
   );
   for (const { name, kafka = value.kafka } of value.regions) {
-    // A login is taken up at the next connection.
+    // A changed login applies at the next connection.
     parts.set(`kafka of ${name}`, { ...kafka, logins: undefined });
   }
   return parts;
 }
 
-/** A part that is new is put to use as it is, and so joins those in use. */
+/** A new part, such as an added region's Kafka, needs no restart. */
 function changedParts(inUse: Map<string, unknown>, wanted: Map<string, unknown>): string[] {
   for (const [name, part] of wanted) if (!inUse.has(name)) inUse.set(name, part);
   return [...wanted.keys()].filter((name) => !isDeepStrictEqual(inUse.get(name), wanted.get(name)));

@@ -65,12 +65,14 @@ export interface Answered {
   seconds: number;
 }
 
-/** A key service sets `audit`, and a replicator sets `replicator` to its name. */
-interface Watched extends StatusSource {
-  logger: Logger;
-  audit?: { dropped: number } | undefined;
-  replicator?: string | undefined;
+export interface ServiceMetrics {
+  /** A key service's audit queue. */
+  audit?: { dropped: number };
+  /** A replicator's name. */
+  replicator?: string;
 }
+
+type Watched = StatusSource & ServiceMetrics & { logger: Logger };
 
 function statusInTime(region: StatusSource): Promise<RegionStatus> {
   return new Promise((resolve, reject) => {
@@ -125,7 +127,7 @@ export class Metrics {
   }
 
   async text(): Promise<string> {
-    // The default metrics sample the event loop all the time, so they start at the first scrape.
+    // The default metrics sample the event loop constantly, so they start at the first scrape.
     if (!this.#watchesProcess) collectDefaultMetrics({ register: this.#registry });
     this.#watchesProcess = true;
     const regions = [...this.#regions()];

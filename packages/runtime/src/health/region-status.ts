@@ -1,8 +1,6 @@
 import {
-  type Clock,
   clockProblem,
   countersUnder,
-  type FleetSettings,
   isSilent,
   keyDigestsOf,
   type Link,
@@ -11,15 +9,9 @@ import {
   unadopted,
 } from "@keyfleet/domain";
 import type { LinkStatus, RegionStatus } from "@keyfleet/operator-api";
-import type { Keyring } from "@keyfleet/sealing";
-import type { Store } from "@keyfleet/store";
+import type { RegionContext } from "../process/region-context.ts";
 
-export interface StatusSource {
-  store: Store;
-  clock: Clock;
-  keyring: Keyring;
-  settings: FleetSettings;
-}
+export type StatusSource = Pick<RegionContext, "store" | "clock" | "keyring" | "settings">;
 
 export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
@@ -70,7 +62,7 @@ function linkStatus(
 ): LinkStatus {
   const { settings } = region;
   const silent = isSilent(link, now, silenceMs(settings));
-  // A heartbeat that is overdue shows lag as surely as one that came late.
+  // An overdue heartbeat counts as lag, so that lag grows while a link is silent.
   const overdueMs = link?.heartbeat && now - link.heartbeat.at - settings.heartbeatMs;
   return {
     from,

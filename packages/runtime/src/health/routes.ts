@@ -32,7 +32,7 @@ export function addMonitoringRoutes(
   );
 }
 
-/** A server for monitoring alone, on a port that needs no credential. */
+/** Serves the `--monitor` port, which asks for no credential. */
 export function createMonitoringServer(monitoring: Monitoring): FastifyInstance {
   const server = Fastify({ forceCloseConnections: true, requestTimeout: 10_000, bodyLimit: 1 });
   addMonitoringRoutes(server, monitoring);

@@ -1,4 +1,4 @@
-/** Whether a process that is ready for traffic could also take writes. */
+/** The part of /readyz that says whether writes would succeed. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { catchingUp, messageOf } from "@keyfleet/domain";
 import type { RegionStatus } from "@keyfleet/operator-api";
@@ -10,7 +10,7 @@ const TIMEOUT_MS = 750;
 
 export type WritesSource = Pick<StatusSource, "store" | "settings">;
 
-export interface Writes {
+interface Writes {
   /** Null if the database did not answer in time. */
   writes: boolean | null;
   reason?: string;

@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, expect, it, vi } from "vitest";
-import { jsonLogger, systemClock } from "../process/system.ts";
+import { systemClock } from "../process/system.ts";
 import { FloodGuard } from "./flood-guard.ts";
+import { jsonLogger } from "./json-logger.ts";
 
 let lines: Record<string, unknown>[];
 let guard: FloodGuard;

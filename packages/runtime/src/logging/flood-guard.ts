@@ -1,15 +1,15 @@
-/** Keeps an outage, or a stranger, from filling the log with one warning. */
+/** Keeps an outage or a hostile client from filling the log with one warning. */
 import type { Clock, LogFields, Logger } from "@keyfleet/domain";
 
 const PERIOD_MS = 60_000;
 const LINES_PER_KIND = 20;
-/** Causes beyond so many count as one for each message. */
+/** Beyond this many kinds, lines are grouped by message alone. */
 const MAX_KINDS = 50;
 
 type Level = "warn" | "error";
 type Kind = { level: Level; message: string; cause: LogFields[string]; count: number };
 
-/** Passes the first lines of each message and cause in a minute, and then how many it left out. */
+/** Each minute, logs the first lines of each message and cause, then a count of the rest. */
 export class FloodGuard implements Logger {
   readonly #logger: Logger;
   readonly #clock: Clock;

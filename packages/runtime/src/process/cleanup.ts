@@ -1,4 +1,4 @@
-/** Undoes a start in reverse order, however far it got. */
+/** Shutdown steps, added during start-up and run in reverse order. */
 export class Cleanup {
   readonly #steps: (() => unknown)[] = [];
   #finished: Promise<void> | undefined;

@@ -18,7 +18,6 @@ export function isLoopback(address: string): boolean {
 /** Resolves to the URL. */
 export async function listenOn(server: FastifyInstance, address: string, scheme: string) {
   await server.listen(split(address)).catch((error: NodeJS.ErrnoException) => {
-    if (error instanceof CommandError) throw error;
     const cause = error.code === "EADDRINUSE" ? "it is in use" : error.message;
     throw new CommandError(`Cannot listen on ${address}: ${cause}.`);
   });

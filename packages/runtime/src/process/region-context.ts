@@ -25,6 +25,9 @@ export interface RegionContext {
   settings: FleetSettings;
 }
 
+/** Validates a new config without using it, and returns the function that applies it. */
+export type PrepareReload = (config: ConfigFile) => Promise<() => void>;
+
 export async function openContext(
   config: ConfigFile,
   region: string,
@@ -35,9 +38,8 @@ export async function openContext(
   const random = systemRandom;
   const keyringOf = async (given: ConfigFile) => {
     const contents = await loadKeyring(given, region);
-    return blamingRootKeys(given, region, () => {
-      return { contents, keyring: new Keyring({ region, random, ...contents }) };
-    });
+    const create = () => new Keyring({ region, random, ...contents });
+    return { contents, keyring: checkRootKeys(given, region, create) };
   };
   const { keyring } = await keyringOf(config);
   let clusters = await loadClusters(config, region);
@@ -50,7 +52,7 @@ export async function openContext(
   cleanup.add(() => store.close());
   const requireRootKeys = async (given: ConfigFile, candidate: Keyring) => {
     const { counters } = (await store.view()).state;
-    blamingRootKeys(given, region, () => candidate.requireRootKeysFor(counters));
+    checkRootKeys(given, region, () => candidate.requireRootKeysFor(counters));
   };
   await requireRootKeys(config, keyring);
 
@@ -59,12 +61,12 @@ export async function openContext(
     topicPrefix: config.value.name,
     retentionMs: settings.retentionMs,
     replicationFactor: config.value.settings.replicationFactor,
-    onWarning: (message) => logger.warn(message, { region }),
+    onWarning,
     onNotice: (message) => logger.info(message, { region }),
   });
   cleanup.add(() => log.close());
 
-  const prepare = async (next: ConfigFile) => {
+  const prepareReload: PrepareReload = async (next) => {
     const { contents, keyring: candidate } = await keyringOf(next);
     const dropsRootKey = keyring.rootKeyIds.some((id) => !candidate.rootKeyIds.includes(id));
     if (dropsRootKey) await requireRootKeys(next, candidate);
@@ -76,15 +78,12 @@ export async function openContext(
   };
   return {
     context: { store, log, keyring, clock: systemClock, random, logger, settings },
-    prepare,
+    prepareReload,
   };
 }
 
-function blamingRootKeys<Result>(
-  config: ConfigFile,
-  region: string,
-  attempt: () => Result,
-): Result {
+/** Reports a sealing error at the config's `rootKeys`. */
+function checkRootKeys<Result>(config: ConfigFile, region: string, attempt: () => Result): Result {
   try {
     return attempt();
   } catch (error) {

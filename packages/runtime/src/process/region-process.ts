@@ -1,16 +1,17 @@
-/** What `serve` and `replicate` share: one region's database, log and keys, kept up with the config. */
+/** The life of a deployed process: start, reload the config when it changes, stop on a signal. */
 import { once } from "node:events";
 import { setFlagsFromString } from "node:v8";
 import { ConfigFile } from "../config/config-file.ts";
 import { watchConfig } from "../config/watch-config.ts";
-import { Metrics } from "../health/metrics.ts";
-import { createMonitoringServer } from "../health/routes.ts";
+import { Metrics, type ServiceMetrics } from "../health/metrics.ts";
+import { createMonitoringServer, type Monitoring } from "../health/routes.ts";
 import { FloodGuard } from "../logging/flood-guard.ts";
+import { jsonLogger } from "../logging/json-logger.ts";
 import { Cleanup } from "./cleanup.ts";
 import { listenOn } from "./listen.ts";
-import { openContext, type RegionContext } from "./region-context.ts";
+import { openContext, type PrepareReload, type RegionContext } from "./region-context.ts";
 import { stopSignal } from "./stop-signal.ts";
-import { jsonLogger, systemClock } from "./system.ts";
+import { systemClock } from "./system.ts";
 
 /** A database or broker that does not answer must not keep a process from ending. */
 const STOP_LIMIT_MS = 25_000;
@@ -21,17 +22,11 @@ export interface ProcessFlags {
   monitor?: string;
 }
 
-export interface Role {
-  /** Reads all that the role needs from a new config. The function that it gives puts it to use. */
-  prepare?(config: ConfigFile): Promise<() => void>;
-  requireReady(): Promise<unknown> | undefined;
-  /** Whether it serves cryptography. */
-  cryptography?: boolean;
-  /** For the log's line that says that the process has started. */
-  fields?: Record<string, string>;
-  audit?: { dropped: number };
-  /** Its name, if it is one. */
-  replicator?: string;
+/** A service that has started. */
+export interface Service extends Pick<Monitoring, "requireReady" | "cryptography">, ServiceMetrics {
+  prepareReload?: PrepareReload;
+  /** Added to the "Started" log line. */
+  fields: Record<string, string>;
 }
 
 export interface RegionProcess {
@@ -41,13 +36,13 @@ export interface RegionProcess {
   cleanup: Cleanup;
 }
 
-/** Runs until SIGTERM or SIGINT. `check` comes before any connection is made. */
-export async function runRegionProcess<Checked>(
+/** Runs until SIGTERM or SIGINT. `load` runs first, so a bad config opens no connection. */
+export async function runRegionProcess<Loaded>(
   flags: ProcessFlags,
-  check: (config: ConfigFile) => Promise<Checked>,
-  start: (parts: RegionProcess, checked: Checked) => Promise<Role>,
+  load: (config: ConfigFile) => Promise<Loaded>,
+  start: (parts: RegionProcess, loaded: Loaded) => Promise<Service>,
 ): Promise<void> {
-  // Left alone, V8 lets the heap grow to four times what is live before it collects.
+  // By default V8 lets the heap grow to four times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=50");
   const signal = stopSignal(["SIGINT", "SIGTERM"]);
   const output = jsonLogger((line) => process.stdout.write(line));
@@ -56,26 +51,24 @@ export async function runRegionProcess<Checked>(
   cleanup.add(() => logger.close());
   try {
     const config = await ConfigFile.read(flags.config);
-    const checked = await check(config);
-    const { context, prepare } = await openContext(config, flags.region, logger, cleanup);
-    let role: Role | undefined;
-    const metrics = new Metrics(() => [
-      { ...context, audit: role?.audit, replicator: role?.replicator },
-    ]);
-    role = await start({ config, context, metrics, cleanup }, checked);
-    const { requireReady, cryptography, fields, prepare: prepareRole } = role;
+    const loaded = await load(config);
+    const { context, prepareReload } = await openContext(config, flags.region, logger, cleanup);
+    let service: Service | undefined;
+    const metrics = new Metrics(() => [{ ...context, ...service }]);
+    service = await start({ config, context, metrics, cleanup }, loaded);
 
-    const monitoring = { metrics, requireReady, cryptography, regions: () => [context] };
+    const monitoring = { ...service, metrics, regions: () => [context] };
     const monitor = flags.monitor && createMonitoringServer(monitoring);
     if (monitor) cleanup.addLast(() => monitor.close());
     const monitorUrl = monitor && (await listenOn(monitor, flags.monitor ?? "", "http"));
     const reload = async (next: ConfigFile) => {
-      for (const apply of [await prepare(next), await prepareRole?.(next)]) apply?.();
+      const changes = [await prepareReload(next), await service.prepareReload?.(next)];
+      for (const apply of changes) apply?.();
     };
-    const onVerdict = (valid: boolean) => metrics.noteConfig(valid);
-    cleanup.add(watchConfig(config, { region: flags.region, reload, logger, onVerdict }));
+    const onResult = (valid: boolean) => metrics.noteConfig(valid);
+    cleanup.add(watchConfig(config, { region: flags.region, reload, logger, onResult }));
 
-    logger.info("Started", { region: flags.region, ...fields, monitor: monitorUrl });
+    logger.info("Started", { region: flags.region, ...service.fields, monitor: monitorUrl });
     if (!signal.aborted) await once(signal, "abort");
     logger.info("Stopping", { region: flags.region });
   } finally {

@@ -1,4 +1,4 @@
-/** The listeners stay, since npm passes on the Ctrl-C that the terminal has already sent. */
+/** The listeners stay on: under npm one Ctrl-C arrives twice, and the second would kill us. */
 export function stopSignal(names = ["SIGINT", "SIGTERM", "SIGHUP"]): AbortSignal {
   const stopping = new AbortController();
   for (const name of names) process.on(name, () => stopping.abort());

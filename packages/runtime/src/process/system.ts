@@ -1,9 +1,9 @@
-/** The real clock, randomness and log, which the simulator replaces with its own. */
+/** The real clock and randomness, which the simulator replaces with its own. */
 
 import { randomBytes } from "node:crypto";
-import type { Clock, LogFields, Logger, Random } from "@keyfleet/domain";
+import type { Clock, Random } from "@keyfleet/domain";
 
-/** Node runs a timer with a longer delay at once. */
+/** Node fires a timer at once if its delay is longer than this. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
@@ -22,11 +22,4 @@ export const systemClock: Clock = {
   },
 };
 
-export const systemRandom: Random = { bytes: (length) => randomBytes(length) };
-
-/** One JSON object a line. */
-export function jsonLogger(write: (line: string) => void): Logger {
-  const at = (level: keyof Logger) => (message: string, fields?: LogFields) =>
-    write(`${JSON.stringify({ time: new Date().toISOString(), level, message, ...fields })}\n`);
-  return { info: at("info"), warn: at("warn"), error: at("error") };
-}
+export const systemRandom: Random = { bytes: randomBytes };

@@ -1,6 +1,6 @@
 import { randomBytes, randomInt } from "node:crypto";
 
-/** Not with AWS's prefix "AKIA", which secret scanners would report. */
+/** `prefix` replaces AWS's "AKIA", which secret scanners would report. */
 export function newAccessKey(prefix: string) {
   const letters = Array.from({ length: 16 }, () => String.fromCharCode(randomInt(65, 91)));
   return {

@@ -1,5 +1,4 @@
-/** What a region's processes need from the config to reach their database, log and keys. */
-
+/** Reads a region's root keys, database and Kafka credentials, and TLS files. */
 import { createSecureContext } from "node:tls";
 import { SecretBytes } from "@keyfleet/domain";
 import type { KafkaCluster, KafkaTls } from "@keyfleet/log";
@@ -32,8 +31,8 @@ export async function loadPostgres(config: ConfigFile, name: string): Promise<Po
   const connectionString = await config.secret(postgres.url, [...path, "url"]);
   const problem = urlProblem(connectionString);
   if (problem) throw config.error([...path, "url"], problem);
-  const ssl = await loadClientTls(config, postgres.tls, [...path, "tls"]);
-  // pg would let the URL's word replace the whole of ours, the authority included.
+  const ssl = await loadTls(config, postgres.tls, [...path, "tls"]);
+  // pg lets an ssl parameter in the URL override all of `ssl`, the authority included.
   if (ssl && /[?&]ssl/.test(connectionString)) {
     throw config.error([...path, "tls"], "cannot go with an ssl parameter in the URL");
   }
@@ -41,7 +40,7 @@ export async function loadPostgres(config: ConfigFile, name: string): Promise<Po
   return { region: name, connectionString, ssl, maxConnections, allowFsyncOff };
 }
 
-/** By region: how `client` reaches the cluster with its topic. A retired one's secrets may be gone. */
+/** How region `client` reaches each region's Kafka. A retired region's secrets may be gone. */
 export async function loadClusters(
   config: ConfigFile,
   client: string,
@@ -78,17 +77,17 @@ async function loadCluster(
   return {
     brokers,
     mapAddress: (address) => routes?.[address] ?? address,
-    tls: await loadClientTls(config, common.tls && { ...common.tls, ...login?.tls }, pathOf("tls")),
+    tls: await loadTls(config, common.tls && { ...common.tls, ...login?.tls }, pathOf("tls")),
     sasl: sasl && { ...sasl, password: password ?? "" },
   };
 }
 
 export async function loadServerTls(config: ConfigFile, name: string) {
   const [{ tls }, path] = config.region(name);
-  return loadClientTls(config, tls, [...path, "tls"]);
+  return loadTls(config, tls, [...path, "tls"]);
 }
 
-async function loadClientTls(
+async function loadTls(
   config: ConfigFile,
   tls: ClientTlsConfig,
   path: Path,

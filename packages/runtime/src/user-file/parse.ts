@@ -1,4 +1,4 @@
-/** From YAML or JSON text to plain values that remember where they stood, within fixed limits. */
+/** Parses YAML or JSON into plain values with their line numbers, within fixed limits. */
 
 import {
   Composer,
@@ -16,13 +16,13 @@ import {
 } from "yaml";
 import { UserFileError } from "./problems.ts";
 
-export const MAX_DEPTH = 32;
+const MAX_DEPTH = 32;
 /** Counted after aliases are expanded. */
-export const MAX_VALUES = 500_000;
+const MAX_VALUES = 500_000;
 
 export interface Tree {
   readonly value: unknown;
-  /** The line of the value, or of the nearest thing above it that exists. */
+  /** The line of the value, or of its nearest existing ancestor. */
   lineOf(path: readonly PropertyKey[]): number;
   /** Reads a scalar as another type, once. False if it has no such reading. */
   readAgainAs(path: readonly PropertyKey[], type: string): boolean;
@@ -38,7 +38,7 @@ interface Place {
 
 type Refuse = (offset: number, message: string) => never;
 
-// The parser's own messages quote the file.
+// The parser's own messages quote the file, which may hold secrets.
 const SYNTAX_ERRORS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: "a tab is used to indent; YAML needs spaces",
   BAD_INDENT: "the indentation is wrong, or a bracket is not closed",

@@ -1,4 +1,4 @@
-/** The wording of what is wrong with a file. */
+/** Error messages for a user's file. */
 
 import type { z } from "zod";
 import { CommandError } from "../errors.ts";
@@ -36,7 +36,7 @@ function describePath(path: readonly PropertyKey[]): string {
     .replace(/^,? /, "");
 }
 
-/** A slip such as a missing space after the colon turns a value into part of a field's name. */
+/** A missing space after a colon makes a value, perhaps a secret, part of a field's name. */
 function fieldName(name: string): string {
   const looksLikeName = /^[A-Za-z_$][\w-]{0,35}$/.test(name) && !/[\da-f]{8}|\d{4}/i.test(name);
   return looksLikeName ? name : "(name not shown)";

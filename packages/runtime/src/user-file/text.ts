@@ -1,9 +1,9 @@
-/** From a file's bytes to its text, as editors and shells on any system save it. */
+/** Reads a text file in any encoding that editors and shells commonly write. */
 
 import { createReadStream } from "node:fs";
 import { UserFileError } from "./problems.ts";
 
-export const MAX_FILE_BYTES = 8 * 1024 * 1024;
+const MAX_FILE_BYTES = 8 * 1024 * 1024;
 
 const REASONS: Record<string, string> = {
   ENOENT: "there is no such file",
@@ -16,7 +16,7 @@ export async function readText(file: string): Promise<string> {
   const chunks: Buffer[] = [];
   let length = 0;
   try {
-    // A stream, since a pipe has no size to ask for.
+    // A stream, since the size of a pipe is unknown.
     for await (const chunk of createReadStream(file)) {
       chunks.push(chunk);
       length += chunk.length;

@@ -4,7 +4,8 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, expect, it } from "vitest";
 import { z } from "zod";
-import { parseUserText, readUserFile, UserFileError } from "./user-file.ts";
+import { UserFileError } from "./problems.ts";
+import { parseUserText, readUserFile } from "./user-file.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "keyfleet-"));
 afterAll(() => rmSync(folder, { recursive: true }));

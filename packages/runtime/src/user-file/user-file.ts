@@ -8,8 +8,8 @@ import { parseTree, type Tree } from "./parse.ts";
 import { describeIssue, type Problem, UserFileError } from "./problems.ts";
 import { readText } from "./text.ts";
 
-export { type Problem, UserFileError } from "./problems.ts";
 export { decodeText } from "./text.ts";
+export type { Problem };
 
 export interface UserFile<Value> {
   value: Value;
@@ -17,7 +17,7 @@ export interface UserFile<Value> {
   errorFor(problems: readonly Problem[]): UserFileError;
 }
 
-/** Messages of the schema's own checks must not hold the value either. */
+/** The schema's own error messages must not quote values either. */
 export async function readUserFile<Schema extends z.ZodType>(
   file: string,
   schema: Schema,
@@ -25,7 +25,7 @@ export async function readUserFile<Schema extends z.ZodType>(
   return parseUserText(file, await readText(file), schema);
 }
 
-/** As `readUserFile`, for text that is already in memory. `file` is its name in errors. */
+/** `file` is the name that errors give the text. */
 export function parseUserText<Schema extends z.ZodType>(
   file: string,
   text: string,
@@ -46,8 +46,8 @@ export function parseUserText<Schema extends z.ZodType>(
 }
 
 /**
- * YAML guesses a type from the looks of a value, and takes `0012` or `12E4` for a number. The
- * schema knows better, so such values are read again as what it expects. True if any was.
+ * YAML guesses types, and takes `0012` or `12E4` for a number. Such values are read again as
+ * the type that the schema expects. Returns whether any changed.
  */
 function reinterpret(
   tree: Tree,

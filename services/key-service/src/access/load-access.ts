@@ -11,7 +11,7 @@ import { NO_QUOTAS, type Quotas } from "./quotas.ts";
 
 const SHORTEST_SECRET = 20;
 
-export interface Access {
+interface Access {
   accessKey(id: string): AccessKey | undefined;
   operator(token: string): Operator | undefined;
   quotasOf(accountId: string): Quotas;
@@ -27,7 +27,7 @@ export async function loadAccess(config: ConfigFile): Promise<Access> {
   );
   return {
     accessKey: (id) => accessKeys.get(id),
-    // Tokens are looked up by hash, so timing reveals nothing about a token itself.
+    // Looked up by hash, so that timing reveals nothing about a token.
     operator: (token) => operators.get(hash("sha256", token, "hex")),
     quotasOf: (accountId) => quotas.get(accountId) ?? NO_QUOTAS,
     approvalTeam: (accountId, name) =>
@@ -45,12 +45,8 @@ async function loadAccessKeys(config: ConfigFile): Promise<Map<string, AccessKey
       );
       const caller = { accountId, name, policies: compiled };
       for (const [at, { id, secret }] of accessKeys.entries()) {
-        const secretAccessKey = await credential(config, secret, [
-          ...path,
-          "accessKeys",
-          at,
-          "secret",
-        ]);
+        const secretPath = [...path, "accessKeys", at, "secret"];
+        const secretAccessKey = await credential(config, secret, secretPath);
         found.set(id, { secretAccessKey, caller });
       }
     }
@@ -60,10 +56,8 @@ async function loadAccessKeys(config: ConfigFile): Promise<Map<string, AccessKey
 
 async function loadOperators(config: ConfigFile): Promise<Map<string, Operator>> {
   const found = new Map<string, Operator>();
-  for (const [
-    index,
-    { name, access, token, tokenSha256 = "" },
-  ] of config.value.operators.entries()) {
+  for (const [index, operator] of config.value.operators.entries()) {
+    const { name, access, token, tokenSha256 = "" } = operator;
     const path = ["operators", index, token ? "token" : "tokenSha256"];
     const digest = token
       ? hash("sha256", await credential(config, token, path), "hex")
