@@ -29,12 +29,6 @@ export interface ClearKey {
   material: Buffer;
 }
 
-export interface ImportedKey {
-  KeyArn: string;
-  KeyState: string;
-  KeyCheckValue: string;
-}
-
 type ImportSettings = Omit<OperationInput<"ImportKey">, "KeyMaterial">;
 
 /** Uses RSA where it is strong enough, since it needs no temporary keys; otherwise ECDH. */
@@ -133,7 +127,7 @@ async function createReceiver(client: AwsClient): Promise<string> {
   return Key.KeyArn;
 }
 
-function importRoot(client: AwsClient, PublicKeyCertificate: string): Promise<ImportedKey> {
+function importRoot(client: AwsClient, PublicKeyCertificate: string) {
   const KeyAttributes = {
     KeyUsage: "TR31_S0_ASYMMETRIC_KEY_FOR_DIGITAL_SIGNATURE",
     KeyClass: "PUBLIC_KEY",
