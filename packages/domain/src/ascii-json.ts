@@ -1,4 +1,4 @@
-/** JSON that a database of any encoding can store, to the character, as a signature needs. */
+/** ASCII-only JSON, which a database of any encoding stores unchanged, so signatures still hold. */
 export function asciiJson(value: unknown): string {
   return JSON.stringify(value).replace(
     /[\u0080-\uffff]/g,

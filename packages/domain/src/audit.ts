@@ -27,7 +27,7 @@ export interface AuditRecord extends AuditLink {
 
 /** The chain's two ends. Anyone can recompute hashes, so the ends are sealed under the root key. */
 export interface AuditHead {
-  /** What precedes the oldest record kept. */
+  /** The link before the oldest record kept. */
   start: AuditLink;
   end: AuditLink;
   seal: string;
@@ -52,7 +52,7 @@ export function headHolds({ start, end, seal }: AuditHead, sealer: AuditSealer):
   return sealer.auditSealHolds(endsText(start, end), seal);
 }
 
-/** Sealing a forged chain anew would hide the forgery, so the trail then records it first. */
+/** A new seal would hide a forged head, so a broken seal is recorded before the events. */
 export function extendTrail(
   trail: { region: string; head: AuditHead | undefined; sealer: AuditSealer },
   events: readonly AuditEvent[],

@@ -1,7 +1,7 @@
 /** A region's time is its database's, so that all its processes agree on it. */
 import type { Clock, Logger } from "./seams.ts";
 
-/** As for a request's signature. A process that is further off would refuse every client. */
+/** SigV4's limit: a process whose clock is further off would refuse every client anyway. */
 export const MAX_CLOCK_ERROR_MS = 15 * 60_000;
 
 export function clockProblem(process: Clock, databaseNow: number): string | undefined {
@@ -41,12 +41,12 @@ export function describeClockError(errorMs: number): string {
   return `${size} ${errorMs > 0 ? "ahead of" : "behind"}`;
 }
 
-/** The time that deadlines go by, at that time of the region. */
+/** Converts a database time to calendar time, which deadlines go by. */
 export function calendarAt(clock: Clock, now: number): number {
   return now - clock.now() + clock.calendarNow();
 }
 
-/** Above the sequences of forgotten writes, even those made under a clock that was fast. */
+/** A sequence above those of any forgotten writes, even ones made under a fast clock. */
 export function sequenceFloorAt(now: number, earlierFloor = 0): number {
   return Math.max(now, earlierFloor) + 4 * MAX_CLOCK_ERROR_MS;
 }

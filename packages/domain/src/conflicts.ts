@@ -1,4 +1,4 @@
-/** Writes that a primary acknowledged and the version that won never saw. */
+/** A conflict is a write that a primary acknowledged, but that the winning version lacks. */
 import { z } from "zod";
 import { descendsFrom, type KeyState, type WriteType, writeType } from "./key.ts";
 import { compareVersions, type KeyVersion, keyVersion, wholeNumber } from "./version.ts";
@@ -31,8 +31,8 @@ export function overtakenWrites(winner: KeyState, loser: KeyState): Conflict[] {
 
 /**
  * A primary restored from a backup forks its own term, which versions cannot show. A later stop
- * stands for a forgotten one, but a later change of replicas may name other regions. The regions
- * give it away: they differ in a way that no write since accounts for.
+ * replaces a forgotten one, but a later change of replicas may name other regions. So such a change
+ * counts as forgotten if the two states' regions differ in a way that no later write explains.
  */
 function wasForgotten(write: WriteType, version: KeyVersion, winner: KeyState, loser: KeyState) {
   const wroteSince = ({ writes }: KeyState, types: WriteType[]) =>
@@ -53,7 +53,7 @@ function hasRegionBeyond(key: KeyState, other: KeyState): boolean {
   return regionsOf(key).some((region) => !regionsOf(other).includes(region));
 }
 
-/** The union, in version order; resolved anywhere is resolved. Gives `known` itself if no news. */
+/** The union in version order, resolved if either side is. Gives `known` itself if unchanged. */
 export function mergeConflicts(known: Conflict[], heard: readonly Conflict[]): Conflict[] {
   let merged = known;
   for (const item of heard) {
@@ -68,8 +68,8 @@ export function mergeConflicts(known: Conflict[], heard: readonly Conflict[]): C
 }
 
 /**
- * A version has one conflict. If a restored primary gave it to two writes, a stop is the one, and
- * failing that a write that the rules act on.
+ * One conflict is kept per version. If a restored primary used a version for two writes, a stop
+ * ranks first, then a restore, then a start.
  */
 function rankOf({ write, at }: Conflict): string {
   const weight = [
@@ -80,8 +80,7 @@ function rankOf({ write, at }: Conflict): string {
   return `${weight.map(Number)} ${write} ${at}`;
 }
 
-/** A key's state, and the writes that are known to have lost against it. */
-export interface KeyWithConflicts {
+interface KeyWithConflicts {
   key: KeyState;
   conflicts: readonly Conflict[];
 }
@@ -115,7 +114,7 @@ export function owesStart(entry: KeyWithConflicts): boolean {
   return !stoppedOnRequest && isLater(start, { version: stoppedFor }) && isLater(start, ownStart);
 }
 
-/** Someone called off the deletion, and this state never saw that. An operator must decide. */
+/** An overtaken restore called off the pending deletion, so an operator must decide. */
 export function isDeletionDisputed({ key, conflicts }: KeyWithConflicts): boolean {
   const restore = latest(conflicts, "KeyRestored");
   return !restore?.resolved && isLater(restore, key.writes.KeyDeletionScheduled);
@@ -127,7 +126,7 @@ function latest(conflicts: readonly Conflict[], type: WriteType): Conflict | und
 
 type Versioned = { version: KeyVersion } | undefined;
 
-/** What never happened counts as earliest. */
+/** Undefined counts as earliest. */
 function isLater(a: Versioned, b: Versioned): boolean {
   return a !== undefined && (b === undefined || compareVersions(a.version, b.version) > 0);
 }

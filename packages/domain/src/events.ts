@@ -50,7 +50,7 @@ const digests = z.record(regionName, z.string());
 
 /** What a region has, so that a rebuild from its topic can tell what it did not get. */
 const inventory = z.object({
-  /** See `RegionState`. */
+  /** See `AnnouncementsPart`. */
   wholeFrom: z.int(),
   adopted: z.array(z.string()),
   missing: z.array(z.string()).optional(),
@@ -63,11 +63,11 @@ export type Inventory = z.infer<typeof inventory>;
 const heartbeat = z.object({
   ...header,
   type: z.literal("Heartbeat"),
-  /** Per primary. Left out while the sender has unpublished events, as they would not match. */
+  /** By primary. Left out while the sender has unpublished events, as they would not match. */
   digests: digests.optional(),
   contentDigests: digests.optional(),
   inventory: inventory.optional(),
-  /** The regions that the sender is in doubt about. */
+  /** See `RecoveryPart`. */
   unvouched: z.array(regionName).optional(),
   /** How far the sender's deadlines run ahead of its clock, as after `clock advance`. */
   calendarAheadMs: wholeNumber.optional(),
@@ -79,7 +79,7 @@ const heartbeat = z.object({
     z.object({
       at: wholeNumber,
       recovery: z.string().optional(),
-      /** That heartbeat's `run`, if the sender then had the peer's keys just as the peer did. */
+      /** That heartbeat's `run`, if the two then had the same digests of the peer's keys. */
       agreed: z.string().optional(),
     }),
   ),
@@ -145,7 +145,7 @@ export interface QuarantinedRecord {
   at: number;
 }
 
-/** What a command wants a key to become. The signer brings `sealed` and `mandate` up to date. */
+/** What a command wants a key to become. The signer updates the sealed copies and the proof. */
 export interface KeyChange {
   type: KeyEventType;
   key: KeyState;
@@ -170,7 +170,7 @@ export function readStoredEvent<Event extends FleetEvent>(text: string): Event {
   return JSON.parse(splitSignedText(text).payload) as Event;
 }
 
-/** For text from the log. The problem never quotes it, since anyone may have written it. */
+/** For text from the log. A problem never quotes the text, which anyone may have written. */
 export function decodeEvent(text: string): Signed | { problem: string } {
   let json: unknown;
   try {

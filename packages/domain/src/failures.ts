@@ -10,12 +10,12 @@ const COULD_BE_SECRET = /\d|^[a-f]{4,}$|^.{20,}$/i;
 const MAX_MESSAGE_LENGTH = 300;
 const MAX_CAUSES_PER_STREAK = 10;
 
-/** What lies under an error whose own message is for callers. */
+/** The message of the underlying cause, as an error's own message is meant for callers. */
 export function causeOf(error: unknown): string {
   return messageOf((error as Error | undefined)?.cause ?? error);
 }
 
-/** For work that also fails in ordinary ways with plain errors, as all work on the log does. */
+/** Tells a programming error from an ordinary failure, such as an unreachable log. */
 export function isBug(error: unknown): boolean {
   return error instanceof Error && BUGS.includes(error.name);
 }

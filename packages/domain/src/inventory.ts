@@ -1,4 +1,4 @@
-/** What a region has, and what a database that was filled from the log lacks of it. */
+/** Counts what a region has, so that a database filled from the log can tell what it lacks. */
 import type { Heartbeat, Inventory } from "./events.ts";
 import type { PartialReplay } from "./region-state/recovery.ts";
 import type { RegionState } from "./region-state/state.ts";
@@ -11,12 +11,8 @@ const RECORD_NAMES = {
   settings: "account settings",
 };
 
-export function inventoryOf({
-  counters,
-  wholeFrom = 0,
-  adopted = [],
-  missing,
-}: RegionState): Inventory {
+export function inventoryOf(state: RegionState): Inventory {
+  const { counters, wholeFrom = 0, adopted = [], missing } = state;
   const kinds = Object.keys(RECORD_NAMES).map((kind) => [kind, countOf(counters, kind)]);
   const counts = { keys: countOf(counters, "keys"), ...Object.fromEntries(kinds) };
   return { wholeFrom, adopted, missing, counts };
@@ -28,7 +24,7 @@ export function unadopted({ replay, adopted = [] }: RegionState, retired: string
   return retired.filter((region) => !known.includes(region));
 }
 
-/** On coming to one of the region's own heartbeats, with all that went before it applied. */
+/** Checks the replay against an own heartbeat, once all records before that one are applied. */
 export function replayedUpTo(
   replay: PartialReplay,
   { inventory, unvouched }: Heartbeat,
@@ -51,8 +47,8 @@ export function isNewRegion({ region, replay, caughtUpOn, links }: RegionState):
 }
 
 /**
- * In words, once the topics have been read. What an earlier recovery lacked is still missing, though
- * its announcement made the topic whole. Keys that a peer in doubt may yet send are not.
+ * Messages on what the topics did not give back, now or in an earlier recovery. Keys are
+ * not counted while a peer is in doubt, as that peer may still send them.
  */
 export function missingAfterReplay(state: RegionState, peersInDoubt: string[]): string[] {
   const { region, replay, counters } = state;
@@ -68,12 +64,7 @@ export function missingAfterReplay(state: RegionState, peersInDoubt: string[]): 
   return [...new Set(missing)];
 }
 
-function shortfall(
-  { counts }: Inventory,
-  counters: Counters,
-  kind: string,
-  name: string,
-): string[] {
+function shortfall({ counts }: Inventory, counters: Counters, kind: string, name: string) {
   const had = counts[kind] ?? 0;
   const lacks = had - countOf(counters, kind);
   return lacks > 0 ? [`The log did not give back ${lacks} of ${had} ${name}.`] : [];

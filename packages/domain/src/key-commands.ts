@@ -12,8 +12,8 @@ export interface CommandContext {
   region: string;
   now: number;
   calendarNow: number;
-  /** See `RegionState`. */
-  sequenceFloor?: number | undefined;
+  /** See `RecoveryPart`. */
+  sequenceFloor?: number;
 }
 
 export interface NewKey {
@@ -46,7 +46,7 @@ export function createKey(newKey: NewKey, { region, now }: CommandContext): KeyC
   return { type: "KeyCreated", key };
 }
 
-/** Repeating a start or stop is a write too: it says what the caller wants as of now. */
+/** Repeating a start or stop is a write too, so that it counts in a conflict. */
 export function setUsage(entry: KeyEntry, enabled: boolean, context: CommandContext): KeyChange {
   const key = writableKey(entry, "CREATE_COMPLETE", context);
   const usageChangedAt = key.enabled === enabled ? key.usageChangedAt : context.calendarNow;
@@ -54,12 +54,8 @@ export function setUsage(entry: KeyEntry, enabled: boolean, context: CommandCont
   return nextVersion(entry, type, { enabled, usageChangedAt, stoppedFor: undefined }, context);
 }
 
-/** As in APC, the replicas go at once and only the primary waits. */
-export function scheduleDeletion(
-  entry: KeyEntry,
-  days: number,
-  context: CommandContext,
-): KeyChange {
+/** As in APC, the replicas are deleted at once, and only the primary region key waits. */
+export function scheduleDeletion(entry: KeyEntry, days: number, context: CommandContext) {
   const key = writableKey(entry, "CREATE_COMPLETE", context);
   const changes = {
     status: "DELETE_PENDING" as const,
@@ -84,11 +80,7 @@ export function destroyKey(entry: KeyEntry, context: CommandContext): KeyChange 
   return nextVersion(entry, "KeyDestroyed", changes, context);
 }
 
-export function addReplicas(
-  entry: KeyEntry,
-  regions: string[],
-  context: CommandContext,
-): KeyChange {
+export function addReplicas(entry: KeyEntry, regions: string[], context: CommandContext) {
   const key = writableKey(entry, "CREATE_COMPLETE", context);
   requireExportable(key.facts);
   const replicas = [...new Set([...key.replicas, ...regions])].sort();
@@ -96,15 +88,11 @@ export function addReplicas(
   return nextVersion(entry, "ReplicationRegionsAdded", changes, context);
 }
 
-export function removeReplicas(
-  entry: KeyEntry,
-  regions: string[],
-  context: CommandContext,
-): KeyChange {
+export function removeReplicas(entry: KeyEntry, regions: string[], context: CommandContext) {
   const key = writableKey(entry, "CREATE_COMPLETE", context);
-  const stranger = regions.find((region) => !key.replicas.includes(region));
-  if (stranger) {
-    const problem = `Key ${arnIn(context.region, key.facts)} has no replica in ${stranger}.`;
+  const unknown = regions.find((region) => !key.replicas.includes(region));
+  if (unknown) {
+    const problem = `Key ${arnIn(context.region, key.facts)} has no replica in ${unknown}.`;
     throw new Refusal("invalid", problem);
   }
   const replicas = key.replicas.filter((region) => !regions.includes(region));
@@ -148,11 +136,7 @@ export function requireStatus(key: KeyState, status: KeyState["status"], region:
   throw new Refusal("invalid", `Key ${arnIn(region, key.facts)} not in ${status} state.`);
 }
 
-function writableKey(
-  { key }: KeyEntry,
-  status: KeyState["status"],
-  context: CommandContext,
-): KeyState {
+function writableKey({ key }: KeyEntry, status: KeyState["status"], context: CommandContext) {
   const arn = arnIn(context.region, key.facts);
   const { primary } = key.version;
   if (primary !== context.region) {

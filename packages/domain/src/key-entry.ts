@@ -10,20 +10,20 @@ export interface KeyEntry {
   text: string;
   /** When this region applied this version. */
   changedAt: number;
-  /** At the primary: the latest word from each follower. */
+  /** At the primary: the latest acknowledgement of each follower. */
   acks: Record<string, Omit<Acknowledgement, "keyId">>;
   conflicts: Conflict[];
   /** Why this region cannot open the copy that this version has for it. */
-  failure?: string | undefined;
-  /** With a failure: an earlier copy that did open, so that no bad event costs the material. */
-  fallbackCopy?: string | undefined;
-  /** A destruction that did not grow from this state, and so has not taken this region's copy. */
-  refusedDestruction?: KeyVersion | undefined;
+  failure?: string;
+  /** With a failure: an earlier copy that did open, kept so that the material is not lost. */
+  fallbackCopy?: string;
+  /** A destruction that does not descend from this state, so the region has kept its copy. */
+  refusedDestruction?: KeyVersion;
   /** The latest events applied here, oldest first. */
   history: HistoryItem[];
 }
 
-export interface HistoryItem {
+interface HistoryItem {
   type: KeyEventType;
   version: KeyVersion;
   at: number;
@@ -47,7 +47,7 @@ export function visibleStatus(entry: KeyEntry, region: string): KeyStatus | unde
   return visible ? entry.key.status : undefined;
 }
 
-/** As the primary sees a follower. Undefined once a former replica has confirmed its end. */
+/** As the primary sees a follower. Undefined once a former replica has confirmed its deletion. */
 export function replicaStatus(
   entry: Pick<KeyEntry, "key" | "acks">,
   follower: string,

@@ -5,7 +5,7 @@ import { type KeyVersion, keyVersion, regionName, sameTerm, wholeNumber } from "
 export const keyId = z.string().regex(/^[0-9a-zA-Z]{16,64}$/);
 export const accountId = z.string().regex(/^[0-9]{12}$/);
 
-/** Changes that someone asked for and was told had happened: what a promotion can overtake. */
+/** The changes that callers ask for, which a forced promotion can turn into conflicts. */
 export const writeType = z.enum([
   "KeyUsageStarted",
   "KeyUsageStopped",
@@ -53,11 +53,11 @@ export const keyState = z.object({
   /** Former replica regions that have yet to confirm that their copy is gone. */
   retiring: z.array(regionName),
   usingDefaultRegions: z.boolean(),
-  /** The region that a planned promotion is moving the key to. The key takes no writes meanwhile. */
+  /** The target of a planned promotion that is under way. The key takes no writes meanwhile. */
   successor: regionName.optional(),
-  /** The last version of each earlier term that this state grew from, oldest first. */
+  /** The last version of each earlier term that this state descends from, oldest first. */
   lineage: z.array(keyVersion),
-  /** The term, signed with the holder key: proof that its primary had the material. */
+  /** The promotion proof: the term, signed with the holder key, which needs the material. */
   mandate: z.string().optional(),
   /** The latest write of each type that went into this state. */
   writes: z.partialRecord(writeType, z.object({ version: keyVersion, at: wholeNumber })),
@@ -81,7 +81,7 @@ export function followersOf(key: KeyState): string[] {
   return [...key.replicas, ...key.retiring];
 }
 
-/** Whether the state grew from that version, rather than beside it. */
+/** Whether the version is an ancestor of the state, and not on a fork. */
 export function descendsFrom(key: KeyState, version: KeyVersion): boolean {
   const term = [...key.lineage, key.version].find((last) => sameTerm(last, version));
   if (term) return version.sequence <= term.sequence;

@@ -48,7 +48,7 @@ export function overtakes(a: KeyAndText, b: KeyAndText): boolean {
   return rankOfContent(a) > rankOfContent(b);
 }
 
-/** When in doubt, a key is kept, and then stopped. */
+/** A kept key ranks above a destroyed one, then a stopped key above an enabled one. */
 function rankOfContent({ key, text }: KeyAndText): string {
   const safety = [key.status !== "DELETE_COMPLETE", !key.enabled, key.status === "CREATE_COMPLETE"];
   return `${safety.map(Number)} ${splitSignedText(text).payload}`;
@@ -62,7 +62,7 @@ function withOvertaken(entry: KeyEntry, loser: KeyState): KeyEntry {
 function isForeignDestruction(key: KeyState, own: KeyState): boolean {
   if (key.status !== "DELETE_COMPLETE") return false;
   if (!descendsFrom(key, own.version) || overtakenWrites(key, own).length > 0) return true;
-  // Had it grown from `own`, then `own` would have each of its writes up to that version.
+  // If `key` descended from `own`, both would have the same writes up to the version of `own`.
   return writeType.options.some((write) => {
     const [theirs, ours] = [key.writes[write], own.writes[write]];
     if (!theirs || compareVersions(theirs.version, own.version) > 0) return false;
@@ -70,7 +70,7 @@ function isForeignDestruction(key: KeyState, own: KeyState): boolean {
   });
 }
 
-/** Gives `entry` itself when the acknowledgement is no news. */
+/** Gives `entry` itself when the acknowledgement changes nothing. */
 export function mergeAcknowledgement(
   entry: KeyEntry,
   follower: string,

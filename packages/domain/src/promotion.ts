@@ -1,4 +1,4 @@
-/** Moving the primary role, and what a region then owes its keys. */
+/** Promotions, and the changes that a region makes to a key without being asked. */
 import { owedStop, owesStart } from "./conflicts.ts";
 import type { KeyChange } from "./events.ts";
 import { holdersOf, MAX_LINEAGE_LENGTH } from "./key.ts";
@@ -10,16 +10,12 @@ import { nextSequence } from "./version.ts";
  * The first half of a planned promotion: the primary stops writing and names its successor. The
  * successor starts the next epoch itself, so no two regions can ever sign the same version.
  */
-export function offerHandover(
-  entry: KeyEntry,
-  successor: string,
-  context: CommandContext,
-): KeyChange {
+export function offerHandover(entry: KeyEntry, successor: string, context: CommandContext) {
   return nextVersion(entry, "HandoverOffered", { successor }, context);
 }
 
 export function forcePromotion(entry: KeyEntry, context: CommandContext): KeyChange {
-  // With an offer in hand nothing can be overtaken, and the history should say so.
+  // After an offer no write can be overtaken, so the history shows a planned promotion.
   const offered = entry.key.successor === context.region;
   return startTerm(entry, offered ? "HandoverAccepted" : "PromotionForced", context);
 }

@@ -7,7 +7,7 @@ export interface Tag {
   Value: string;
 }
 
-export const MAX_TAGS_PER_KEY = 50;
+const MAX_TAGS_PER_KEY = 50;
 
 /** By alias name. The target is the record's `keyId`. */
 export const aliases = recordKind<true>("alias");

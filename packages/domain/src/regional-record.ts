@@ -20,7 +20,6 @@ export const recordEventType = z.enum([
   "ApprovalChanged",
   "RecordResealed",
 ]);
-export type RecordEventType = z.infer<typeof recordEventType>;
 
 export const regionalRecord = z.object({
   kind: z.string(),
@@ -50,13 +49,9 @@ export interface RecordAddress<Value = unknown> {
   valueType?: Value;
 }
 
-export interface RecordKind<Value> {
-  kind: string;
-  at(accountId: string, name: string): RecordAddress<Value>;
-}
-
-export function recordKind<Value>(kind: string): RecordKind<Value> {
-  return { kind, at: (accountId, name) => ({ kind, accountId, name }) };
+export function recordKind<Value>(kind: string) {
+  const at = (accountId: string, name: string): RecordAddress<Value> => ({ kind, accountId, name });
+  return { kind, at };
 }
 
 export function recordId({ kind, accountId, name }: RecordAddress): string {
@@ -65,10 +60,10 @@ export function recordId({ kind, accountId, name }: RecordAddress): string {
 
 /** What a command wants a record to become. */
 export interface RecordChange<Value = unknown> {
-  type: RecordEventType;
+  type: z.infer<typeof recordEventType>;
   address: RecordAddress<Value>;
   value: Value | null;
-  keyId?: string | undefined;
-  secret?: SecretBytes | undefined;
-  expiresAt?: number | undefined;
+  keyId?: string;
+  secret?: SecretBytes;
+  expiresAt?: number;
 }

@@ -1,4 +1,4 @@
-/** Digests and counts over a region's data, kept up with each change so that no one has to scan. */
+/** Digests and counts over a region's data, updated with each change to avoid scans. */
 import { hash } from "node:crypto";
 import { splitSignedText } from "./events.ts";
 import { recipientOf } from "./key.ts";
@@ -18,20 +18,20 @@ export type Digests = Record<string, string>;
 
 /**
  * Digests of each key's whole event, which tell two contents of one version apart. A process of the
- * first release does not keep them up; `versions` then stops matching the region's `digests`.
+ * first release does not update them; `versions` then stops matching the region's `digests`.
  */
-export interface ContentDigests {
+interface ContentDigests {
   digests: Digests;
   versions: Digests;
 }
 
 export interface Summary {
   digests: Digests;
-  content?: ContentDigests | undefined;
+  content?: ContentDigests;
   counters: Counters;
 }
 
-export type CounterName =
+type CounterName =
   /** Keys with material here: as primary, as replica, and per account. */
   | "primaries"
   | "replicas"
@@ -41,7 +41,7 @@ export type CounterName =
   /** Keys that the follower has not confirmed, and those among them that it reports as failed. */
   | `awaiting/${string}`
   | `failed/${string}`
-  /** Keys with a due time; keys amid a handover or owed a stop. */
+  /** Keys with a due time, and keys that are in a handover or due at once. */
   | "due"
   | "unsettled"
   | "conflicts"
@@ -54,7 +54,7 @@ export type Counters = Partial<Record<CounterName, number>>;
 
 export const EMPTY_DIGEST = "0";
 
-export function xorDigests(a: string | undefined, b: string | undefined): string {
+function xorDigests(a: string | undefined, b: string | undefined): string {
   return (BigInt(`0x${a ?? EMPTY_DIGEST}`) ^ BigInt(`0x${b ?? EMPTY_DIGEST}`)).toString(16);
 }
 
@@ -88,7 +88,7 @@ function digestOf(parts: string[]): string {
 /** What regions compare. Without `contentDigests` on both sides, they compare versions alone. */
 export interface KeyDigests {
   digests: Digests;
-  contentDigests?: Digests | undefined;
+  contentDigests?: Digests;
 }
 
 export function keyDigestsOf({ digests, content }: Summary): KeyDigests {
@@ -133,7 +133,7 @@ export function countersOfKey(entry: KeyEntry, region: string): CounterName[] {
   }
   const due = dueTime(entry, region);
   if (due !== undefined) names.push("due");
-  // A region with no copy can do nothing about a handover between two that are lost.
+  // A region with no copy cannot finish a handover, even if both of its regions are lost.
   if (due === DUE_AT_ONCE || (key.successor && copy)) names.push("unsettled");
   for (const { resolved } of entry.conflicts) if (!resolved) names.push("conflicts");
   return names;

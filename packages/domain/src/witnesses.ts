@@ -1,4 +1,4 @@
-/** What cannot be undone needs more than one witness: a region's peers confirm its keys and time. */
+/** What cannot be undone needs several witnesses: a region's peers confirm its keys and time. */
 import { hash } from "node:crypto";
 import { isSilent, type Link } from "./region-state/links.ts";
 import type { DatabaseMark } from "./region-state/recovery.ts";
@@ -16,14 +16,14 @@ export interface RegionAtTime {
   now: number;
 }
 
-/** A peer's word on another run may be about writes that this database has forgotten. */
+/** Names a run in heartbeats. A peer's agreement with an earlier run may cover forgotten writes. */
 export function runOf({ id, boot }: DatabaseMark): string {
   return hash("sha256", `${id} ${boot}`, "base64url").slice(0, 12);
 }
 
 /**
- * The calendar time, by each of their clocks, at which all the peers knew nothing more of the
- * region's keys than the region. -Infinity while any of them is silent or disagrees.
+ * The calendar time, by every peer's clock, until which all peers agreed with the region on its own
+ * keys. -Infinity while any peer is silent or disagrees.
  */
 export function confirmedByPeersAt(view: RegionAtTime, peers: string[], silenceMs: number): number {
   const { state, database, now } = view;
@@ -43,12 +43,12 @@ export function confirmedByPeersAt(view: RegionAtTime, peers: string[], silenceM
   return Math.min(...times);
 }
 
-/** The word of a region that may be an old copy itself ends no one's doubt. */
+/** A sender whose own database may be an old copy cannot vouch for the region's keys. */
 export function vouchesFor(heartbeat: Link["heartbeat"], region: string): boolean {
   return heartbeat !== undefined && !heartbeat.recovery && !heartbeat.unvouched?.includes(region);
 }
 
-/** Whether the region has the peer's keys just as the peer's heartbeat shows them. */
+/** Whether the region's digests of the peer's keys match those in the peer's heartbeat. */
 export function agreesWith(
   state: RegionState,
   peer: string,
@@ -60,7 +60,7 @@ export function agreesWith(
 
 /**
  * Whether a database that may be an old copy, and has read the peer's topic to its end, knows of
- * every stop that the peer sent. A silent peer cannot say, so its topic must have been whole.
+ * every stop that the peer sent. For a silent peer, a topic without gaps is enough.
  */
 export function hasCaughtUpWith(
   { state, now }: RegionAtTime,

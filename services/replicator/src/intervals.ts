@@ -1,12 +1,12 @@
 /**
- * Periodic work falls on whole multiples of its period. So the regions' heartbeats come together,
- * and share a transaction, and an idle process wakes once a beat.
+ * Periodic work falls on multiples of its interval. So the regions' heartbeats arrive together
+ * and share a transaction, and an idle process wakes once per interval.
  */
-export function untilNextInterval(now: number, periodMs: number): number {
+export function untilNextInterval(now: number, intervalMs: number): number {
   // A timer may fire a millisecond early by the wall clock.
-  return periodMs - (now % periodMs) + 1;
+  return intervalMs - (now % intervalMs) + 1;
 }
 
-export function inSameInterval(a: number, b: number, periodMs: number): boolean {
-  return Math.floor(a / periodMs) === Math.floor(b / periodMs);
+export function inSameInterval(a: number, b: number, intervalMs: number): boolean {
+  return Math.floor(a / intervalMs) === Math.floor(b / intervalMs);
 }

@@ -3,7 +3,7 @@ import { setMaxListeners } from "node:events";
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import { reviewQuarantine } from "./apply/quarantine-review.ts";
-import { TopicConsumer } from "./apply/topic-consumer.ts";
+import { topicConsumer } from "./apply/topic-consumer.ts";
 import type { ReplicatorContext } from "./context.ts";
 import { untilNextInterval } from "./intervals.ts";
 import { keepRunning } from "./keep-running.ts";
@@ -28,29 +28,31 @@ export class LeaseHolder {
   readonly #retiredAt = new Map<string, number>();
   readonly #recovery: Recovery;
   readonly #relay: OutboxRelay;
-  readonly #maintenance: Maintenance;
+  readonly #maintenance = new Maintenance();
+  readonly #supervisor: Wakeup;
   readonly #announcer: Wakeup;
   readonly #unwatch: () => void;
   #view: RegionView | undefined;
 
   constructor(context: ReplicatorContext) {
     this.#context = context;
+    this.#supervisor = new Wakeup(context.clock);
     this.#announcer = new Wakeup(context.clock);
-    this.#recovery = new Recovery(context, () => this.#wakeAll());
+    this.#recovery = new Recovery(context, () => {
+      this.#supervisor.wake();
+      this.#relay.wake(true);
+    });
     this.#relay = new OutboxRelay(context, this.#recovery);
-    this.#maintenance = new Maintenance(context, this.#recovery, (view, isNew) =>
-      this.#see(view, isNew),
-    );
     this.#unwatch = context.store.watch((change) => {
       const urgent = Boolean(change.wrote || change.dueWork || change.all);
       if (urgent || change.enqueued) this.#relay.wake(urgent);
-      if (change.dueWork || change.all) this.#maintenance.wakeup.wake();
+      if (change.dueWork || change.all) this.#supervisor.wake();
     });
     const { signal } = this.#ending;
-    // Every task waits on it.
+    // All tasks listen to this signal, which is more than Node allows without a warning.
     setMaxListeners(0, signal);
     const [reviewed, retransmitted] = [new Map(), new Map()];
-    this.#run("upkeep", signal, () => this.#maintenance.step(signal));
+    this.#run("upkeep", signal, () => this.#supervise(signal));
     this.#run("relay", signal, () => this.#relay.step(signal));
     this.#run("announce", signal, () => this.#announce(signal));
     this.#every(1, "review the quarantine", (view) =>
@@ -72,13 +74,25 @@ export class LeaseHolder {
     await Promise.all(this.#tasks);
   }
 
-  #see(view: RegionView, isNewDatabase: boolean): void {
+  /** Recovers the database, or maintains one that is in service. */
+  async #supervise(signal: AbortSignal): Promise<void> {
+    const { store, clock, settings } = this.#context;
+    const view = await store.view();
+    const isNewDatabase = this.#recovery.track(view);
     this.#view = view;
     if (view.state.announcements.length > 0) this.#announcer.wake();
-    if (!this.#ending.signal.aborted) this.#consumeTopics(view, isNewDatabase);
+    if (!signal.aborted) this.#consumeTopics(view, isNewDatabase);
+    if (view.recoveryState === "ready") {
+      await this.#recovery.settleDoubts(view);
+      if (await this.#maintenance.run(this.#context, view)) return;
+    } else {
+      await this.#recovery.finishIfCaughtUp(view);
+      if (!this.#recovery.attemptId) return;
+    }
+    await this.#supervisor.wait(untilNextInterval(clock.now(), settings.heartbeatMs), signal);
   }
 
-  /** Regions join and retire while we run. Reads under way are from another database's cursors. */
+  /** Regions join and retire at any time. Another database has other cursors, hence `restart`. */
   #consumeTopics(view: RegionView, restart: boolean): void {
     const { regions, region, retired } = this.#context.keyring;
     if (restart) this.#retiredAt.clear();
@@ -92,9 +106,9 @@ export class LeaseHolder {
     for (const topic of topics) {
       if (this.#consumers.has(topic)) continue;
       const ending = new AbortController();
-      const consumer = new TopicConsumer(this.#context, topic, this.#recovery);
+      const step = topicConsumer(this.#context, topic, this.#recovery);
       this.#consumers.set(topic, ending);
-      this.#run(`follow ${topic}`, ending.signal, () => consumer.step(ending.signal));
+      this.#run(`follow ${topic}`, ending.signal, () => step(ending.signal));
     }
   }
 
@@ -112,16 +126,11 @@ export class LeaseHolder {
     await announceNext(this.#context, this.#view, signal);
   }
 
-  #wakeAll(): void {
-    this.#maintenance.wakeup.wake();
-    this.#relay.wake(true);
-  }
-
-  #every(beats: number, name: string, work: (view: RegionView) => Promise<void>): void {
+  #every(heartbeats: number, name: string, work: (view: RegionView) => Promise<void>): void {
     const { clock, settings } = this.#context;
     const { signal } = this.#ending;
     this.#run(name, signal, async () => {
-      await sleep(clock, untilNextInterval(clock.now(), beats * settings.heartbeatMs), signal);
+      await sleep(clock, untilNextInterval(clock.now(), heartbeats * settings.heartbeatMs), signal);
       if (!signal.aborted && this.#view) await work(this.#view);
     });
   }

@@ -12,7 +12,7 @@ export function main(flags: ProcessFlags): Promise<void> {
       // Containers can have the same host name and process id.
       const name = `${hostname()}/${process.pid}/${random.bytes(3).toString("hex")}`;
       const replicator = new Replicator(context, name);
-      replicator.onTurn = (active) => {
+      replicator.onLeaseChange = (active) => {
         const fields = { region: store.region, replicator: name };
         logger.info(active ? "This replicator is active" : "This replicator stands by", fields);
       };

@@ -8,8 +8,8 @@ import { LeaseHolder } from "./lease-holder.ts";
 const LEASE_HEARTBEATS = 4;
 
 /**
- * Publishes a region's outbox and applies its peers' events. Of a region's replicators one works
- * and the others stand by. The lease only saves effort: two at work would do no harm.
+ * Publishes a region's outbox and applies its peers' events. The replicator that holds the lease
+ * works, and the others stand by. The lease only saves effort: two at work would do no harm.
  */
 export class Replicator {
   readonly #context: ReplicatorContext;
@@ -19,10 +19,10 @@ export class Replicator {
   readonly #clockWatch: ClockWatch;
   #leaseHolder: LeaseHolder | undefined;
   #wasActive: boolean | undefined;
-  /** Hears whether it holds the lease, at first and at each change. */
-  onTurn: ((active: boolean) => void) | undefined;
+  /** Called after the first try for the lease, and whenever it is won or lost. */
+  onLeaseChange?: (active: boolean) => void;
 
-  /** Starts at once. One that comes back under its old `name` need not wait for its old lease. */
+  /** Starts at once. A replicator restarted under the same `name` takes its own lease back. */
   constructor(context: ReplicatorContext, name = context.random.bytes(8).toString("hex")) {
     this.#context = context;
     this.#name = name;
@@ -31,11 +31,7 @@ export class Replicator {
     this.#running = keepRunning(context, "lease", signal, () => this.#holdLease(signal));
   }
 
-  get working(): boolean {
-    return this.#leaseHolder !== undefined;
-  }
-
-  /** One that stands by is ready too: a rolling restart waits for it. */
+  /** A standby counts as ready, or a rolling restart would wait for it forever. */
   async requireReady(): Promise<void> {
     const problem = this.#clockWatch.check((await this.#context.store.view()).now);
     if (problem) throw new Error(problem);
@@ -56,7 +52,7 @@ export class Replicator {
   async #holdLease(signal: AbortSignal): Promise<void> {
     const { store, clock, settings } = this.#context;
     const held = await store.transact((transaction) => this.#claim(transaction));
-    if (held !== this.#wasActive) this.onTurn?.(held);
+    if (held !== this.#wasActive) this.onLeaseChange?.(held);
     this.#wasActive = held;
     if (held) this.#leaseHolder ??= new LeaseHolder(this.#context);
     else await this.#stopWorking();

@@ -19,7 +19,7 @@ export interface Link {
   /** Records of a peer were lost or refused, and none of its heartbeats has matched since. */
   missed?: boolean;
   /** The offsets between which records were quarantined, and a cursor before them. */
-  refused?: { cursor: string | undefined; first: number; last: number };
+  refused?: { cursor?: string; first: number; last: number };
   /** The peer has seen this region in service, so an empty database here means lost data. */
   knewUs?: boolean;
   /** The topic belongs to a retired region, and has been read to its end. */

@@ -31,7 +31,7 @@ export interface RecoveryPart {
   replay?: PartialReplay;
   /** Regions that may know of a stop which this copy of the database has forgotten. */
   unvouched?: string[];
-  /** Messages on what the last recovery could not get back, until an operator resumes the region. */
+  /** Messages on what the last recovery lost. They stay until an operator resumes the region. */
   missing?: string[];
   /** Set after a recovery that was not confirmed: new sequences lie above any forgotten ones. */
   sequenceFloor?: number;

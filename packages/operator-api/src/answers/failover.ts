@@ -67,8 +67,10 @@ export interface ConflictView {
 
 export interface RebuildReport {
   region: string;
+  /** Keys with material in the region, and its live aliases, tag sets and settings. */
   keys: number;
   records: number;
+  /** Events that the log had lost, and that the old database put back into it. */
   refilled: number;
   hadDatabase: boolean;
   /** What it could not get back, in words. */

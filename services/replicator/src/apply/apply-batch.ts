@@ -17,7 +17,14 @@ import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 import { isForgotten } from "../recovery/old-copy.ts";
 import { answerRequest, compareDigests } from "../repair/anti-entropy.ts";
-import { EventApplication, needsOf, type Source } from "./apply-events.ts";
+import {
+  type Applying,
+  applyEvent,
+  finishApplying,
+  needsOf,
+  type Source,
+  startApplying,
+} from "./apply-events.ts";
 import { type Inspected, inspectBatch, sha256Of } from "./inspect.ts";
 
 const KEPT_ANSWERS = 32;
@@ -28,9 +35,7 @@ interface Delivery extends Source {
   batch: LogBatch;
 }
 
-interface Applying extends Delivery {
-  context: ReplicatorContext;
-  transaction: Transaction;
+interface Reading extends Delivery, Applying {
   isOwn: boolean;
   isRetired: boolean;
   /** A working copy of the topic's link, which is stored after the last record. */
@@ -46,26 +51,26 @@ export function applyBatch(context: ReplicatorContext, delivery: Delivery) {
     const link = { ...transaction.state.links[topic], error: undefined };
     if (link.cursor !== from) return link.cursor;
     const [isOwn, isRetired] = [topic === keyring.region, keyring.retired.includes(topic)];
-    await applyItems({ ...delivery, context, transaction, isOwn, isRetired, link }, items);
+    const applying = startApplying(context, transaction, delivery);
+    await applyItems({ ...applying, from, batch, isOwn, isRetired, link }, items);
     return batch.cursor;
   };
   return store.transact(work, needsOf(items, topic, keyring.region));
 }
 
-async function applyItems(applying: Applying, items: Inspected[]): Promise<void> {
-  const { context, transaction, topic, batch, isOwn, isRetired, link } = applying;
-  const events = new EventApplication(context, transaction, applying);
-  noteStartOfBatch(applying);
+async function applyItems(reading: Reading, items: Inspected[]): Promise<void> {
+  const { transaction, topic, batch, isOwn, isRetired, link } = reading;
+  noteStartOfBatch(reading);
   for (const item of items) {
     const event = "signed" in item ? item.signed.event : undefined;
     const mayBeSnapshot = isOwn && transaction.recoveryState === "restarted";
-    const provesOld = mayBeSnapshot && event && (await isForgotten(transaction, event));
-    const problem = await events.apply(item);
-    if (problem) quarantine(applying, item.record, problem);
-    else if (event) noteEvent(applying, event);
-    if (provesOld && !problem) transaction.update(markReplaced());
+    const provesSnapshot = mayBeSnapshot && event && (await isForgotten(transaction, event));
+    const problem = await applyEvent(reading, item);
+    if (problem) quarantine(reading, item.record, problem);
+    else if (event) noteEvent(reading, event);
+    if (provesSnapshot && !problem) transaction.update(markReplaced());
   }
-  events.finish();
+  finishApplying(reading);
   const { cursor, remaining: backlog, records } = batch;
   const last = records.at(-1);
   if (last) link.next = last.offset + 1;
@@ -73,8 +78,8 @@ async function applyItems(applying: Applying, items: Inspected[]): Promise<void>
   transaction.update(updateLink(topic, { ...link, cursor, backlog, drained }));
 }
 
-function noteStartOfBatch(applying: Applying): void {
-  const { transaction, from, batch, isOwn, link } = applying;
+function noteStartOfBatch(reading: Reading): void {
+  const { transaction, from, batch, isOwn, link } = reading;
   const start = batch.start ?? link.start ?? 0;
   const continues = from !== undefined && !batch.gap;
   link.start = start;
@@ -89,11 +94,11 @@ function noteStartOfBatch(applying: Applying): void {
     const whole = continues || (fromTheFirst && batch.records.length > 0);
     transaction.update(setReplay({ from: continues ? -1 : start, whole }));
   }
-  if (batch.gap) refillOwnTopic(applying);
+  if (batch.gap) refillOwnTopic(reading);
 }
 
 /** The region's topic has lost records, so a rebuild could not rely on it. */
-function refillOwnTopic({ transaction, live }: Applying): void {
+function refillOwnTopic({ transaction, live }: Reading): void {
   transaction.update(markTopicIncomplete());
   if (live) transaction.update(queueAnnouncement({}));
 }
@@ -104,13 +109,13 @@ function markMissed(link: Link): void {
   if (link.heartbeat) link.heartbeat = { ...link.heartbeat, digests: undefined, agreed: false };
 }
 
-function noteEvent(applying: Applying, event: FleetEvent): void {
-  const { context, transaction, live, isOwn, isRetired, link } = applying;
+function noteEvent(reading: Reading, event: FleetEvent): void {
+  const { context, transaction, live, isOwn, isRetired, link } = reading;
   const { replay, counters } = transaction.state;
   const answering = live && !isOwn && !isRetired;
   link.heardAt = transaction.now;
   if (event.type === "Heartbeat") {
-    if (!isOwn) notePeerHeartbeat(applying, event);
+    if (!isOwn) notePeerHeartbeat(reading, event);
     else if (replay) transaction.update(setReplay(replayedUpTo(replay, event, counters)));
     if (answering) compareDigests(context, transaction, event, link);
   } else if (event.type === "RepairRequested" && answering) {
@@ -120,7 +125,7 @@ function noteEvent(applying: Applying, event: FleetEvent): void {
   }
 }
 
-function notePeerHeartbeat({ transaction: { state, now }, link }: Applying, event: Heartbeat) {
+function notePeerHeartbeat({ transaction: { state, now }, link }: Reading, event: Heartbeat) {
   const { format: _format, region: peer, inventory: _inventory, ...heartbeat } = event;
   const agreed = agreesWith(state, peer, event);
   link.heartbeat = { ...heartbeat, agreed };
@@ -130,8 +135,8 @@ function notePeerHeartbeat({ transaction: { state, now }, link }: Applying, even
   if (ofUs && !ofUs.recovery) link.knewUs = true;
 }
 
-function quarantine(applying: Applying, refused: LogRecord, reason: string): void {
-  const { context, transaction, topic, from, isOwn, link } = applying;
+function quarantine(reading: Reading, refused: LogRecord, reason: string): void {
+  const { context, transaction, topic, from, isOwn, link } = reading;
   const { offset, value, unreadable } = refused;
   const sha256 = sha256Of(refused);
   const record = { topic, offset, sha256, bytes: value.length, reason, at: transaction.now };
@@ -141,5 +146,5 @@ function quarantine(applying: Applying, refused: LogRecord, reason: string): voi
   const begin = known && known.first <= offset ? known : { cursor: from, first: offset };
   link.refused = { ...begin, last: Math.max(known?.last ?? 0, offset) };
   if (!isOwn) markMissed(link);
-  else if (unreadable) refillOwnTopic(applying);
+  else if (unreadable) refillOwnTopic(reading);
 }

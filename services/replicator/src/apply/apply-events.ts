@@ -2,8 +2,6 @@
 import {
   type Acknowledgement,
   type AuditEvent,
-  type Conflict,
-  type FleetEvent,
   followersOf,
   type KeyEvent,
   mergeAcknowledgement,
@@ -21,14 +19,12 @@ export interface Source {
   topic: string;
   /** False in a rebuild, which must not acknowledge, ask or answer anything. */
   live: boolean;
-  /** Such a record may lie before the part of the topic that a rebuild relies on. */
+  /** A record from the quarantine may be older than what a rebuild reads of the topic. */
   wasQuarantined?: boolean;
 }
 
 export function needsOf(items: Inspected[], topic: string, region: string): Needs {
-  const events = items.flatMap((item): FleetEvent[] =>
-    "signed" in item ? [item.signed.event] : [],
-  );
+  const events = items.flatMap((item) => ("signed" in item ? [item.signed.event] : []));
   return {
     keys: events.flatMap((event) => {
       if ("key" in event) return [event.key.facts.keyId];
@@ -40,96 +36,84 @@ export function needsOf(items: Inspected[], topic: string, region: string): Need
   };
 }
 
-export class EventApplication {
-  readonly #context: ReplicatorContext;
-  readonly #transaction: Transaction;
-  readonly #source: Source;
-  readonly #here: { region: string; now: number };
-  readonly #acknowledgements = new Map<string, Acknowledgement>();
-  readonly #audit: AuditEvent[] = [];
+/** Gathers the acknowledgements and audit events of one transaction, for `finishApplying`. */
+export function startApplying(
+  context: ReplicatorContext,
+  transaction: Transaction,
+  source: Source,
+) {
+  const [acks, audit] = [new Map<string, Acknowledgement>(), [] as AuditEvent[]];
+  const { region } = context.keyring;
+  return { ...source, context, transaction, region, now: transaction.now, acks, audit };
+}
+export type Applying = ReturnType<typeof startApplying>;
 
-  constructor(context: ReplicatorContext, transaction: Transaction, source: Source) {
-    this.#context = context;
-    this.#transaction = transaction;
-    this.#source = source;
-    this.#here = { region: context.keyring.region, now: transaction.now };
+/** Gives the reason if the record must be quarantined. */
+export async function applyEvent(applying: Applying, item: Inspected): Promise<string | undefined> {
+  if ("problem" in item) return item.problem;
+  const { event, text } = item.signed;
+  const { context, transaction, region, now } = applying;
+  if ("key" in event) return applyKey(applying, { event, text }, item.verified);
+  if ("record" in event) {
+    const expired = (event.record.expiresAt ?? Infinity) <= surelyPassed(context, now);
+    if (event.region === region && !expired) await transaction.applyRecordEvent({ event, text });
+  } else if (event.type === "ConflictsRecorded") {
+    const entry = await transaction.key(event.keyId);
+    if (!entry) return undefined;
+    const conflicts = mergeConflicts(entry.conflicts, event.conflicts);
+    if (conflicts !== entry.conflicts) transaction.putKey({ ...entry, conflicts });
+  } else if (event.type === "ReplicaSynchronized") {
+    for (const ack of event.keys) await applyAcknowledgement(applying, event.region, ack);
   }
+  return undefined;
+}
 
-  /** Gives the reason if the record must be quarantined. */
-  async apply(item: Inspected): Promise<string | undefined> {
-    if ("problem" in item) return item.problem;
-    const { event, text } = item.signed;
-    const { region, now } = this.#here;
-    if ("key" in event) return this.#applyKey({ event, text }, item.verified);
-    if ("record" in event) {
-      const expired = (event.record.expiresAt ?? Infinity) <= surelyPassed(this.#context, now);
-      if (event.region !== region || expired) return undefined;
-      await this.#transaction.applyRecordEvent({ event, text });
-    } else if (event.type === "ConflictsRecorded") {
-      await this.#addConflicts(event.keyId, event.conflicts);
-    } else if (event.type === "ReplicaSynchronized") {
-      for (const ack of event.keys) await this.#addAcknowledgement(event.region, ack);
-    }
-    return undefined;
-  }
+export function finishApplying({ context, transaction, live, acks, audit }: Applying): void {
+  if (!live) return;
+  transaction.audit(audit, context.keyring);
+  const keys = [...acks.values()];
+  if (keys.length > 0) enqueue(context, transaction, { type: "ReplicaSynchronized", keys });
+}
 
-  finish(): void {
-    if (!this.#source.live) return;
-    this.#transaction.audit(this.#audit, this.#context.keyring);
-    const keys = [...this.#acknowledgements.values()];
-    if (keys.length === 0) return;
-    enqueue(this.#context, this.#transaction, { type: "ReplicaSynchronized", keys });
+async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: boolean) {
+  const { context, transaction, region, now } = applying;
+  const { keyring, logger } = context;
+  const { keyId } = signed.event.key.facts;
+  const previous = await transaction.key(keyId);
+  if (!verified && previous?.text === signed.text && !previous.failure) return undefined;
+  const problem =
+    (verified ? undefined : keyring.signatureProblem(signed)) ??
+    authorityProblem(previous, signed.event);
+  if (problem) return problem;
+  const entry = applyKeyEvent(previous, signed, keyring, now);
+  const { key, text, failure, conflicts } = entry;
+  transaction.putKey(entry);
+  if (failure && failure !== previous?.failure) {
+    logger.warn("A replica cannot be opened", { region, keyId, reason: failure });
   }
+  if (!applying.live) return undefined;
+  applying.audit.push(...appliedEvents(previous, entry, applying));
+  if (followersOf(key).includes(region) && sameTerm(key.version, signed.event.key.version)) {
+    applying.acks.set(keyId, { keyId, version: key.version, failure });
+  }
+  const hasNewConflicts = previous && conflicts !== previous.conflicts;
+  // A retired primary's topic may be deleted, so a rebuild must find the key in our own topic.
+  const isNewsOfRetired =
+    keyring.retired.includes(key.version.primary) &&
+    (applying.topic !== region || applying.wasQuarantined) &&
+    text !== previous?.text;
+  // The winning state goes first, so that no reader meets a conflict on a key it lacks.
+  if (hasNewConflicts || isNewsOfRetired) transaction.publish(text, now, keyId);
+  if (hasNewConflicts)
+    enqueue(context, transaction, { type: "ConflictsRecorded", keyId, conflicts });
+  return undefined;
+}
 
-  async #applyKey(signed: Signed<KeyEvent>, verified: boolean): Promise<string | undefined> {
-    const { keyring, logger } = this.#context;
-    const { region, now } = this.#here;
-    const { keyId } = signed.event.key.facts;
-    const previous = await this.#transaction.key(keyId);
-    if (!verified && previous?.text === signed.text && !previous.failure) return undefined;
-    const problem =
-      (verified ? undefined : keyring.signatureProblem(signed)) ??
-      authorityProblem(previous, signed.event);
-    if (problem) return problem;
-    const entry = applyKeyEvent(previous, signed, keyring, now);
-    this.#transaction.putKey(entry);
-    if (entry.failure && entry.failure !== previous?.failure) {
-      logger.warn("A replica cannot be opened", { region, keyId, reason: entry.failure });
-    }
-    if (!this.#source.live) return undefined;
-    this.#audit.push(...appliedEvents(previous, entry, this.#here));
-    const { version } = entry.key;
-    if (followersOf(entry.key).includes(region) && sameTerm(version, signed.event.key.version)) {
-      this.#acknowledgements.set(keyId, { keyId, version, failure: entry.failure });
-    }
-    const hasNewConflicts = previous && entry.conflicts !== previous.conflicts;
-    // A retired primary's topic may go at any time, so a rebuild relies on this region's own.
-    const isLateNews =
-      keyring.retired.includes(version.primary) &&
-      (this.#source.topic !== region || this.#source.wasQuarantined) &&
-      entry.text !== previous?.text;
-    // The winning state goes first, so that no reader meets a conflict on a key it lacks.
-    if (hasNewConflicts || isLateNews) this.#transaction.publish(entry.text, now, keyId);
-    if (hasNewConflicts) {
-      const { conflicts } = entry;
-      enqueue(this.#context, this.#transaction, { type: "ConflictsRecorded", keyId, conflicts });
-    }
-    return undefined;
-  }
-
-  async #addConflicts(keyId: string, heard: Conflict[]): Promise<void> {
-    const entry = await this.#transaction.key(keyId);
-    if (!entry) return;
-    const conflicts = mergeConflicts(entry.conflicts, heard);
-    if (conflicts !== entry.conflicts) this.#transaction.putKey({ ...entry, conflicts });
-  }
-
-  async #addAcknowledgement(follower: string, ack: Acknowledgement): Promise<void> {
-    if (ack.version.primary !== this.#here.region) return;
-    const entry = await this.#transaction.key(ack.keyId);
-    const merged = entry && mergeAcknowledgement(entry, follower, ack);
-    if (!merged || merged === entry) return;
-    this.#transaction.putKey(merged);
-    this.#audit.push(acknowledgedEvent(merged, follower, this.#here));
-  }
+async function applyAcknowledgement(applying: Applying, follower: string, ack: Acknowledgement) {
+  if (ack.version.primary !== applying.region) return;
+  const entry = await applying.transaction.key(ack.keyId);
+  const merged = entry && mergeAcknowledgement(entry, follower, ack);
+  if (!merged || merged === entry) return;
+  applying.transaction.putKey(merged);
+  applying.audit.push(acknowledgedEvent(merged, follower, applying));
 }

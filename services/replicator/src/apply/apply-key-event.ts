@@ -15,12 +15,9 @@ import { hasValidPromotionProof, type Keyring } from "@keyfleet/sealing";
 export function authorityProblem(entry: KeyEntry | undefined, event: KeyEvent): string | undefined {
   const { version } = event.key;
   const knownTerm = version.epoch === 0 || (entry && sameTerm(entry.key.version, version));
-  return (
-    illegalChange(entry, event) ??
-    (knownTerm || hasValidPromotionProof(event.key)
-      ? undefined
-      : "promoted without proof that the signer holds the key")
-  );
+  const illegal = illegalChange(entry, event);
+  if (illegal || knownTerm || hasValidPromotionProof(event.key)) return illegal;
+  return "promoted without proof that the signer holds the key";
 }
 
 /** Merges the event, and makes sure that a copy meant for this region really opens here. */

@@ -18,14 +18,14 @@ export function inspectBatch(batch: LogBatch, topic: string, keyring: Keyring): 
   });
   const isHeartbeat = ({ result }: (typeof decoded)[number]) =>
     "event" in result && result.event.type === "Heartbeat";
-  // Far behind the end, a superseded heartbeat is not worth a signature check.
+  // While there is a backlog, only the batch's last heartbeat is worth a signature check.
   const firstWantedHeartbeat = batch.remaining > 0 ? decoded.findLastIndex(isHeartbeat) : 0;
   return decoded
     .filter((item, index) => index >= firstWantedHeartbeat || !isHeartbeat(item))
     .map(({ record, result }): Inspected => {
       if ("problem" in result) return { record, problem: result.problem };
       const isKeyEvent = "key" in result.event;
-      // The region's own key events mostly equal what it has stored, which settles it for free.
+      // The region's own key events mostly equal the stored ones, which then need no verifying.
       if (isKeyEvent && topic === keyring.region)
         return { record, signed: result, verified: false };
       const misplaced = !isKeyEvent && result.event.region !== topic;

@@ -3,7 +3,7 @@ import { type Link, runOf, sleep, updateLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
 import type { RegionView, Transaction } from "@keyfleet/store";
 import { BATCH_SIZE, finishAll, type ReplicatorContext } from "../context.ts";
-import { EventApplication, needsOf } from "./apply-events.ts";
+import { applyEvent, finishApplying, needsOf, startApplying } from "./apply-events.ts";
 import { inspectBatch, sha256Of } from "./inspect.ts";
 
 /** `reviewed` has, by topic, the database run and the trusted signers of its last review. */
@@ -67,10 +67,12 @@ async function applyAgain(context: ReplicatorContext, topic: string, batch: LogB
   const items = inspectBatch({ ...batch, remaining: 0 }, topic, keyring);
   const work = async (transaction: Transaction) => {
     const source = { topic, live: true, wasQuarantined: true };
-    const events = new EventApplication(context, transaction, source);
+    const applying = startApplying(context, transaction, source);
     const hashes: string[] = [];
-    for (const item of items) if (!(await events.apply(item))) hashes.push(sha256Of(item.record));
-    events.finish();
+    for (const item of items) {
+      if (!(await applyEvent(applying, item))) hashes.push(sha256Of(item.record));
+    }
+    finishApplying(applying);
     return hashes;
   };
   const accepted = await store.transact(work, needsOf(items, topic, keyring.region));

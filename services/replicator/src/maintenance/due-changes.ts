@@ -1,10 +1,11 @@
-/** Changes that a region makes by itself: accepting a handover, a conflict's stop, destruction. */
+/** Changes that a region makes by itself: accepting a handover, obeying a stop, destruction. */
 import {
   aliases,
   confirmedByPeersAt,
   DUE_AT_ONCE,
   dueChange,
   dueTime,
+  type EventSigner,
   type KeyEntry,
   keyPolicies,
   keyServiceEvent,
@@ -21,7 +22,7 @@ import { BATCH_SIZE, finishAll, type ReplicatorContext, surelyPassed } from "../
 
 const MAX_RECORDS_PER_KEY = 10_000;
 
-/** True if there may be more. */
+/** True if more changes may be due. */
 export async function makeDueChanges(context: ReplicatorContext, view?: RegionView) {
   const { store } = context;
   const dueBy = Math.max(witnessedUntil(context, view ?? (await store.view())), DUE_AT_ONCE);
@@ -56,30 +57,26 @@ async function changeIfDue(
   records: RegionalRecord[],
 ): Promise<void> {
   const { clock, keyring, logger } = context;
-  const commandContext = transaction.commandContext(clock);
-  const { region, now } = commandContext;
+  const command = transaction.commandContext(clock);
+  const { region, now } = command;
   const entry = await transaction.key(keyId);
   if (!entry) return;
   // The first release has other rules for what is due. Storing the entry again corrects its row.
   if (dueTime(entry, region) === undefined) return transaction.putKey({ ...entry });
-  const change = dueChange(entry, commandContext, witnessedUntil(context, transaction));
+  const change = dueChange(entry, command, witnessedUntil(context, transaction));
   if (!change) return;
   await transaction.changeKey(change, keyring, now);
-  transaction.audit([keyServiceEvent(change.type, commandContext, change.key.facts, {})], keyring);
+  transaction.audit([keyServiceEvent(change.type, command, change.key.facts, {})], keyring);
   if (entry.refusedDestruction) {
     logger.warn("Keeping a key that an outdated primary destroyed", { region, keyId });
   }
   if (change.type !== "KeyDestroyed") return;
-  for (const record of records) await detach(context, transaction, record);
+  for (const record of records) await detach(keyring, transaction, record);
   logger.info("Destroying a key", { region, keyId });
 }
 
 /** A destroyed key's aliases stay, unassigned; its tags and policy go. */
-async function detach(
-  { keyring }: ReplicatorContext,
-  transaction: Transaction,
-  record: RegionalRecord,
-): Promise<void> {
+async function detach(keyring: EventSigner, transaction: Transaction, record: RegionalRecord) {
   const { kind, accountId, name, keyId } = record;
   if ((await transaction.record(record))?.keyId !== keyId) return;
   const change =

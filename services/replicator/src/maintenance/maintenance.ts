@@ -1,10 +1,7 @@
-/** What the working replicator does besides relaying and following. */
-import { Wakeup } from "@keyfleet/domain";
-import type { RegionView } from "@keyfleet/store";
+/** The periodic work of a region in service. */
+import type { RegionView, Transaction } from "@keyfleet/store";
 import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
-import { untilNextInterval } from "../intervals.ts";
 import { scheduleAnnouncement } from "../publish/announcer.ts";
-import type { Recovery } from "../recovery/recovery.ts";
 import { makeDueChanges } from "./due-changes.ts";
 
 const SWEEP_INTERVAL_MS = 60_000;
@@ -12,60 +9,29 @@ const SWEEP_INTERVAL_MS = 60_000;
 const INVOCATION_LIFETIME_MS = 3_600_000;
 
 export class Maintenance {
-  readonly wakeup: Wakeup;
-  readonly #context: ReplicatorContext;
-  readonly #recovery: Recovery;
-  readonly #onView: (view: RegionView, isNewDatabase: boolean) => void;
   #sweptAt = -Infinity;
 
-  constructor(
-    context: ReplicatorContext,
-    recovery: Recovery,
-    onView: (view: RegionView, isNewDatabase: boolean) => void,
-  ) {
-    this.wakeup = new Wakeup(context.clock);
-    this.#context = context;
-    this.#recovery = recovery;
-    this.#onView = onView;
+  /** True if more changes may be due. */
+  async run(context: ReplicatorContext, view: RegionView): Promise<boolean> {
+    await scheduleAnnouncement(context, view);
+    await this.#sweepExpired(context, view);
+    return Boolean(view.state.counters.due) && makeDueChanges(context, view);
   }
 
-  async step(signal: AbortSignal): Promise<void> {
-    const { store, clock, settings } = this.#context;
-    const view = await store.view();
-    this.#onView(view, this.#recovery.follow(view));
-    if (view.recoveryState !== "ready") {
-      await this.#recovery.finishIfCaughtUp(view);
-      if (!this.#recovery.attemptId) return;
-    } else {
-      await this.#recovery.settleDoubts(view);
-      await scheduleAnnouncement(this.#context, view);
-      await this.#sweep(view);
-      if (view.state.counters.due && (await makeDueChanges(this.#context, view))) return;
-    }
-    await this.wakeup.wait(untilNextInterval(clock.now(), settings.heartbeatMs), signal);
-  }
-
-  async #sweep(view: RegionView): Promise<void> {
-    const { store, clock } = this.#context;
-    const now = surelyPassed(this.#context, view.now);
-    if (Math.abs(now - this.#sweptAt) < SWEEP_INTERVAL_MS) return;
+  async #sweepExpired(context: ReplicatorContext, view: RegionView): Promise<void> {
+    const { store, clock } = context;
+    const expiredBy = surelyPassed(context, view.now);
+    if (Math.abs(expiredBy - this.#sweptAt) < SWEEP_INTERVAL_MS) return;
     const earliestNow = Math.floor(Math.min(clock.now(), view.now));
     await store.forgetInvocations(earliestNow - INVOCATION_LIFETIME_MS);
-    const records = await store.records({
-      expiredBy: now,
-      includeDeleted: true,
-      limit: BATCH_SIZE,
-    });
-    if (records.length < BATCH_SIZE) this.#sweptAt = now;
-    if (records.length === 0) return;
-    await store.transact(
-      async (transaction) => {
-        for (const address of records) {
-          const expiresAt = (await transaction.record(address))?.expiresAt ?? Infinity;
-          if (expiresAt <= now) await transaction.dropRecord(address);
-        }
-      },
-      { records },
-    );
+    const records = await store.records({ expiredBy, includeDeleted: true, limit: BATCH_SIZE });
+    if (records.length < BATCH_SIZE) this.#sweptAt = expiredBy;
+    const drop = async (transaction: Transaction) => {
+      for (const address of records) {
+        const expiresAt = (await transaction.record(address))?.expiresAt ?? Infinity;
+        if (expiresAt <= expiredBy) await transaction.dropRecord(address);
+      }
+    };
+    if (records.length > 0) await store.transact(drop, { records });
   }
 }

@@ -1,12 +1,9 @@
-/** After a root key's rotation, here or at a peer: signs and seals anew what is under an old one. */
+/** After a root key's rotation, here or at a peer, signs and seals again what used the old key. */
 import { holdersOf, type KeyEntry, markSealedFor, nextVersion } from "@keyfleet/domain";
 import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 
-export async function resealOutdated(
-  context: ReplicatorContext,
-  signal: AbortSignal,
-): Promise<void> {
+export async function resealOutdated(context: ReplicatorContext, signal: AbortSignal) {
   const { store, keyring } = context;
   const sealedFor = keyring.newestIdentities;
   for await (const page of keyPages(store, { primary: store.region })) {
@@ -17,9 +14,8 @@ export async function resealOutdated(
     if (signal.aborted) return;
     const records = page.filter((record) => recordIsOutdated(context, record));
     if (records.length === 0) continue;
-    await store.transact((transaction) => resealRecords(context, transaction, records), {
-      records,
-    });
+    const work = (transaction: Transaction) => resealRecords(context, transaction, records);
+    await store.transact(work, { records });
   }
   await store.transact((transaction) => transaction.update(markSealedFor(sealedFor)));
 }
@@ -28,11 +24,20 @@ export async function resealIfOutdated(context: ReplicatorContext, entries: KeyE
   const outdated = entries.filter((entry) => keyIsOutdated(context, entry));
   const keys = outdated.map(({ key }) => key.facts.keyId);
   if (keys.length === 0) return;
-  await context.store.transact((transaction) => resealKeys(context, transaction, keys), { keys });
+  const work = async (transaction: Transaction) => {
+    const command = transaction.commandContext(context.clock);
+    for (const keyId of keys) {
+      const entry = await transaction.key(keyId);
+      if (!entry || !keyIsOutdated(context, entry)) continue;
+      const change = nextVersion(entry, "KeyResealed", {}, command);
+      await transaction.changeKey(change, context.keyring, command.now);
+    }
+  };
+  await context.store.transact(work, { keys });
 }
 
 function keyIsOutdated({ keyring }: ReplicatorContext, { key, text }: KeyEntry): boolean {
-  // A key amid a handover is sealed anew by its successor.
+  // During a handover, the successor reseals the key.
   if (key.version.primary !== keyring.region || key.successor) return false;
   return keyring.isOutdated(
     text,
@@ -42,17 +47,6 @@ function keyIsOutdated({ keyring }: ReplicatorContext, { key, text }: KeyEntry):
 
 function recordIsOutdated({ keyring }: ReplicatorContext, record: StoredRecord): boolean {
   return keyring.isOutdated(record.text, record.secret ? [[keyring.region, record.secret]] : []);
-}
-
-async function resealKeys(context: ReplicatorContext, transaction: Transaction, keyIds: string[]) {
-  const { keyring, clock } = context;
-  const commandContext = transaction.commandContext(clock);
-  for (const keyId of keyIds) {
-    const entry = await transaction.key(keyId);
-    if (!entry || !keyIsOutdated(context, entry)) continue;
-    const change = nextVersion(entry, "KeyResealed", {}, commandContext);
-    await transaction.changeKey(change, keyring, commandContext.now);
-  }
 }
 
 async function resealRecords(

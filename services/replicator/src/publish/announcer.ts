@@ -17,14 +17,12 @@ import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
 import { appendTexts, enqueue, type ReplicatorContext } from "../context.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
-/** A topic too small for one announcement always needs a refill, and must not get one at once. */
+/** Without a pause, a topic too small to hold one announcement would be refilled endlessly. */
 const REFILL_PAUSE = { leastMs: 5_000, msPerKey: 1, mostMs: 20_000 };
 
-/** Queues an announcement of everything when the topic is about to lack something, or does. */
-export async function scheduleAnnouncement(
-  { store, keyring, settings }: ReplicatorContext,
-  { state, now }: RegionView,
-): Promise<void> {
+/** Queues a full announcement when the topic has lost part of the last one, or soon will. */
+export async function scheduleAnnouncement(context: ReplicatorContext, { state, now }: RegionView) {
+  const { store, keyring, settings } = context;
   const age = Math.abs(now - (state.announcedAllAt ?? -Infinity));
   const { leastMs, msPerKey, mostMs } = REFILL_PAUSE;
   const pauseMs = Math.min(leastMs + msPerKey * (state.counters.primaries ?? 0), mostMs);
@@ -43,7 +41,7 @@ function toAdopt(retired: string[], { links }: RegionState): string[] {
   return retired.flatMap((name) => (links[name]?.drained ? [name, `${name}/drained`] : name));
 }
 
-/** Makes the first announcement in the queue. One that is cut short is made again from the start. */
+/** Publishes the first announcement in the queue. If interrupted, it starts over next time. */
 export async function announceNext(
   context: ReplicatorContext,
   view: RegionView,
@@ -89,7 +87,7 @@ async function* pagesOf(
   for await (const page of recordPages(store, { includeDeleted: true })) {
     yield page.map(({ text }) => text);
   }
-  // A primary that is gone announces nothing, yet this region must stay able to rebuild its replicas.
+  // A retired or silent primary announces nothing, and a rebuild here still needs its keys.
   const isGone = (other: string) =>
     !keyring.regions.includes(other) || isSilent(state.links[other], now, silenceMs(settings));
   for (const other of Object.keys(countersUnder(state.counters, "known"))) {

@@ -1,4 +1,4 @@
-/** Publishes the enqueue, at least once and in order, with a heartbeat behind it now and then. */
+/** Publishes the outbox, at least once and in order, followed by a heartbeat in each interval. */
 import {
   calendarAt,
   type Heartbeat,
@@ -17,7 +17,7 @@ import { appendTexts, BATCH_SIZE, type ReplicatorContext } from "../context.ts";
 import { inSameInterval, untilNextInterval } from "../intervals.ts";
 import type { Recovery } from "../recovery/recovery.ts";
 
-/** After acknowledgements have gone out, the next ones gather for so long, unless a write comes. */
+/** Acknowledgements gather for this long between appends, unless a write is waiting. */
 const ACKNOWLEDGEMENT_PAUSE_MS = 40;
 /** Two readings of one clock may differ by this much. */
 const ROUNDING_MS = 100;
@@ -27,7 +27,7 @@ export class OutboxRelay {
   readonly #pause: Wakeup;
   readonly #context: ReplicatorContext;
   readonly #recovery: Recovery;
-  #lastHeartbeat = { at: -Infinity, about: "" };
+  #lastHeartbeat = { at: -Infinity, recoveries: "" };
 
   constructor(context: ReplicatorContext, recovery: Recovery) {
     this.#wakeup = new Wakeup(context.clock);
@@ -48,15 +48,15 @@ export class OutboxRelay {
     const drained = entries.length < BATCH_SIZE;
     const texts = entries.map(({ text }) => text);
     const heartbeat = this.#heartbeat(view, drained);
-    // A recovery waits for a heartbeat that mentions it, so news of one does not wait its turn.
-    const about = heartbeat ? recoveriesIn(heartbeat) : "";
+    // A recovery waits for a heartbeat that mentions it, so such a heartbeat goes out at once.
+    const recoveries = heartbeat ? recoveriesIn(heartbeat) : "";
     const { heartbeatMs } = settings;
     const due =
       !inSameInterval(now, this.#lastHeartbeat.at, heartbeatMs) ||
-      about !== this.#lastHeartbeat.about;
+      recoveries !== this.#lastHeartbeat.recoveries;
     if (heartbeat && due) texts.push(keyring.sign(heartbeat, view.now).text);
     await this.#append(texts, view.state);
-    if (due) this.#lastHeartbeat = { at: now, about };
+    if (due) this.#lastHeartbeat = { at: now, recoveries };
     const last = entries.at(-1);
     if (last) await store.markPublished(last.id);
     if (!drained) return;
@@ -66,11 +66,11 @@ export class OutboxRelay {
       await this.#pause.wait(ACKNOWLEDGEMENT_PAUSE_MS, signal);
     }
     const later = clock.now();
-    const beaten = inSameInterval(later, this.#lastHeartbeat.at, heartbeatMs);
-    await this.#wakeup.wait(beaten ? untilNextInterval(later, heartbeatMs) : 0, signal);
+    const isSent = inSameInterval(later, this.#lastHeartbeat.at, heartbeatMs);
+    await this.#wakeup.wait(isSent ? untilNextInterval(later, heartbeatMs) : 0, signal);
   }
 
-  /** None until a recovering region has read its own topic: its digests would mislead. */
+  /** None until a recovering region has read its own topic, as its digests would be outdated. */
   #heartbeat({ state, recoveryState, database, now }: RegionView, drained: boolean) {
     const { keyring, settings, clock } = this.#context;
     const aheadMs = Math.floor(calendarAt(clock, 0));

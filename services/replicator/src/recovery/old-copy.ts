@@ -1,4 +1,4 @@
-/** A database that may be an old copy: how it shows, and what it cannot vouch for. */
+/** Detects a database that is an old copy, and finds whose keys it may have outdated. */
 import {
   compareVersions,
   type FleetEvent,
@@ -11,7 +11,7 @@ import {
 import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 
-/** Whether the region once published this, and its database does not know of it. */
+/** Whether this event from the region's own topic is newer than what its database has. */
 export async function isForgotten(transaction: Transaction, event: FleetEvent): Promise<boolean> {
   const isNewer = async (keyId: string, version: KeyVersion) => {
     const known = (await transaction.key(keyId))?.key.version;

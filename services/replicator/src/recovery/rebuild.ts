@@ -1,15 +1,15 @@
-/** Builds a region's database anew from the log, beside the old one, and swaps it in. */
+/** Builds a new database from the log, beside the region's old one, and swaps it in. */
 import {
   differencesBetween,
   keyDigestsOf,
   mergeConflicts,
   overtakenWrites,
   overtakes,
-  recordId,
   sleep,
   sumOfCounters,
 } from "@keyfleet/domain";
-import { keyPages, recordPages, type Store } from "@keyfleet/store";
+import type { RebuildReport } from "@keyfleet/operator-api";
+import { keyPages, recordPages, type Store, type Transaction } from "@keyfleet/store";
 import { appendTexts, type ReplicatorContext } from "../context.ts";
 import { textsOfKeys } from "../publish/announcer.ts";
 import { Replay, refusal } from "./replay.ts";
@@ -17,25 +17,13 @@ import { Replay, refusal } from "./replay.ts";
 const DRAIN_LIMIT_MS = 3_000;
 const DRAIN_POLL_MS = 25;
 
-export interface RebuildResult {
-  region: string;
-  /** Keys with material in the region, and its live aliases, tag sets and settings. */
-  keys: number;
-  records: number;
-  /** Events that the log had lost, and that the old database put back into it. */
-  refilled: number;
-  hadDatabase: boolean;
-  /** What it could not get back, in words. Empty if the rebuild is whole. */
-  missing: string[];
-}
-
-export async function rebuildRegion(context: ReplicatorContext): Promise<RebuildResult> {
+export async function rebuildRegion(context: ReplicatorContext): Promise<RebuildReport> {
   const { store, keyring } = context;
   const rebuild = await store.beginRebuild();
   try {
     const { hasPrevious } = rebuild;
     const replay = new Replay({ ...context, store: rebuild.store });
-    // Writes go on until the last step, so the outbox of a busy region is never empty here.
+    // A busy region's outbox is never empty, so this waits only for the writes made until now.
     if (hasPrevious) await requirePublished(context, (await store.view()).now);
     await replay.catchUp(keyring.retired);
     const refilled = hasPrevious
@@ -59,10 +47,7 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
   }
 }
 
-async function requirePublished(
-  { store, clock }: ReplicatorContext,
-  madeUntil = Infinity,
-): Promise<void> {
+async function requirePublished({ store, clock }: ReplicatorContext, madeUntil = Infinity) {
   for (let waited = 0; ; waited += DRAIN_POLL_MS) {
     const { count, oldestAt = 0 } = await store.unpublishedWrites();
     if (count === 0 || oldestAt > madeUntil) return;
@@ -75,10 +60,7 @@ async function requirePublished(
 }
 
 /** Publishes whatever the old database has and the rebuilt one lacks. Gives the count. */
-async function refillLog(
-  context: ReplicatorContext,
-  missing: AsyncIterable<string[]>,
-): Promise<number> {
+async function refillLog(context: ReplicatorContext, missing: AsyncIterable<string[]>) {
   let refilled = 0;
   for await (const texts of missing) {
     await appendTexts(context, texts);
@@ -88,8 +70,8 @@ async function refillLog(
 }
 
 /**
- * With writers held back. Equal digests vouch for the keys. Nothing vouches for the records, whose
- * counts stay the same when one is overwritten, so they are always compared one by one.
+ * Runs while writes are blocked. Equal digests prove that the keys match. Records have no digest,
+ * and overwriting one changes no count, so they are always compared one by one.
  */
 async function requireNothingLost(context: ReplicatorContext, replay: Replay, rebuilt: Store) {
   const [old, fresh] = [await context.store.view(), await rebuilt.view()];
@@ -99,24 +81,18 @@ async function requireNothingLost(context: ReplicatorContext, replay: Replay, re
   if ((await refillLog(context, missing())) === 0) return;
   await replay.catchUp();
   for await (const texts of missing()) {
-    if (texts.length === 0) continue;
-    throw refusal(
-      rebuilt.region,
-      "the old database holds events that the new one does not accept.",
-    );
+    const reason = "the old database holds events that the new one does not accept.";
+    if (texts.length > 0) throw refusal(rebuilt.region, reason);
   }
 }
 
-async function* missingEvents(
-  context: ReplicatorContext,
-  rebuilt: Store,
-): AsyncGenerator<string[]> {
+async function* missingEvents(context: ReplicatorContext, rebuilt: Store) {
   for await (const page of keyPages(context.store)) {
     const ids = page.map(({ key }) => key.facts.keyId);
     const found = await rebuilt.keys({ ids, limit: ids.length });
-    const twins = new Map(found.map((entry) => [entry.key.facts.keyId, entry]));
+    const rebuiltById = new Map(found.map((entry) => [entry.key.facts.keyId, entry]));
     const missing = page.filter((entry) => {
-      const twin = twins.get(entry.key.facts.keyId);
+      const twin = rebuiltById.get(entry.key.facts.keyId);
       if (!twin || (overtakes(entry, twin) && !twin.refusedDestruction)) return true;
       // The new database may have read a promotion that the old one had yet to hear of.
       const overtaken = twin.refusedDestruction ? [] : overtakenWrites(twin.key, entry.key);
@@ -127,21 +103,17 @@ async function* missingEvents(
   yield* missingRecords(context, rebuilt);
 }
 
-async function* missingRecords(
-  context: ReplicatorContext,
-  rebuilt: Store,
-): AsyncGenerator<string[]> {
+async function* missingRecords(context: ReplicatorContext, rebuilt: Store) {
   const now = context.clock.calendarNow();
   for await (const records of recordPages(context.store, { includeDeleted: true })) {
-    const missing = await rebuilt.transact(
-      async (transaction) => {
-        const sequences = new Map<string, number | undefined>();
-        for (const at of records)
-          sequences.set(recordId(at), (await transaction.record(at))?.sequence);
-        return records.filter((record) => (sequences.get(recordId(record)) ?? 0) < record.sequence);
-      },
-      { records },
-    );
-    yield missing.filter(({ expiresAt }) => (expiresAt ?? Infinity) > now).map(({ text }) => text);
+    const texts: string[] = [];
+    const compare = async (transaction: Transaction) => {
+      for (const record of records) {
+        const isNewer = record.sequence > ((await transaction.record(record))?.sequence ?? 0);
+        if (isNewer && (record.expiresAt ?? Infinity) > now) texts.push(record.text);
+      }
+    };
+    await rebuilt.transact(compare, { records });
+    yield texts;
   }
 }

@@ -28,7 +28,7 @@ import { peersInDoubt } from "./old-copy.ts";
 
 interface Attempt {
   id: string;
-  /** Silent peers are given up on once nothing has moved for a while. */
+  /** The attempt stops waiting for silent peers some time after its last progress. */
   progressAt: number;
   ownDigest: string | undefined;
 }
@@ -37,7 +37,7 @@ export class Recovery {
   readonly #context: ReplicatorContext;
   readonly #onProgress: () => void;
   #database: DatabaseMark | undefined;
-  /** The topics that have been read to their end into that database. */
+  /** The topics that have been read to their end into `#database`. */
   readonly #readToEnd = new Set<string>();
   #attempt: Attempt | undefined;
 
@@ -58,7 +58,7 @@ export class Recovery {
     return this.#readToEnd.has(topic);
   }
 
-  /** The id of the attempt on that database, once it has read the region's own topic. */
+  /** The id of the attempt on the given database, once it has read the region's own topic. */
   idOnceRead(database: DatabaseMark): string | undefined {
     return this.#isOn(database) && !this.isReadingOwnTopic ? this.attemptId : undefined;
   }
@@ -73,7 +73,7 @@ export class Recovery {
   }
 
   /** Starts or ends an attempt to suit the database. True if all topics must be read afresh. */
-  follow({ recoveryState, database }: RegionView): boolean {
+  track({ recoveryState, database }: RegionView): boolean {
     const isReady = recoveryState === "ready";
     if (isReady) this.#attempt = undefined;
     if (this.#isOn(database) && (isReady || this.#attempt)) return false;
@@ -102,7 +102,7 @@ export class Recovery {
     for (const what of missing) logger.warn("The recovery is not whole", { region, what });
   }
 
-  /** In service: takes regions off the unvouched list as the database catches up with them. */
+  /** Takes regions off the unvouched list as a database in service catches up with them. */
   async settleDoubts(view: RegionView): Promise<void> {
     const { state } = view;
     const isSettled = this.#remainingDoubts(view).length === (state.unvouched?.length ?? 0);
@@ -110,7 +110,7 @@ export class Recovery {
     await this.#context.store.transact((transaction) => {
       const { recoveryState, database } = transaction;
       if (recoveryState !== "ready" || !this.#isOn(database)) return;
-      // The first release notes no timeline, and leaves a replay lying when it ends a recovery.
+      // This also adds the timeline and drops the replay, which the first release does not.
       transaction.update(markCaughtUp(database), setUnvouched(this.#remainingDoubts(transaction)));
     });
   }
@@ -168,7 +168,7 @@ export class Recovery {
     return peersInDoubt(this.#context, view, this.#readToEnd);
   }
 
-  /** The peers that have not, since they heard of this attempt, shown the same of our keys. */
+  /** Peers that have not sent a matching digest of our keys since they heard of this attempt. */
   #unconfirmed({ region, digests, links }: RegionState, { id }: Attempt): string[] {
     return this.#context.keyring.peers.filter((peer) => {
       const heartbeat = links[peer]?.heartbeat;

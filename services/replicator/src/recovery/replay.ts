@@ -35,8 +35,8 @@ export class Replay {
   }
 
   /**
-   * Stores what the new database cannot vouch for, and gives what it lacks, in words. With all that
-   * a sound old database had, it is as good as that one.
+   * Stores what the new database cannot vouch for, and gives messages on what it lacks. If it has
+   * all that a `sound` old database had, it only inherits that database's gaps.
    */
   noteGaps(sound: RegionState | undefined): Promise<string[]> {
     return this.#context.store.transact((transaction) => {

@@ -1,4 +1,4 @@
-/** Noticing from a peer's heartbeats that the two differ, asking for repair, and answering. */
+/** Anti-entropy: compares digests with each peer, asks for repairs, and answers such requests. */
 import {
   type Difference,
   differencesBetween,
@@ -61,10 +61,10 @@ export function compareDigests(
     const peerIsBehind = primary === peer && heartbeat.recovery !== undefined;
     const lasting = peerIsBehind || before?.digest === digest || beats >= PATIENCE_HEARTBEATS;
     if (lasting && beats >= difference.nextRepairAtBeat) {
-      // Asking mends what this region lacks. If that did not help, the peer is the one that lacks.
+      // If a request has not ended the difference, it may be the peer that lacks events.
       if (peerIsBehind || difference.repairs > 0)
         transaction.update(queueAnnouncement({ primary }));
-      // A peer with the same versions would think that it has nothing to add.
+      // If only contents differ, the digest is left out, or the peer would see nothing to send.
       const known = ours[primary] === theirs[primary] ? undefined : (ours[primary] ?? EMPTY_DIGEST);
       const request = { to: [peer], primary, digest: known };
       enqueue(context, transaction, { type: "RepairRequested", ...request });

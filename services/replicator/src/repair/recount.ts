@@ -1,4 +1,4 @@
-/** A process of the first release keeps no content digests, and counts what is due otherwise. */
+/** Corrects the summary after writes by the first release, which keeps no content digests. */
 import {
   addToCounters,
   copyOfSummary,
@@ -16,7 +16,7 @@ import {
 import type { RegionView, Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 
-/** While such a process goes on writing, scans take at most a tenth of the time. */
+/** While that release goes on writing, scans take at most a tenth of the time. */
 const REST_PER_SCAN = 9;
 
 /** Scans without holding up writers, then corrects the summary by what the scan found wrong. */
@@ -36,9 +36,10 @@ export async function recountIfStale(
   });
   const correct = async (transaction: Transaction) => {
     if (!isSameRun(transaction.database, scanned.database)) return;
-    // Writes of this release leave the staleness as it is. Any other, or a second recount, does not.
+    // The staleness changes if the first release wrote, or another recount ran, since the scan.
     if (stalenessOf(transaction.state) !== stalenessOf(scanned.state)) return;
     const [now, then] = [copyOfSummary(transaction.state), copyOfSummary(scanned.state)];
+    // That release also has other rules for what is due.
     for (const name of ["due", "unsettled"] as const) {
       const error = (then.counters[name] ?? 0) - (counted.counters[name] ?? 0);
       now.counters[name] = (now.counters[name] ?? 0) - error;
