@@ -85,11 +85,8 @@ const VERIFICATION_MESSAGES = {
 export type VerificationFailedReason = keyof typeof VERIFICATION_MESSAGES;
 
 export class VerificationFailedException extends AwsException {
-  readonly reason: VerificationFailedReason;
-
   constructor(reason: VerificationFailedReason, message = VERIFICATION_MESSAGES[reason]) {
     super("VerificationFailedException", 400, message, { Reason: reason });
-    this.reason = reason;
   }
 }
 

@@ -4,12 +4,12 @@ import type { Call } from "../call.ts";
 
 const DEFAULT_PAGE_SIZE = 50;
 
-export interface PageRequest {
+interface PageRequest {
   NextToken?: string | undefined;
   MaxResults?: number | undefined;
 }
 
-export interface Listing<Item> {
+interface Listing<Item> {
   /** Whatever narrows the listing. A token is good only with the same filter. */
   filter: string | undefined;
   fetch(after: string | undefined, limit: number): Promise<Item[]>;
