@@ -1,6 +1,6 @@
 /**
- * A cursor is the next offset to read plus the mark of the record before it. An offset alone
- * cannot tell that a topic was truncated or replaced and has grown past it again; the mark can.
+ * A cursor is the next offset to read plus a fingerprint, the mark, of the record before it.
+ * An offset alone cannot show that a topic was truncated or replaced and has grown past it again.
  */
 import type { LogBatch, LogRecord } from "./event-log.ts";
 
@@ -10,7 +10,7 @@ const MAX_BATCH_BYTES = 512_000;
 export interface MarkedRecord extends LogRecord {
   /** Differs between any two records that ever had the same offset. */
   mark: string;
-  /** Kafka's own note that a transaction has ended. The cursor passes it, and no reader gets it. */
+  /** Kafka's end-of-transaction marker. The cursor moves past it, and no reader gets it. */
   isControl?: boolean;
 }
 
@@ -26,7 +26,7 @@ export interface Position {
   mark: string;
 }
 
-/** Text that is no cursor gives a position in no topic, and so reads as a gap. */
+/** Malformed text gives offset -1, which no topic has, and so reads as a gap. */
 export function parseCursor(cursor: string): Position {
   const [, offset, mark] = /^(\d{1,15}):([\w-]*)$/.exec(cursor) ?? [];
   return { offset: offset === undefined ? -1 : Number(offset), mark: mark ?? "" };
@@ -35,11 +35,11 @@ export function parseCursor(cursor: string): Position {
 export interface Resumption {
   offset: number;
   gap: boolean;
-  /** Of the topic. */
+  /** The topic's oldest offset. */
   start: number;
 }
 
-/** Where a reader goes on. `previous` is the record that the topic now holds before the cursor. */
+/** Where a reader resumes. `previous` is the record that the topic now holds before the cursor. */
 export function resume(
   cursor: string | undefined,
   { start }: Pick<Bounds, "start">,

@@ -19,7 +19,7 @@ export interface EventLog {
 export interface ReadRequest {
   /** From an earlier batch, of this or another process. Left out: the oldest record kept. */
   cursor: string | undefined;
-  /** Of records. A batch of large ones has fewer. */
+  /** The most records to return. A batch of large ones has fewer. */
   limit: number;
   /** How long to wait for a first record before answering with none. */
   waitMs: number;
@@ -46,7 +46,7 @@ export interface LogRecord {
   /** Never the record's identity: a topic that was truncated or replaced uses it again. */
   offset: number;
   value: Buffer;
-  /** Why the log cannot give what was written at this offset, and maybe at some before it. */
+  /** Set if this offset, and maybe some before it, cannot be read. It says why. */
   unreadable?: string;
 }
 

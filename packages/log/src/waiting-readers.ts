@@ -33,7 +33,7 @@ export class WaitingReaders {
     signal?.addEventListener("abort", wake);
     try {
       while (!this.#closed && !signal?.aborted) {
-        // Made before looking, so that a record appended meanwhile is not slept through.
+        // Created before `look`, so that an append during `look` still wakes this reader.
         const woken = new Promise<void>((resolve) => {
           reader.wake = resolve;
         });

@@ -1,5 +1,5 @@
 import type { AuditRecord, KeyEntry, QuarantinedRecord, RecordAddress } from "@keyfleet/domain";
-import type { Invocation, OutboxEntry, StoredRecord } from "./store.ts";
+import type { Invocation, OutboxEntry, StoredRecord } from "./row-types.ts";
 
 /** Writes that wait for their commit. */
 export class ChangeSet {
@@ -8,7 +8,7 @@ export class ChangeSet {
   readonly records = new Map<string, { address: RecordAddress; stored?: StoredRecord }>();
   readonly invocations = new Map<string, Invocation>();
   readonly outbox: OutboxEntry[] = [];
-  /** By key id: the event that replaces unpublished ones, as they hold material that must go. */
+  /** By key id: the event to put in place of unpublished ones that hold withdrawn key material. */
   readonly superseded = new Map<string, string>();
   readonly quarantine: QuarantinedRecord[] = [];
   readonly audit: AuditRecord[] = [];

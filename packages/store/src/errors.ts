@@ -29,7 +29,7 @@ export class StoreEmptied extends StoreUnavailable {
   }
 }
 
-/** A statement failed that never should: a bug, or tables that someone has altered. */
+/** A statement failed that should never fail: a bug, or tables that someone has altered. */
 export class StoreFault extends Error {
   override readonly name = "StoreFault";
 

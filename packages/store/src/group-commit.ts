@@ -5,7 +5,8 @@
 import { type DatabaseMark, type KeyEntry, Refusal, type RegionState } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
 import { LoadedRows, type RowReader } from "./loaded-rows.ts";
-import type { Invocation, Needs, StoreChange, StoredRecord } from "./store.ts";
+import type { Invocation, Needs, StoredRecord } from "./row-types.ts";
+import type { StoreChange } from "./store.ts";
 import { type Snapshot, Transaction } from "./transaction.ts";
 
 const MAX_GROUP_SIZE = 256;
@@ -22,7 +23,7 @@ export interface Session extends RowReader {
   end(): Promise<void>;
 }
 
-/** It may call `readAhead` to send reads right behind the lock, which saves a round trip. */
+/** Opens a session. Calling `readAhead` right after asking for the lock saves a round trip. */
 type Begin = (readAhead: (reader: RowReader) => Promise<void>) => Promise<Session>;
 
 interface Job {
@@ -80,7 +81,7 @@ function needsOf(jobs: Job[]): Needs {
   };
 }
 
-/** Refusals too wait for the commit: one may rest on an earlier job's write. */
+/** A refused job also waits for the commit, as its refusal may depend on an earlier job's write. */
 async function runGroup(session: Session, rows: LoadedRows, jobs: Job[]): Promise<(() => void)[]> {
   const group = new GroupSnapshot(session, rows);
   await group.load(needsOf(jobs));
@@ -98,14 +99,15 @@ async function runGroup(session: Session, rows: LoadedRows, jobs: Job[]): Promis
       answers.push(() => job.reject(error));
     }
   }
-  if (changed) await session.commit(group.state, group.changes, describe(group, session.state));
+  if (changed)
+    await session.commit(group.state, group.changes, describeChange(group, session.state));
   return answers;
 }
 
-function describe({ changes, state }: GroupSnapshot, before: RegionState): StoreChange {
-  const forgot = before.caughtUpOn && !state.caughtUpOn;
+function describeChange({ changes, state }: GroupSnapshot, before: RegionState): StoreChange {
+  const lostCaughtUpMark = before.caughtUpOn && !state.caughtUpOn;
   return {
-    ...((forgot || state.unvouched !== before.unvouched) && { all: true }),
+    ...((lostCaughtUpMark || state.unvouched !== before.unvouched) && { all: true }),
     keys: [...changes.keys.keys()],
     records: [...changes.records.keys()],
     enqueued: changes.outbox.length > 0,

@@ -5,5 +5,6 @@ export type { PostgresOptions } from "./postgres/connection.ts";
 export { PostgresStore } from "./postgres/postgres-store.ts";
 export { urlProblem } from "./postgres/url.ts";
 export { HeardRevisions, isNews } from "./revisions.ts";
+export type * from "./row-types.ts";
 export * from "./store.ts";
 export type { Transaction } from "./transaction.ts";

@@ -1,5 +1,5 @@
 import { type KeyEntry, type RecordAddress, recordId } from "@keyfleet/domain";
-import type { Invocation, Needs, StoredRecord } from "./store.ts";
+import type { Invocation, Needs, StoredRecord } from "./row-types.ts";
 
 export interface RowReader {
   keys(ids: string[]): Promise<KeyEntry[]>;

@@ -6,20 +6,13 @@ import {
   type RecordAddress,
   visibleStatus,
 } from "@keyfleet/domain";
-import type { KeyQuery, RecordQuery, StoredRecord } from "./store.ts";
+import type { StoredRecord } from "./row-types.ts";
+import type { KeyQuery, RecordQuery } from "./store.ts";
 
 export function matchesKey(entry: KeyEntry, query: KeyQuery, region: string): boolean {
   const { facts, version, successor } = entry.key;
-  const {
-    after,
-    ids,
-    accountId,
-    statuses,
-    primary,
-    awaiting,
-    notChangedBetween: span,
-    dueBy,
-  } = query;
+  const { after, ids, accountId, statuses, primary, awaiting } = query;
+  const { notChangedBetween: span, dueBy } = query;
   return (
     (after === undefined || facts.keyId > after) &&
     (!ids || ids.includes(facts.keyId)) &&

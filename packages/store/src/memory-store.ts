@@ -15,22 +15,19 @@ import { GroupCommit, type Session } from "./group-commit.ts";
 import { matchesKey, matchesRecord, sortKey } from "./memory-queries.ts";
 import { rebuiltState } from "./rebuilt-state.ts";
 import { isNews } from "./revisions.ts";
+import type { Invocation, Needs, OutboxEntry, StoredRecord } from "./row-types.ts";
 import { searchIn } from "./search-text.ts";
 import {
   ANYTHING_CHANGED,
   type AuditQuery,
-  type Invocation,
   type KeyQuery,
   MAX_QUARANTINED,
-  type Needs,
-  type OutboxEntry,
   type Rebuild,
   type RecordQuery,
   type RegionView,
   rebuildUnderWay,
   type Store,
   type StoreChange,
-  type StoredRecord,
   type StoreHealth,
 } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
@@ -69,19 +66,19 @@ export class MemoryStore implements Store {
     return copyOf(this.#contents);
   }
 
-  /** As a restored dump would be; without a backup, as a new, empty database. */
+  /** Simulates restoring a dump; without a backup, a new, empty database. */
   restore(backup = emptyContents(this.region)): void {
     this.#database = { ...this.#database, id: increment(this.#database.id) };
     this.restart(backup);
   }
 
-  /** As a standby that had got as far as the backup would be, once promoted. */
+  /** Simulates promoting a standby that had replayed as far as the backup. */
   promoteStandby(backup = this.#contents): void {
     this.#database = { ...this.#database, timeline: increment(this.#database.timeline) };
     this.restart(backup);
   }
 
-  /** As a restart of the server; with a backup, from an older snapshot of its files. */
+  /** Simulates a server restart; with a backup, from an older snapshot of its files. */
   restart(backup = this.#contents): void {
     this.#database = { ...this.#database, boot: increment(this.#database.boot) };
     this.#contents = copyOf(backup);

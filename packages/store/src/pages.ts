@@ -1,5 +1,6 @@
 import type { KeyEntry } from "@keyfleet/domain";
-import type { KeyQuery, RecordQuery, Store, StoredRecord } from "./store.ts";
+import type { StoredRecord } from "./row-types.ts";
+import type { KeyQuery, RecordQuery, Store } from "./store.ts";
 
 const PAGE_SIZE = 500;
 

@@ -3,7 +3,7 @@ import type { RegionView } from "./store.ts";
 
 /**
  * The state with which a rebuilt database enters service. It takes writes at once only if the old
- * one did and so could vouch for it; otherwise it first asks its peers, as after a restart.
+ * database was ready, and so known to be current; otherwise it first asks its peers, as after a restart.
  */
 export function rebuiltState(rebuilt: RegionView, previous: RegionView | undefined): RegionState {
   const { database } = rebuilt;

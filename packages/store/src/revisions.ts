@@ -11,7 +11,7 @@ export function isNews({ all, keys, records, enqueued, dueWork }: StoreChange): 
   return keys.length + records.length > 0 || Boolean(all || enqueued || dueWork);
 }
 
-/** What one process has heard of the region's commits. */
+/** The latest revision that this process knows of. Tells the watchers of each later one. */
 export class HeardRevisions {
   readonly watchers = new Watchers();
   #revision = -1;
@@ -21,13 +21,13 @@ export class HeardRevisions {
     return this.#revision < revision;
   }
 
-  /** By this process. */
+  /** Takes in a commit made by this process. */
   committed(revision: number, change: StoreChange): void {
     if (revision === this.#revision + 1) this.#revision = revision;
     this.watchers.tell(change);
   }
 
-  /** Without a revision, as after a rebuild, anything may have changed. */
+  /** Takes in a notification. Without a revision, as after a rebuild, anything may have changed. */
   notified(revision: number | undefined, change: StoreChange): void {
     if (revision !== undefined && !this.isBehind(revision)) return;
     const isNext = revision === this.#revision + 1;
@@ -35,7 +35,7 @@ export class HeardRevisions {
     this.watchers.tell(isNext ? change : ANYTHING_CHANGED);
   }
 
-  /** With what the database itself has just said. */
+  /** Checks against the database's own revision, to catch a missed notification or a restart. */
   compare(revision: number, { database }: RegionView): void {
     if (!this.isBehind(revision) && isSameRun(database, this.#database)) return;
     this.#revision = revision;

@@ -11,7 +11,7 @@ export function searchTextOfKey({ key: { facts } }: KeyEntry): string {
   return lines([facts.keyId, facts.checkValue, usage, algorithm, facts.accountId]);
 }
 
-/** Undefined for the records that do not name a key for people. */
+/** Undefined for any record but an alias or a set of tags. */
 export function searchTextOfRecord({ kind, name, value }: RegionalRecord): string | undefined {
   if (value === null) return undefined;
   if (kind === aliases.kind) return lines([name]);
@@ -19,7 +19,7 @@ export function searchTextOfRecord({ kind, name, value }: RegionalRecord): strin
   return lines((value as Tag[]).map(({ Key, Value }) => `${Key}=${Value}`));
 }
 
-/** The search without a database: a test for each key. */
+/** The memory store's search: gives a predicate on keys. */
 export function searchIn(records: Iterable<RegionalRecord>, search: string | undefined) {
   if (!search) return () => true;
   const wanted = searchForm(search);

@@ -1,15 +1,15 @@
-import type { QuarantinedRecord } from "@keyfleet/domain";
 import {
   type AuditRecord,
   type DatabaseMark,
   type KeyEntry,
   type KeyStatus,
+  type QuarantinedRecord,
   type RecordAddress,
   type RecoveryState,
   Refusal,
-  type RegionalRecord,
   type RegionState,
 } from "@keyfleet/domain";
+import type { Needs, OutboxEntry, StoredRecord } from "./row-types.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** One region's outbox and read model. */
@@ -29,7 +29,7 @@ export interface Store {
   key(keyId: string): Promise<KeyEntry | undefined>;
   /** In key id order, except with `dueBy`. */
   keys(query: KeyQuery): Promise<KeyEntry[]>;
-  /** Shows every key as it was at one instant, and gives the region's state at that instant. */
+  /** Visits every key as it was at one instant, and gives the region's state at that instant. */
   scanKeys(visit: (entry: KeyEntry) => void): Promise<RegionView>;
   record<Value>(address: RecordAddress<Value>): Promise<StoredRecord<Value> | undefined>;
   /** In order of kind, account and name. */
@@ -44,13 +44,13 @@ export interface Store {
 
   /** Newest first. */
   quarantined(): Promise<QuarantinedRecord[]>;
-  /** All of it, or the records with these hashes. */
+  /** Removes every quarantined record, or only those with these hashes. */
   clearQuarantine(sha256s?: readonly string[]): Promise<void>;
   forgetInvocations(before: number): Promise<void>;
   auditRecords(query: AuditQuery): Promise<AuditRecord[]>;
   dropAuditRecords(through: number): Promise<void>;
 
-  /** Hears of this process's changes before `transact` resolves, and of others' soon after. */
+  /** `listener` gets this process's changes before `transact` resolves, and others' soon after. */
   watch(listener: (change: StoreChange) => void): () => void;
   /** Resolves once the watchers have heard of every change committed before the call. */
   sync(): Promise<RegionView>;
@@ -58,12 +58,6 @@ export interface Store {
   /** Refuses while another rebuild of the region runs. */
   beginRebuild(): Promise<Rebuild>;
   close(): Promise<void>;
-}
-
-export interface Needs {
-  keys?: readonly string[];
-  records?: readonly RecordAddress[];
-  invocations?: readonly string[];
 }
 
 export interface RegionView {
@@ -74,7 +68,7 @@ export interface RegionView {
   now: number;
 }
 
-/** Each member is a cause, in words. */
+/** A member that is set says why, in a sentence for the operator. */
 export interface StoreHealth {
   refusesWrites?: string | undefined;
   mayLoseWrites?: string | undefined;
@@ -92,7 +86,7 @@ export interface KeyQuery {
   statuses?: readonly KeyStatus[];
   primary?: string;
   successor?: string;
-  /** Keys of which this region is primary and that follower has not confirmed. */
+  /** This region's primary keys whose latest version the named follower has not acknowledged. */
   awaiting?: string;
   /** Both ends count as between. */
   notChangedBetween?: readonly [number, number];
@@ -123,25 +117,8 @@ export interface AuditQuery {
   newestFirst?: boolean | undefined;
   since?: number | undefined;
   until?: number | undefined;
-  /** Pieces of text that a record must all have. */
+  /** A record must contain every one of these. */
   containing?: readonly string[] | undefined;
-}
-
-export type StoredRecord<Value = unknown> = RegionalRecord<Value> & { text: string };
-
-export interface OutboxEntry {
-  id: number;
-  /** The key id or record id that the event is the state of. */
-  subject: string | undefined;
-  at: number;
-  text: string;
-}
-
-/** The answer to a write, kept for the SDK's retry of it. */
-export interface Invocation {
-  id: string;
-  at: number;
-  outcome: unknown;
 }
 
 export const MAX_QUARANTINED = 1000;
@@ -158,7 +135,7 @@ export interface StoreChange {
   published?: boolean;
   /** There is an announcement to make, a key to change at once, or a recovering peer to answer. */
   dueWork?: boolean;
-  /** Changes may go unheard until the next `sync`. */
+  /** Changes may be missed until the next `sync`. */
   disconnected?: boolean;
 }
 

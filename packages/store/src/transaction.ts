@@ -36,7 +36,7 @@ import {
   toggleInDigests,
 } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
-import type { Invocation, Needs, StoredRecord } from "./store.ts";
+import type { Invocation, Needs, StoredRecord } from "./row-types.ts";
 
 /** The region's data as the transactions before this one left it. */
 export interface Snapshot {

@@ -33,7 +33,7 @@ export class EmbeddedLog implements EventLog {
     this.#table = new LogTable(connectionString);
     this.#retentionMs = retentionMs;
     this.#now = now;
-    // What a failed sweep leaves, the next one takes.
+    // A failure is ignored, since the next sweep deletes the same records.
     const sweep = () => this.expire().catch(() => {});
     this.#sweeper = setInterval(sweep, Math.min(retentionMs / 10, LONGEST_SWEEP_INTERVAL_MS));
     this.#sweeper.unref();

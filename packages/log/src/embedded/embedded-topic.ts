@@ -7,13 +7,13 @@ import type { LogTable } from "./log-table.ts";
 const TAIL_RECORDS = 512;
 const TAIL_BYTES = 4_000_000;
 
-/** What this process, the table's only writer, knows of a topic without asking. */
+/** What this process, the table's only writer, knows of a topic without a query. */
 interface View extends Bounds {
   /** The newest records, at least one if there is any. */
   tail: MarkedRecord[];
 }
 
-/** One region's records. Everything that touches the table takes turns, so the view stays true. */
+/** One region's records. A mutex guards the table, so that the view stays in step with it. */
 export class EmbeddedTopic {
   readonly #table: LogTable;
   readonly #region: string;
@@ -26,7 +26,7 @@ export class EmbeddedTopic {
   }
 
   append(values: readonly Buffer[], appendedAt: Date): Promise<void> {
-    return this.#inTurn(async ({ start, end, tail }) => {
+    return this.#withView(async ({ start, end, tail }) => {
       const mark = randomBytes(9).toString("base64url");
       const records = values.map((value, index) => ({
         offset: end + index,
@@ -50,7 +50,7 @@ export class EmbeddedTopic {
         return toBatch(request.cursor, from, records, view.end);
       }
     }
-    return this.#inTurn(async (current) => {
+    return this.#withView(async (current) => {
       const [previous] = await this.#select(wanted, 1, current);
       const from = resume(request.cursor, current, previous);
       const records = await this.#select(from.offset, request.limit, current);
@@ -59,26 +59,26 @@ export class EmbeddedTopic {
   }
 
   expireBefore(offset: number): Promise<void> {
-    return this.#inTurn(async ({ end }) => {
+    return this.#withView(async ({ end }) => {
       this.#view = undefined;
       await this.#table.deleteBefore(this.#region, Math.min(offset, end));
     });
   }
 
   delete(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withView(async () => {
       this.#view = undefined;
       await this.#table.deleteTopic(this.#region);
     });
   }
 
-  #inTurn<Result>(task: (view: View) => Promise<Result>): Promise<Result> {
+  #withView<Result>(task: (view: View) => Promise<Result>): Promise<Result> {
     return this.#mutex.run(async () => {
       try {
         this.#view ??= await this.#load();
         return await task(this.#view);
       } catch (error) {
-        // A write that failed may have landed all the same.
+        // A write that failed may still have been committed.
         this.#view = undefined;
         throw error;
       }

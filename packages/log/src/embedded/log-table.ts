@@ -1,4 +1,4 @@
-/** The SQL of the embedded log. */
+/** The embedded log's SQL. It is raw, since these two tables are outside drizzle's schema. */
 import pg from "pg";
 import type { Bounds, MarkedRecord } from "../cursor.ts";
 
@@ -28,7 +28,7 @@ export class LogTable {
       connectionTimeoutMillis: TIMEOUT_MS,
       query_timeout: TIMEOUT_MS,
     });
-    // The pool replaces an idle connection that breaks; unheard, the event would end the process.
+    // The pool replaces a broken idle connection, but an unhandled event would end the process.
     this.#pool.on("error", () => {});
   }
 

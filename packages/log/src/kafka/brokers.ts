@@ -1,6 +1,6 @@
 /**
  * Finds a topic's leader. A broker that is cut off from its controller goes on answering with what
- * it last knew, and may go on acting as the leader, so no single broker's word is taken.
+ * it last knew, and may go on acting as the leader, so several brokers are asked and compared.
  */
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -36,7 +36,7 @@ export interface ClusterView {
 interface Link {
   session: Session<Wire>;
   opened: Promise<void>;
-  /** The question that the broker has yet to answer. */
+  /** The Metadata request in flight, which callers share. */
   asking?: Promise<Answer> | undefined;
 }
 
@@ -81,7 +81,7 @@ export class Brokers {
     for (const { session } of this.#links.values()) session.close();
   }
 
-  /** Adds to `answers`, and rejects if there is none even then. */
+  /** Adds to `answers`, and rejects if that is still empty afterwards. */
   async #askAll(addresses: string[], answers: Answer[], signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     const failures = new Map<string, string>();
@@ -150,8 +150,8 @@ function requireOneCluster(answers: Answer[]): void {
 }
 
 /**
- * The others stop listing a broker that has lost the controller. Among those that are listed most,
- * the latest election counts; epochs alone would mislead, as a new topic's begin again.
+ * Picks the answer to trust. Brokers stop listing a peer that has lost the controller, so the most
+ * listed broker wins, then the highest leader epoch. Epochs alone mislead: a new topic's restart.
  */
 function freshest(answers: Answer[]): Answer {
   const listings = ({ from }: Answer) =>

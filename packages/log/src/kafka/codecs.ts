@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import { gunzipSync } from "node:zlib";
 
-/** Kafka bounds only what a batch takes packed. The writer's own batches are under 1 MiB. */
+/** Kafka limits only a batch's compressed size. The writer's own batches are under 1 MiB. */
 export const MAX_UNPACKED_BYTES = 16 << 20;
 
 const TOO_LARGE = `it unpacks to more than ${MAX_UNPACKED_BYTES} bytes`;
@@ -13,7 +13,7 @@ const LZ4_FLAGS = { dictionary: 1, contentSize: 8, blockChecksum: 16 };
 const LZ4_STORED_BLOCK = 0x8000_0000;
 
 interface Lz4 {
-  /** Writes nothing beyond `target`, and gives the place where the block ends all the same. */
+  /** Gives the offset at which the block ends, even if that is past the end of `target`. */
   decompressBlock(source: Buffer, target: Buffer, from: number, length: number, at: number): number;
 }
 
@@ -71,7 +71,7 @@ function* xerialBlocks(packed: Buffer): Generator<Buffer> {
   }
 }
 
-/** A block begins with what it unpacks to, seven bits to a byte. */
+/** A block begins with its unpacked length, as a varint. */
 function snappyLength(block: Buffer): number {
   for (let at = 0, length = 0; at < 5; at++) {
     const byte = block.readUInt8(at);
@@ -83,7 +83,7 @@ function snappyLength(block: Buffer): number {
 
 let lz4: { library: Lz4; scratch: Buffer } | undefined;
 
-/** The frame is walked here, since lz4js would take its word for how much memory it needs. */
+/** The frame is walked here, since lz4js would allocate whatever size the frame claims. */
 function unpackLz4(packed: Buffer): Buffer {
   lz4 ??= {
     library: createRequire(import.meta.url)("lz4js") as Lz4,
@@ -113,7 +113,7 @@ async function unpackZstd(packed: Buffer): Promise<Buffer> {
   const decoder = new (await import("zstddec")).ZSTDDecoder();
   await decoder.init();
   const { buffer, byteOffset, length } = decoder.decode(packed, MAX_UNPACKED_BYTES);
-  // No bytes are its only word for a failure.
+  // zstddec reports a failure only by returning no bytes.
   if (length === 0) throw new Error(`it is damaged, or ${TOO_LARGE}`);
   return Buffer.from(buffer, byteOffset, length);
 }

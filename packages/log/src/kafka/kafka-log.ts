@@ -10,13 +10,13 @@ import { Mutex } from "../mutex.ts";
 import type { TopicLayout } from "./brokers.ts";
 import { type KafkaCluster, parseAddress } from "./cluster.ts";
 import { readTopic } from "./read-topic.ts";
-import { settled } from "./refusal.ts";
+import { retryTransient } from "./refusal.ts";
 import { TopicReader } from "./topic-reader.ts";
 import { type TopicPolicy, UnsuitableTopicError } from "./topic-settings.ts";
 import { TopicWriter } from "./topic-writer.ts";
 
 export interface KafkaLogOptions extends TopicPolicy {
-  /** The cluster that holds a region's topic. It is asked for again at each connection. */
+  /** The cluster that holds a region's topic. Called again for each connection. */
   clusterOf(region: string): KafkaCluster;
   /** A region's topic is `<topicPrefix>.<region>`. */
   topicPrefix: string;
@@ -61,7 +61,7 @@ export class KafkaLog implements EventLog {
     const topic = this.#topic(region);
     checkRecordSizes(records);
     const { writer, writes } = topic;
-    // The time spent waiting for a turn counts, so that a queue cannot stretch the bound.
+    // The wait for the mutex counts towards the timeout, so that a queue cannot stretch it.
     await this.#bounded(topic, this.#timeoutMs, undefined, (signal, renew) =>
       writes.run(() => writer.append(records, signal, renew)),
     );
@@ -81,9 +81,9 @@ export class KafkaLog implements EventLog {
           waitLeftMs() + this.#timeoutMs,
           request.signal,
           (signal) =>
-            settled(signal, () =>
+            retryTransient(signal, () =>
               readTopic(reader, { ...request, waitMs: waitLeftMs() }, signal).catch((error) => {
-                reader.doubtLeader();
+                reader.recheckLeader();
                 throw error;
               }),
             ),
@@ -148,7 +148,7 @@ export class KafkaLog implements EventLog {
   ): Promise<Result> {
     const topic = this.#topic(region);
     return this.#bounded(topic, this.#timeoutMs, undefined, (signal) =>
-      topic.writes.run(() => settled(signal, () => task(topic.writer, signal))),
+      topic.writes.run(() => retryTransient(signal, () => task(topic.writer, signal))),
     );
   }
 
@@ -183,7 +183,7 @@ export class KafkaLog implements EventLog {
     const name = kafkaTopicName(this.#options.topicPrefix, region);
     const first = this.#options.clusterOf(region);
     const { brokers } = first;
-    // New credentials are taken up. Other brokers are not: the writer and readers would part ways.
+    // New credentials apply at once. New brokers do not, or writer and readers could split up.
     const cluster = () => {
       const now = this.#options.clusterOf(region);
       return String(now.brokers) === String(brokers) ? now : first;

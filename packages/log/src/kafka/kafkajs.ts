@@ -1,7 +1,7 @@
 /**
- * The one importer of kafkajs, loaded on first use. Its public producer and admin do what they can.
- * The rest goes over a `Wire`, made of modules that are private to kafkajs, which is why its version
- * is pinned exactly. docs/kafka.md says what is left to which, and why.
+ * The one importer of kafkajs, loaded on first use. Its public API cannot fetch without a consumer
+ * group or report a leader's epoch, so such requests go over a `Wire`, built from kafkajs's private
+ * modules. That is why its version is pinned exactly. docs/kafka.md lists each use.
  */
 import { createRequire } from "node:module";
 import type { Socket } from "node:net";

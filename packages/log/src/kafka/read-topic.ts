@@ -22,8 +22,8 @@ export async function readTopic(
 
   const previousOffset = cursor === undefined ? -1 : parseCursor(cursor).offset - 1;
   const peeked = previousOffset < 0 ? undefined : await client.peek(previousOffset, signal);
-  // A new leader hides its newest records until its followers confirm them. That it takes the
-  // cursor's offset as within range tells this from a truncation.
+  // A new leader hides its newest records until its follower brokers have them. Unlike a truncated
+  // topic, it still accepts the cursor's offset as within range.
   if (peeked && peeked.end <= previousOffset && (await client.peek(previousOffset + 1, signal))) {
     await sleep(Math.min(waitMs, LOOK_AGAIN_MS));
     return emptyBatch(cursor);

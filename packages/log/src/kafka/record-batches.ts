@@ -13,7 +13,7 @@ const AT = {
 };
 const ATTRIBUTES = { codec: 0x07, logAppendTime: 0x08, control: 0x20 };
 const MAGIC = 2;
-/** A batch is unpacked again for each page of it that is read. */
+/** Bounds the work, since a batch is unpacked again for each page of it that is read. */
 const MOST_RECORDS = 50_000;
 const ENOUGH_BYTES = 512_000;
 const NOTHING = Buffer.alloc(0);
@@ -40,7 +40,7 @@ export async function readBatches(
     add(marked(last, "", NOTHING, { unreadable }));
   };
   for (const batch of wholeBatches(bytes)) {
-    // The first record may be the one before the cursor, which is no progress.
+    // Read on until there are two records, since the first may be the one before the cursor.
     if (next >= end || (spentBytes > ENOUGH_BYTES && found.length > 1)) break;
     const { first, last } = offsetsOf(batch, end);
     if (last < next) continue;
@@ -122,7 +122,7 @@ class Fields {
     return this.take(Math.max(this.varint(), 0));
   }
 
-  /** Seven bits to a byte, with the sign in the lowest. */
+  /** A zigzag varint: seven bits to a byte, with the sign in the lowest bit. */
   varint(): number {
     for (let place = 0, value = 0; place < 10; place++) {
       const byte = this.#bytes[this.#at++];

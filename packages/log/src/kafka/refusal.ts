@@ -1,4 +1,4 @@
-/** A broker's error codes: what they mean here, and which of them pass by themselves. */
+/** A broker's error codes: what they mean here, and which of them are transient. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { describeErrorCode } from "./kafkajs.ts";
 import type { Outcome } from "./responses.ts";
@@ -24,7 +24,7 @@ export const CODES = {
 } as const;
 
 /** What a broker answers while a topic is created, deleted or moved, or a quota is used up. */
-const PASSING = new Set<number>([
+const TRANSIENT = new Set<number>([
   ...[CODES.offsetOutOfRange, CODES.offsetNotAvailable, CODES.unknownTopic, CODES.unknownTopicId],
   ...[CODES.leaderNotAvailable, CODES.notLeader, CODES.replicaNotAvailable, CODES.notController],
   ...[CODES.fencedLeaderEpoch, CODES.unknownLeaderEpoch, CODES.throttled],
@@ -80,8 +80,8 @@ export function only<Item>([item]: readonly Item[]): Item {
   return item;
 }
 
-/** Runs `task` again, until the signal, for as long as its refusal is one that passes. */
-export async function settled<Result>(
+/** Retries `task` after each transient refusal, until the signal aborts. */
+export async function retryTransient<Result>(
   signal: AbortSignal,
   task: () => Promise<Result>,
 ): Promise<Result> {
@@ -90,9 +90,9 @@ export async function settled<Result>(
     try {
       return await task();
     } catch (error) {
-      if (error instanceof BrokerRefusal && PASSING.has(error.code)) last = error;
+      if (error instanceof BrokerRefusal && TRANSIENT.has(error.code)) last = error;
       else if (!last || !signal.aborted) throw error;
-      // The time ran out, and the refusal says more of why than that does.
+      // The call timed out, and the last refusal explains why.
       else throw new Error(`${(error as Error).message}, after ${last.message}`);
       await sleep(pauseMs);
       if (signal.aborted) throw last;

@@ -1,4 +1,4 @@
-/** What is read of a broker's responses, and the two that kafkajs cannot decode as needed. */
+/** The types of a broker's responses, and decoders for the two where kafkajs's fall short. */
 
 export interface Outcome {
   errorCode: number;
@@ -24,7 +24,7 @@ export interface Decoder {
   readArray<Item>(read: () => Item): Item[];
 }
 
-/** Version 7, the first with the leader's epoch. The fields are read in the order they stand in. */
+/** Version 7, the first with the leader's epoch. The order of these fields is the wire's. */
 export function decodeMetadata(decoder: Decoder) {
   const nodeIds = () => decoder.readArray(() => decoder.readInt32());
   return {

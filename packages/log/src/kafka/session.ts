@@ -25,7 +25,7 @@ export class Session<Client> {
     return this.#failure === undefined;
   }
 
-  /** `needed` is the ACL that a refusal asks for. */
+  /** `needed` is the ACL to name if the broker denies the request. */
   async call<Result>(
     signal: AbortSignal,
     task: (client: Client) => Promise<Result>,
@@ -72,10 +72,10 @@ export class Session<Client> {
   #fail(cause: Error & { code?: string }, address = this.#address): void {
     if (this.#failure) return;
     const name = this.#cluster.brokers.includes(address) ? address : `${address} (as advertised)`;
-    // Node reports a refusal by every address of a name with a code and no message.
+    // If all of a host name's addresses refuse, Node's error has a code and no message.
     this.#failure = new Error(`broker ${name}: ${cause.message || cause.code}`, { cause });
     for (const fail of this.#calls) fail(this.#failure);
-    // With an error, since only then does kafkajs drop its timer and its waiting requests.
+    // Pass the error, since only then does kafkajs drop its timer and its waiting requests.
     for (const socket of this.#sockets) socket.destroy(this.#failure);
   }
 }

@@ -79,7 +79,7 @@ export class TopicAdmin {
   }
 
   /**
-   * Not by the public admin, which drops the broker's reason for a refusal, and which fails while
+   * Avoids kafkajs's public admin, which drops the broker's reason for a refusal, and which fails while
    * any other topic of the cluster has no leader.
    */
   async #create({ controller }: ClusterView, plan: NewTopic, signal: AbortSignal): Promise<void> {
@@ -110,7 +110,7 @@ export class TopicAdmin {
     );
     const run = async (admin: Admin) => {
       await admin.connect();
-      // From here on it asks about this topic alone, and no longer about all of the cluster's.
+      // After this call, kafkajs asks for this topic's metadata only, and not the whole cluster's.
       const offsets = await admin.fetchTopicOffsets(this.#topic);
       return task(admin, Number(offsets.find(({ partition }) => partition === 0)?.high));
     };

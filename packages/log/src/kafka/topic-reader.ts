@@ -5,11 +5,11 @@ import type { Api } from "./kafkajs.ts";
 import { readBatches } from "./record-batches.ts";
 import { accepted, BrokerRefusal, CODES, isRefusal, only } from "./refusal.ts";
 
-/** A deposed leader that has not heard of it looks like a quiet topic, so quiet breeds doubt. */
+/** A stale leader looks like an idle topic, so the leader is looked up after this long idle. */
 const TRUST_MS = 3_000;
 const FETCH_BYTES = 512_000;
 const EARLIEST = -2;
-/** We write no transactions, and one that a stranger leaves open must not hold readers back. */
+/** We write no transactions, and one that another producer leaves open must not hold readers back. */
 const READ_UNCOMMITTED = 0;
 
 export interface Fetched extends Bounds {
@@ -31,7 +31,7 @@ export class TopicReader {
     this.#onLeader = onLeader;
   }
 
-  /** Asks who leads unless that is known. False: there is no such topic. */
+  /** Looks up the leader, unless it is still trusted. False: there is no such topic. */
   async findLeader(signal: AbortSignal): Promise<boolean> {
     const isConnected = this.#leader && this.#brokers.isConnectedTo(this.#leader.address);
     if (isConnected && performance.now() < this.#trustedUntil) return true;
@@ -46,7 +46,7 @@ export class TopicReader {
     this.#trustedUntil = performance.now() + TRUST_MS;
   }
 
-  doubtLeader(): void {
+  recheckLeader(): void {
     this.#trustedUntil = 0;
   }
 
@@ -58,7 +58,7 @@ export class TopicReader {
   }
 
   async fetch(offset: number, waitMs: number, signal: AbortSignal): Promise<Fetched> {
-    // Without the epoch, a leader that has become a follower would go on answering.
+    // Without the epoch, a leader that is now a follower broker would go on answering.
     const currentLeaderEpoch = this.#leader?.epoch;
     const maxBytes = this.#fetchBytes;
     const partitions = [{ partition: 0, currentLeaderEpoch, fetchOffset: offset, maxBytes }];
@@ -71,7 +71,7 @@ export class TopicReader {
     };
     const answer = accepted(await this.#send("Fetch", request, signal), "Read");
     if (answer.topics.length === 0 && answer.clientSideThrottleTime > 0) {
-      // An answer that is over the quota by itself is never given, so less is asked for.
+      // The broker never sends an answer that alone exceeds the quota, so ask for less.
       this.#fetchBytes = Math.ceil(maxBytes / 4);
       const errorMessage = `a client quota holds reads back for ${answer.clientSideThrottleTime} ms`;
       throw new BrokerRefusal({ errorCode: CODES.throttled, errorMessage });
@@ -82,7 +82,7 @@ export class TopicReader {
     return { start, end, records: await readBatches(batches, offset, end) };
   }
 
-  /** Undefined: the topic does not reach from its start to `offset`. */
+  /** Undefined: `offset` is out of the topic's range. */
   async peek(offset: number, signal: AbortSignal): Promise<Fetched | undefined> {
     try {
       return await this.fetch(offset, 0, signal);

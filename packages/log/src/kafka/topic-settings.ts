@@ -37,7 +37,7 @@ export function planTopic(policy: TopicPolicy, brokerCount: number): NewTopic {
       "segment.ms": String(Math.max(SHORTEST_SEGMENT_MS, Math.ceil(policy.retentionMs / 10))),
       // A writer's wrong clock must not expire records early, or keep them.
       "message.timestamp.type": "LogAppendTime",
-      // The broker unpacks what others write: the first release reads no codec but gzip.
+      // Has the broker unpack other producers' batches, since the first release reads only gzip.
       "compression.type": "uncompressed",
       "max.message.bytes": "1048588",
       "min.insync.replicas": replicationFactor >= SAFE_REPLICA_COUNT ? "2" : "1",
@@ -54,8 +54,8 @@ export interface TopicReview {
 }
 
 /**
- * What refuses a new topic is only a warning once the topic is in use. Postgres can refill a log
- * that keeps too little, but a writer that stood still would keep a stop from its replicas.
+ * A fault that rules out a new topic is only a warning once the topic is in use. Postgres can refill
+ * a log that keeps too little, but a halted writer would keep StopKeyUsage from reaching replicas.
  */
 export function reviewTopic(
   { retentionMs, replicationFactor }: TopicPolicy,

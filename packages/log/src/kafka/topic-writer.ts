@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { TopicLayout } from "./brokers.ts";
 import type { KafkaCluster } from "./cluster.ts";
 import { createClient, type Producer } from "./kafkajs.ts";
-import { CODES, isRefusal, settled } from "./refusal.ts";
+import { CODES, isRefusal, retryTransient } from "./refusal.ts";
 import { Session } from "./session.ts";
 import { BROKER_TIMEOUT_MS, TopicAdmin } from "./topic-admin.ts";
 import {
@@ -13,10 +13,10 @@ import {
 } from "./topic-settings.ts";
 
 const BATCH_BYTES = 256_000;
-/** Its key and its framing. */
+/** A record's key and framing. */
 const RECORD_OVERHEAD_BYTES = 60;
 const ALL_IN_SYNC_REPLICAS = -1;
-/** So that a setting which is changed on a live topic is warned of. */
+/** The topic's settings are checked this often, to warn of one that was changed since. */
 const REVIEW_EVERY_MS = 300_000;
 
 export interface WriterOptions extends TopicPolicy {
@@ -43,7 +43,7 @@ export class TopicWriter {
   /** `onProgress` is told of each batch that is stored. */
   async append(records: readonly Buffer[], signal: AbortSignal, onProgress: () => void) {
     for (let done = 0; done < records.length; onProgress()) {
-      done += await settled(signal, () => this.#sendSome(records.slice(done), signal));
+      done += await retryTransient(signal, () => this.#sendSome(records.slice(done), signal));
     }
   }
 
@@ -79,7 +79,7 @@ export class TopicWriter {
       return batch.length;
     } catch (error) {
       if (!isRefusal(error, CODES.messageTooLarge) || batch.length === 1) throw error;
-      // The limit was lowered, or may not be read.
+      // The topic's size limit was lowered, or this login may not read it.
       return this.#sendSome(batch.slice(0, batch.length >> 1), signal);
     }
   }
@@ -92,7 +92,8 @@ export class TopicWriter {
     const { leader } = await this.prepare(signal).finally(() => this.admin.close());
     const session = new Session(this.#cluster(), leader.address, (options) =>
       createClient(options).producer({
-        // An idempotent one reuses a failed batch's sequence, and the next then passes for a copy.
+        // An idempotent producer reuses a failed batch's sequence number, so the broker would
+        // drop the next batch as a duplicate.
         idempotent: false,
         allowAutoTopicCreation: false,
         createPartitioner: () => () => 0,

@@ -3,7 +3,7 @@ import type pg from "pg";
 import { HeardRevisions } from "../revisions.ts";
 import { ANYTHING_CHANGED, type RegionView, type StoreChange } from "../store.ts";
 import { connect, LIVE_SCHEMA, type PostgresOptions } from "./connection.ts";
-import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { READ_VIEW, viewFromRow } from "./region-view.ts";
 
 export const CHANNEL = "keyfleet_changes";
 // Postgres refuses payloads of 8,000 bytes or more.
@@ -11,7 +11,7 @@ const MAX_NOTIFICATION_BYTES = 7_900;
 const SYNC_TIMEOUT_MS = 2_000;
 const READ_ONLY = "25006";
 
-/** Processes of every release listen, so a notification keeps the field names of format 1. */
+/** Released processes listen too, so a notification keeps the field names that they read. */
 export function notificationText(revision: number, change: StoreChange): string {
   const { enqueued, dueWork, ...rest } = change;
   const text = JSON.stringify([revision, { ...rest, journaled: enqueued, duties: dueWork }]);
@@ -32,7 +32,7 @@ export class ChangeFeed extends HeardRevisions {
     this.#options = options;
   }
 
-  /** Callers share the next check to begin; one already under way may be too early for them. */
+  /** Callers share the next check. One that is under way may have missed their commit. */
   sync(): Promise<RegionView> {
     if (!this.#nextSync) {
       this.#nextSync = this.#syncing.then(() => {
@@ -54,9 +54,9 @@ export class ChangeFeed extends HeardRevisions {
     this.#listener ??= this.#connect();
     const client = await this.#listener;
     if (this.#listening !== client) await this.#listenOn(client);
-    const { rows } = await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`);
+    const { rows } = await client.query(READ_VIEW);
     const view = viewFromRow(rows[0], this.#options.region);
-    // A commit shows a moment before its notification is sent.
+    // A commit is visible just before its notification is sent; one more round trip collects it.
     if (this.isBehind(view.revision)) await client.query("SELECT 1");
     this.compare(view.revision, view);
     return view;
@@ -74,7 +74,7 @@ export class ChangeFeed extends HeardRevisions {
     return client;
   }
 
-  /** A standby refuses. That is no outage: the view then says that this is another database. */
+  /** A standby refuses LISTEN. That is not an outage: the view reports it as another database. */
   async #listenOn(client: pg.Client): Promise<void> {
     try {
       await client.query(`LISTEN ${CHANNEL}`);

@@ -12,7 +12,7 @@ export const LOCKS = {
   rebuild: 0x6b660003,
   writeRebuilt: 0x6b660004,
   create: 0x6b660005,
-  /** Shared by every connection that chooses its own schema. The first release's do not. */
+  /** Held by every connection but the first release's, so that those can be told apart. */
   choosesSchema: 0x6b660006,
 };
 
@@ -31,7 +31,7 @@ export interface PostgresOptions {
   maxConnections?: number;
   /** For a server whose storage is durable without fsync. */
   allowFsyncOff?: boolean | undefined;
-  /** Hears at the start of what was put right, and of what an operator should. */
+  /** Told at start-up of each repair made, and of each problem left for an operator. */
   onWarning?: (message: string) => void;
 }
 
@@ -47,7 +47,7 @@ export function clientConfig(options: PostgresOptions, timeoutMs = QUERY_TIMEOUT
   } satisfies pg.ClientConfig;
 }
 
-/** As statements: a pooler refuses or drops startup options, and a URL's own would replace them. */
+/** Uses SET, since poolers refuse or drop startup options, and a URL's own would replace ours. */
 export async function applySettings(client: pg.ClientBase, schema: string, timeoutMs: number) {
   const settings = {
     // A backend that waits for a lock does not notice that its client has given up.
@@ -71,6 +71,11 @@ export async function applySettings(client: pg.ClientBase, schema: string, timeo
       replace(current_setting('synchronous_commit'), 'off', 'on'), false)`);
 }
 
+/** A query of several statements gives a result for each, which pg's types leave out. */
+export function lastRows(results: pg.QueryResult | pg.QueryResult[]) {
+  return [results].flat().at(-1)?.rows ?? [];
+}
+
 /** A broken connection also fails its next query, which is where it is handled. */
 function ignoreConnectionError(): void {}
 
@@ -88,7 +93,7 @@ export function openPool(options: PostgresOptions, schema: string): pg.Pool {
   return pool;
 }
 
-/** With whatever settings it inherits. */
+/** Connects without `applySettings`. */
 export async function connectPlainly(config: pg.ClientConfig): Promise<pg.Client> {
   const client = new pg.Client(config);
   client.on("error", ignoreConnectionError);

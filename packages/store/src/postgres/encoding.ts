@@ -1,6 +1,6 @@
 /**
- * A database's encoding may lack characters. JSON is stored in ASCII, which all of them have. That
- * leaves the text that is searched, which nothing reads back.
+ * A database's encoding may lack characters. JSON is stored in ASCII, which every encoding has.
+ * Only the search columns need escaping, and nothing reads those back.
  */
 
 /** Gives the text itself if the database can hold it. */
@@ -13,7 +13,7 @@ export function storableIn(encoding: string): Storable {
   return (text) => text.replace(lacking, asControlCharacters);
 }
 
-/** A mark and four digits. No search has such characters, so none matches a part of them. */
+/** A marker and four hex digits. Searches hold no control characters, so none matches in part. */
 function asControlCharacters(character: string): string {
   const unit = character.charCodeAt(0);
   return String.fromCharCode(1, ...[12, 8, 4, 0].map((shift) => 16 + ((unit >> shift) & 15)));

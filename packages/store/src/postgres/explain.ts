@@ -1,4 +1,4 @@
-/** What to do about a database that cannot be opened. */
+/** Adds advice for the operator to the error of a database that cannot be opened. */
 import { LIVE_SCHEMA, type PostgresOptions } from "./connection.ts";
 import { safeCause } from "./failures.ts";
 import { parametersOf } from "./url.ts";

@@ -76,7 +76,7 @@ export function safeCause(thrown: unknown): Error & { code?: string | undefined 
   return Object.assign(new Error(safeMessage(error)), { code });
 }
 
-/** A pooler may pass on the server's words, under a code of its own. */
+/** Also checks the message, which a pooler may pass on under a SQLSTATE of its own. */
 export function isMissingDatabase(error: unknown): boolean {
   if (!(error instanceof pg.DatabaseError)) return false;
   return error.code === "3D000" || /^database ".*" does not exist/.test(error.message);
@@ -103,7 +103,7 @@ function isBug(error: unknown): error is Error {
   return BUGS.some((kind) => error instanceof kind);
 }
 
-/** It is about the connection, not about a statement. */
+/** A fatal error concerns the connection, and not one statement. */
 function isFatal({ severity }: pg.DatabaseError): boolean {
   return severity === "FATAL" || severity === "PANIC";
 }

@@ -1,4 +1,4 @@
-/** Whether the database would take a write, and keep it. It is asked, and nothing is written. */
+/** Finds out, without writing, whether the database would accept a write and keep it durably. */
 
 import type pg from "pg";
 import { StoreEmptied, StoreFault, StoreRefuses, StoreUnavailable } from "../errors.ts";
@@ -6,7 +6,6 @@ import type { StoreHealth } from "../store.ts";
 import type { PostgresOptions } from "./connection.ts";
 import { LOCKED, LOST_SESSION } from "./failures.ts";
 import { RowCount } from "./row-count.ts";
-import { decodeState } from "./stored-state.ts";
 
 export const FSYNC_OFF = "fsync is off, so a power cut can lose or corrupt acknowledged writes.";
 /** Longer than a write takes to time out, so that one failure is remembered until the next. */
@@ -30,6 +29,7 @@ const NEEDS = Object.entries(PRIVILEGES).flatMap(([table, privileges]) =>
   privileges.map((privilege) => `('${table}', '${privilege}')`),
 );
 
+// Raw SQL, since it reads only system catalogues and settings.
 const SURVEY = `SELECT pg_is_in_recovery() AS standby, current_setting('fsync')::bool AS fsync,
     current_setting('transaction_read_only')::bool AS "readOnly",
     EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND datname = current_database()
@@ -41,15 +41,12 @@ const SURVEY = `SELECT pg_is_in_recovery() AS standby, current_setting('fsync'):
   FROM (VALUES ${NEEDS.join(", ")}) AS needs (name, need)
   LEFT JOIN pg_class ON oid = to_regclass(name)`;
 
-const CONTENTS = `SET LOCAL lock_timeout = 500;
-  SELECT state, (SELECT min(key_id) FROM keys) AS first FROM region_state`;
-
 export interface Survey {
   standby: boolean;
   fsync: boolean;
   readOnly: boolean;
   awaitsStandby: boolean;
-  /** Lists, in words. */
+  /** Comma-separated lists of tables or privileges, for messages. */
   missing: string | null;
   unlogged: string | null;
   secured: string | null;
@@ -92,7 +89,7 @@ export class HealthCheck {
     this.#pool = pool;
   }
 
-  /** A full disk, a trigger or a lock shows only when a write meets it. No error: a commit. */
+  /** A full disk, a trigger or a lock shows only when a write fails. No `error`: it committed. */
   noteWrite(error?: unknown): void {
     const reason = error ? lastingReason(error) : undefined;
     if (reason) this.#failed = { reason, at: performance.now() };
@@ -100,7 +97,7 @@ export class HealthCheck {
     this.noteFailure(error);
   }
 
-  /** A pooler that shares out sessions fails calls at random, so a success proves nothing. */
+  /** A pooler in transaction mode fails calls at random, so a later success does not clear this. */
   noteFailure(error: unknown): void {
     if (!(error instanceof StoreUnavailable) || error.reason !== LOST_SESSION) return;
     this.#lostSession = { reason: LOST_SESSION, at: performance.now() };
@@ -116,7 +113,7 @@ export class HealthCheck {
       const contents = denied ? { refusesWrites: denied } : await this.#readContents(client);
       const standbyAway = found.awaitsStandby ? AWAITS_STANDBY : undefined;
       const obstacle = readOnlyProblem(found) ?? standbyAway ?? contents.refusesWrites;
-      // A role's or database's setting lasts as long as the connection, whatever is altered later.
+      // A connection stays read-only after the role's or database's setting is turned off again.
       discard = found.readOnly;
       const recent = [this.#lostSession, this.#failed].find((failure) => {
         return failure && performance.now() - failure.at < FAILURE_MEMORY_MS;
@@ -134,12 +131,9 @@ export class HealthCheck {
 
   async #readContents(client: pg.ClientBase): Promise<StoreHealth> {
     try {
-      const results = (await client.query(CONTENTS)) as unknown as pg.QueryResult[];
-      const row = results[1]?.rows[0];
-      if (!row) throw this.#emptied("The table region_state is empty.");
-      const { primaries, replicas } = decodeState(row.state).counters;
-      if ((primaries || replicas) && !row.first) throw this.#emptied("The table keys is empty.");
-      const lacks = (await this.#rowCount.shortfalls(client)).map(({ table, found, expected }) => {
+      const shortfalls = await this.#rowCount.shortfalls(client);
+      if (!shortfalls) throw this.#emptied("The table region_state is empty.");
+      const lacks = shortfalls.map(({ table, found, expected }) => {
         if (found === 0) throw this.#emptied(`The table ${table} is empty.`);
         return `The table ${table} has ${found} of its ${expected} rows.`;
       });
@@ -155,7 +149,7 @@ export class HealthCheck {
   }
 }
 
-/** Not a lost connection: that the database answers now shows that this is over. */
+/** Leaves out lost connections: if the health check gets an answer, that outage is over. */
 function lastingReason(error: unknown): string | undefined {
   if (error instanceof StoreFault)
     return `Its last write failed: ${(error.cause as Error).message}`;

@@ -5,8 +5,10 @@
 
 import { emptyRegionState } from "@keyfleet/domain";
 import { readMigrationFiles } from "drizzle-orm/migrator";
+import { drizzle } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import { MIGRATIONS_FOLDER } from "../migrations-folder.ts";
+import { regionState } from "./schema.ts";
 import { encodeState } from "./stored-state.ts";
 
 /** The caller holds a lock, and `schema` is its search path. After a failure it must disconnect. */
@@ -23,11 +25,12 @@ export async function migrateSchema(client: pg.Client, schema: string, region: s
     await recordMigrations(client, schema, index + 1);
     for (const statement of sql) await client.query(statement);
   }
-  const [owner] = (await client.query("SELECT region FROM region_state")).rows;
+  const database = drizzle(client);
+  const [owner] = await database.select({ region: regionState.region }).from(regionState);
   if (owner) requireOwner(owner.region, region);
   else {
     const state = encodeState(emptyRegionState(region));
-    await client.query("INSERT INTO region_state VALUES ($1, 0, $2)", [region, state]);
+    await database.insert(regionState).values({ region, revision: 0, state });
   }
   await client.query("COMMIT");
 }
@@ -43,7 +46,7 @@ export async function appliedMigrations(client: pg.Client, schema: string): Prom
   return Number((await client.query(`SELECT count(*) FROM ${table}`)).rows[0].count);
 }
 
-/** Notes the first `count` as applied, and makes the schema for that if need be. */
+/** Records the first `count` migrations as applied, creating the schema if it is missing. */
 export async function recordMigrations(client: pg.Client, schema: string, count: number) {
   const applied = await appliedMigrations(client, schema);
   if (applied === 0) {

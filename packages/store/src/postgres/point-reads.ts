@@ -1,7 +1,7 @@
-/** Rows by their ids, as prepared SQL, inside a transaction or outside. */
+/** Rows by their ids. Raw SQL, since a write sends these in one pipeline with its lock. */
 import type { KeyEntry, RecordAddress } from "@keyfleet/domain";
 import type pg from "pg";
-import type { Invocation, StoredRecord } from "../store.ts";
+import type { Invocation, StoredRecord } from "../row-types.ts";
 import { keyFromRow, recordFromRow } from "./rows.ts";
 
 export type Run = (text: string, values?: unknown[], name?: string) => Promise<pg.QueryResult>;

@@ -10,22 +10,19 @@ import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import { GroupCommit } from "../group-commit.ts";
 import { keyPages } from "../pages.ts";
+import type { Needs, OutboxEntry, StoredRecord } from "../row-types.ts";
 import {
   ANYTHING_CHANGED,
   type AuditQuery,
   type KeyQuery,
-  type Needs,
-  type OutboxEntry,
   type Rebuild,
   type RecordQuery,
   type RegionView,
   type Store,
   type StoreChange,
-  type StoredRecord,
   type StoreHealth,
 } from "../store.ts";
 import type { Transaction } from "../transaction.ts";
-import { selectAudit } from "./audit-queries.ts";
 import { ChangeFeed } from "./change-feed.ts";
 import { LIVE_SCHEMA, openPool, type PostgresOptions } from "./connection.ts";
 import { type Storable, storableIn } from "./encoding.ts";
@@ -33,20 +30,21 @@ import { guarded } from "./failures.ts";
 import { HealthCheck } from "./health.ts";
 import { type Run, readKeys, readRecords } from "./point-reads.ts";
 import { type Prepared, prepareDatabase } from "./prepare.ts";
-import { selectKeys, selectRecords } from "./queries.ts";
+import { selectAudit, selectKeys, selectRecords } from "./queries.ts";
 import { beginPostgresRebuild } from "./rebuild.ts";
-import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { READ_VIEW, VIEW_COLUMNS, viewFromRow } from "./region-view.ts";
 import { audit, invocations, outbox, quarantine } from "./schema.ts";
 import { beginSession } from "./session.ts";
 import { SharedLookups } from "./shared-lookups.ts";
 import { retireForwardingViews } from "./stray-tables.ts";
 
-// One statement, so that the state and the entries are of one instant.
+// Raw SQL, to read the view and the entries in one statement, and so from one snapshot.
 const READ_OUTBOX = `SELECT ${VIEW_COLUMNS},
   (SELECT json_agg(oldest) FROM (SELECT * FROM journal ORDER BY id LIMIT $1) AS oldest) AS entries
   FROM region_state`;
 
-// No wait for the disk: if a crash undoes this, the entries are only published again.
+// Raw SQL, to turn off the wait for the disk in the same statement. If a crash undoes the delete,
+// the entries are only published again.
 const MARK_PUBLISHED = `WITH published AS (DELETE FROM journal WHERE id <= $1)
   SELECT set_config('synchronous_commit', 'off', true)`;
 
@@ -105,7 +103,7 @@ export class PostgresStore implements Store {
   }
 
   async view(): Promise<RegionView> {
-    const { rows } = await this.#run(`SELECT ${VIEW_COLUMNS} FROM region_state`, [], "view");
+    const { rows } = await this.#run(READ_VIEW, [], "view");
     return viewFromRow(rows[0], this.region);
   }
 
@@ -127,7 +125,7 @@ export class PostgresStore implements Store {
       this.#guard(selectKeys(drizzle(client), query, this.#storable));
     try {
       await this.#guard(client.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"));
-      const { rows } = await this.#guard(client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`));
+      const { rows } = await this.#guard(client.query(READ_VIEW));
       for await (const page of keyPages({ keys })) page.forEach(visit);
       return viewFromRow(rows[0], this.region);
     } finally {
@@ -160,7 +158,7 @@ export class PostgresStore implements Store {
   async unpublishedWrites(): Promise<{ count: number; oldestAt: number | undefined }> {
     const columns = { count: count(), oldestAt: min(outbox.at) };
     // The bounds keep Postgres from scanning the dead rows that a burst of writes leaves behind.
-    const live = sql`id BETWEEN (SELECT min(id) FROM journal) AND (SELECT max(id) FROM journal)`;
+    const live = sql`id BETWEEN (SELECT min(id) FROM ${outbox}) AND (SELECT max(id) FROM ${outbox})`;
     const query = this.#database
       .select(columns)
       .from(outbox)
@@ -194,7 +192,7 @@ export class PostgresStore implements Store {
       .where(lte(audit.sequence, through))
       .orderBy(audit.sequence)
       .limit(AUDIT_ROWS_PER_DELETE);
-    // In parts, since the server undoes a statement that takes too long.
+    // In batches, since the server rolls back a statement that takes too long.
     const dropOldest = () =>
       this.#database.delete(audit).where(sql`${audit.sequence} = ANY(ARRAY${oldest})`);
     while ((await this.#guard(dropOldest())).rowCount === AUDIT_ROWS_PER_DELETE);

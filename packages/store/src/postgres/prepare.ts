@@ -6,6 +6,7 @@ import {
   DEFAULT_MAX_CONNECTIONS,
   LIVE_SCHEMA,
   LOCKS,
+  lastRows,
   type PostgresOptions,
 } from "./connection.ts";
 import { explainFailure } from "./explain.ts";
@@ -36,13 +37,14 @@ interface Inherited {
   releasedPath: string[];
 }
 
+// Raw SQL, since it reads only system catalogues and settings.
 const INHERITED = `SELECT current_setting('server_encoding') AS encoding,
     current_schemas(false)::text[] AS path,
     least(current_setting('max_connections')::int, CASE WHEN NOT rolsuper
       THEN least(nullif(rolconnlimit, -1), nullif(datconnlimit, -1)) END) AS limit
   FROM pg_roles, pg_database WHERE rolname = session_user AND datname = current_database()`;
 
-/** Any number of processes may do so at once. */
+/** An advisory lock makes it safe for several processes to start at once. */
 export async function prepareDatabase(options: PostgresOptions): Promise<Prepared> {
   try {
     const inherited = await inspectConnection(options);
@@ -66,7 +68,7 @@ async function inspectConnection(options: PostgresOptions): Promise<Inherited> {
   try {
     const pooled = await requireOwnSession(client, options);
     const results = await client.query(`SET statement_timeout = 0; ${INHERITED}`);
-    const { encoding, path, limit } = (results as unknown as pg.QueryResult[])[1]?.rows[0] ?? {};
+    const { encoding, path, limit } = lastRows(results)[0] ?? {};
     const lostItsPath = pooled || parametersOf(options.connectionString).has("options");
     return { encoding, limit, releasedPath: lostItsPath ? path : [] };
   } finally {
@@ -79,7 +81,7 @@ async function prepareTables(client: pg.Client, options: PostgresOptions, inheri
   if (before.standby) throw new Error("it is a standby. Give keyfleet the primary's address.");
   const hasTables = before.missing?.split(", ").length !== TABLES.length;
   const strays = await findStraySchemas(client);
-  if (hasTables) refuseRivals(strays, options, inherited);
+  if (hasTables) refuseDuplicateTables(strays, options, inherited);
   else await findTables(client, strays, options, before);
   const problem = accessProblem(before) ?? unloggedProblem(before);
   if (problem) throw new Error(problem);
@@ -87,8 +89,12 @@ async function prepareTables(client: pg.Client, options: PostgresOptions, inheri
   return survey(client);
 }
 
-/** Two sets of tables, of which older processes with this URL would use the other. */
-function refuseRivals(strays: string[], options: PostgresOptions, { releasedPath }: Inherited) {
+/** Refuses a second set of tables if first-release processes with this URL would use it. */
+function refuseDuplicateTables(
+  strays: string[],
+  options: PostgresOptions,
+  { releasedPath }: Inherited,
+) {
   const used = releasedPath.find((schema) => schema === LIVE_SCHEMA || strays.includes(schema));
   for (const stray of strays) {
     const problem = `keyfleet's tables are in both the schemas ${LIVE_SCHEMA} and ${stray}`;
@@ -97,7 +103,7 @@ function refuseRivals(strays: string[], options: PostgresOptions, { releasedPath
   }
 }
 
-/** The live schema has none: they are elsewhere, or the database is new. */
+/** For a live schema with no tables: they are in another schema, or the database is new. */
 async function findTables(
   client: pg.Client,
   strays: string[],

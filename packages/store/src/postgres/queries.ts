@@ -1,9 +1,12 @@
-import type { KeyEntry } from "@keyfleet/domain";
+import type { AuditRecord, KeyEntry } from "@keyfleet/domain";
 import {
   and,
   arrayContains,
+  asc,
+  desc,
   eq,
   gt,
+  gte,
   inArray,
   isNotNull,
   like,
@@ -13,11 +16,12 @@ import {
   sql,
 } from "drizzle-orm";
 import type { NodePgDatabase } from "drizzle-orm/node-postgres";
+import type { StoredRecord } from "../row-types.ts";
 import { searchForm } from "../search-text.ts";
-import type { KeyQuery, RecordQuery, StoredRecord } from "../store.ts";
+import type { AuditQuery, KeyQuery, RecordQuery } from "../store.ts";
 import type { Storable } from "./encoding.ts";
 import { keyFromRow, recordFromRow } from "./rows.ts";
-import { keys, records } from "./schema.ts";
+import { audit, keys, records } from "./schema.ts";
 
 export async function selectKeys(
   database: NodePgDatabase,
@@ -92,4 +96,22 @@ export async function selectRecords<Value>(
     .orderBy(records.kind, records.accountId, records.name)
     .limit(query.limit);
   return rows.map((row) => recordFromRow<Value>(row));
+}
+
+export function selectAudit(database: NodePgDatabase, query: AuditQuery): Promise<AuditRecord[]> {
+  const { after, through, since, until, containing = [] } = query;
+  return database
+    .select()
+    .from(audit)
+    .where(
+      and(
+        gt(audit.sequence, after),
+        lte(audit.sequence, through),
+        since === undefined ? undefined : gte(audit.at, since),
+        until === undefined ? undefined : lte(audit.at, until),
+        ...containing.map((text) => sql`strpos(${audit.text}, ${text}) > 0`),
+      ),
+    )
+    .orderBy(query.newestFirst ? desc(audit.sequence) : asc(audit.sequence))
+    .limit(query.limit);
 }

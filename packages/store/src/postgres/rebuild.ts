@@ -1,4 +1,7 @@
-/** A rebuild fills a second schema beside the live one, then swaps their names in one commit. */
+/**
+ * A rebuild fills a second schema beside the live one, then swaps their names in one commit. Raw
+ * SQL, since it is DDL or names a schema, which the tables in schema.ts do not.
+ */
 
 import { Refusal } from "@keyfleet/domain";
 import pg from "pg";
@@ -14,7 +17,7 @@ import {
 } from "./connection.ts";
 import { storeError } from "./failures.ts";
 import { migrateSchema } from "./migrate.ts";
-import { VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { READ_VIEW, viewFromRow } from "./region-view.ts";
 import { encodeState } from "./stored-state.ts";
 import { dropForwardingViews } from "./stray-tables.ts";
 
@@ -81,10 +84,7 @@ async function requireCreatePrivilege(client: pg.Client, region: string): Promis
 
 async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Promise<void> {
   const previous = hasPrevious
-    ? viewFromRow(
-        (await client.query(`SELECT ${VIEW_COLUMNS} FROM region_state`)).rows[0],
-        store.region,
-      )
+    ? viewFromRow((await client.query(READ_VIEW)).rows[0], store.region)
     : undefined;
   const state = encodeState(rebuiltState(await store.view(), previous));
   const revision = (previous?.revision ?? 0) + 1;
@@ -93,12 +93,12 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
     revision,
   ]);
   if (previous) {
-    // The log has neither of these.
+    // These two tables cannot be rebuilt from the event log, so they are carried over.
     await client.query(`DROP TABLE ${NEW_SCHEMA}.invocations, ${NEW_SCHEMA}.audit;
       ALTER TABLE invocations SET SCHEMA ${NEW_SCHEMA};
       ALTER TABLE audit SET SCHEMA ${NEW_SCHEMA}`);
   }
-  // They would go on leading to the tables that are replaced.
+  // The views would still point at the replaced tables.
   await dropForwardingViews(client);
   await client.query(`CREATE SCHEMA IF NOT EXISTS ${LIVE_SCHEMA};
     ALTER SCHEMA ${LIVE_SCHEMA} RENAME TO ${OLD_SCHEMA};
@@ -106,7 +106,7 @@ async function swap(client: pg.Client, store: Store, hasPrevious: boolean): Prom
     NOTIFY ${CHANNEL}; COMMIT`);
 }
 
-/** A schema that has lost any of these cannot vouch for anything. */
+/** A schema that has lost any of these tables is no use for checking the rebuilt one. */
 async function hasLiveTables(client: pg.Client): Promise<boolean> {
   const { rows } = await client.query(
     "SELECT bool_and(to_regclass(name) IS NOT NULL) AS whole FROM unnest($1::text[]) AS name",

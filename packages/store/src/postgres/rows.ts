@@ -1,4 +1,4 @@
-/** Between the domain's values and table rows. */
+/** Converts keys and records to table rows and back. */
 
 import {
   asciiJson,
@@ -8,14 +8,11 @@ import {
   type KeyEvent,
   type RecordEvent,
   readStoredEvent,
-  recoveryStateOf,
   visibleStatus,
 } from "@keyfleet/domain";
-import { StoreEmptied } from "../errors.ts";
+import type { StoredRecord } from "../row-types.ts";
 import { searchTextOfKey, searchTextOfRecord } from "../search-text.ts";
-import type { RegionView, StoredRecord } from "../store.ts";
 import type { Storable } from "./encoding.ts";
-import { decodeState } from "./stored-state.ts";
 
 type LocalPart = Omit<KeyEntry, "key" | "text">;
 
@@ -59,38 +56,4 @@ export function recordRow(record: StoredRecord, storable: Storable) {
 
 export function recordFromRow<Value>({ event }: { event: string }): StoredRecord<Value> {
   return { ...readStoredEvent<RecordEvent>(event).record, text: event } as StoredRecord<Value>;
-}
-
-/**
- * A restored dump or a cloned database gets new object ids; a restart, a new start time; a promoted
- * standby, a new timeline, which the name of the current WAL file starts with. Aurora has no such file.
- */
-export const VIEW_COLUMNS = `state, revision,
-  (SELECT oid FROM pg_database WHERE datname = current_database()) || '/' || tableoid AS id,
-  extract(epoch FROM pg_postmaster_start_time())::text AS boot,
-  CASE WHEN pg_is_in_recovery() THEN 'standby'
-    WHEN to_regproc('aurora_version') IS NOT NULL THEN 'aurora'
-    ELSE (pg_control_system()).system_identifier || '/' ||
-      left(pg_walfile_name(pg_current_wal_lsn()), 8) END AS timeline,
-  floor(extract(epoch FROM clock_timestamp()) * 1000)::float8 AS now`;
-
-export interface ViewRow {
-  state: string;
-  revision: string;
-  id: string;
-  boot: string;
-  timeline: string;
-  now: number;
-}
-
-/** A new database has its tables a moment before it has the row. */
-export function viewFromRow(
-  row: ViewRow | undefined,
-  region: string,
-): RegionView & { revision: number } {
-  if (!row) throw new StoreEmptied(region, new Error("The table region_state is empty."));
-  const state = decodeState(row.state);
-  const database = { id: row.id, boot: row.boot, timeline: row.timeline };
-  const recoveryState = recoveryStateOf(state, database);
-  return { state, database, recoveryState, now: row.now, revision: Number(row.revision) };
 }

@@ -18,7 +18,7 @@ import {
 const name = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
 const count = (column: string) => bigint(column, { mode: "number" });
 
-/** One row. */
+/** Has exactly one row. */
 export const regionState = pgTable("region_state", {
   region: text("region").primaryKey(),
   /** Counts the commits that watchers were told of. */
@@ -79,7 +79,7 @@ export const records = pgTable(
 
 /**
  * Events that the log does not have yet. Ids are given under the write lock, so they are in commit
- * order. The table's name is fixed by format 1.
+ * order. In SQL the table is `journal`, as released processes expect.
  */
 export const outbox = pgTable("journal", {
   id: count("id").primaryKey(),

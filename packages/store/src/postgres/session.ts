@@ -1,6 +1,11 @@
-/** The write path, as prepared SQL in two round trips: lock and read, then write and commit. */
+/**
+ * The write path, in two round trips: lock and read, then write and commit. It is prepared raw SQL
+ * because drizzle's builders cost CreateKey measurably more CPU (docs/performance.md).
+ */
 
 import { asciiJson, type RegionState } from "@keyfleet/domain";
+import { desc, inArray } from "drizzle-orm";
+import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import type pg from "pg";
 import type { ChangeSet } from "../change-set.ts";
 import type { Session } from "../group-commit.ts";
@@ -13,7 +18,9 @@ import type { Storable } from "./encoding.ts";
 import { guarded } from "./failures.ts";
 import type { HealthCheck } from "./health.ts";
 import { addressColumns, type Run, readInvocations, readKeys, readRecords } from "./point-reads.ts";
-import { keyRow, recordRow, VIEW_COLUMNS, viewFromRow } from "./rows.ts";
+import { READ_VIEW, viewFromRow } from "./region-view.ts";
+import { keyRow, recordRow } from "./rows.ts";
+import { quarantine } from "./schema.ts";
 import { encodeState } from "./stored-state.ts";
 
 const WRITE = `WITH
@@ -51,16 +58,16 @@ export async function beginSession(
   const client = await guarded(region, pool.connect());
   let failure: unknown;
   let committed = false;
-  const run = async (text: string, values?: unknown[], name?: string) => {
-    sendTogether(client);
+  const attempt = async <T>(query: PromiseLike<T>) => {
     try {
-      return await guarded(region, client.query({ text, values, name }));
+      return await guarded(region, query);
     } catch (error) {
-      // The statements behind a failed one only say that the transaction is aborted.
+      // Keep the first error: later statements only report that the transaction is aborted.
       failure ??= error;
       throw failure;
     }
   };
+  const run: Run = (text, values, name) => attempt(client.query({ text, values, name }));
   const end = async () => {
     if (!failure && !committed) await run("ROLLBACK").catch(() => {});
     if (failure || committed) health.noteWrite(failure);
@@ -87,9 +94,10 @@ export async function beginSession(
       const revision = view.revision + Number(announced);
       const notification = announced ? notificationText(revision, change) : null;
       await writeRareChanges(run, changes);
+      if (changes.quarantine.length > 0) await attempt(addToQuarantine(drizzle(client), changes));
       if (failure) throw failure;
       const values = [...tableValues(state, changes, storable), revision, notification];
-      // If the write fails, Postgres takes the COMMIT for a ROLLBACK.
+      // If the write fails, Postgres treats the COMMIT as a ROLLBACK.
       await Promise.all([run(WRITE, values, "write"), run("COMMIT")]);
       committed = true;
       if (announced) feed.committed(revision, change);
@@ -102,16 +110,9 @@ async function lockAndRead(run: Run, region: string, lock: number) {
   const [, , view] = await Promise.all([
     run("BEGIN ISOLATION LEVEL READ COMMITTED"),
     run("SELECT pg_advisory_xact_lock($1)", [lock], "lock"),
-    run(`SELECT ${VIEW_COLUMNS} FROM region_state`, [], "view"),
+    run(READ_VIEW, [], "view"),
   ]);
   return viewFromRow(view.rows[0], region);
-}
-
-/** The statements of this tick leave in one system call. */
-function sendTogether(client: pg.PoolClient): void {
-  const { stream } = client.connection;
-  stream.cork();
-  process.nextTick(() => stream.uncork());
 }
 
 function tableValues(state: RegionState, changes: ChangeSet, storable: Storable): string[] {
@@ -129,6 +130,7 @@ function tableValues(state: RegionState, changes: ChangeSet, storable: Storable)
   return [...tables.map((rows) => JSON.stringify(rows)), encodeState(state)];
 }
 
+/** Raw SQL, since `unnest` takes any number of rows in one statement. */
 async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
   if (changes.superseded.size > 0) {
     await run(
@@ -145,20 +147,15 @@ async function writeRareChanges(run: Run, changes: ChangeSet): Promise<void> {
       addressColumns(dropped.map(({ address }) => address)),
     );
   }
-  if (changes.quarantine.length > 0) {
-    const columns = 'topic, "offset", sha256, bytes, reason, at';
-    // A reason may carry a library's words on a stranger's bytes.
-    const rows = changes.quarantine.map((row) => {
-      return { ...row, reason: row.reason.replace(/[^ -~]/g, "?") };
-    });
-    await run(
-      `INSERT INTO quarantine (${columns})
-       SELECT ${columns} FROM json_populate_recordset(NULL::quarantine, $1)`,
-      [JSON.stringify(rows)],
-    );
-    await run(
-      "DELETE FROM quarantine WHERE id IN (SELECT id FROM quarantine ORDER BY id DESC OFFSET $1)",
-      [MAX_QUARANTINED],
-    );
-  }
+}
+
+async function addToQuarantine(database: NodePgDatabase, changes: ChangeSet): Promise<void> {
+  const { id } = quarantine;
+  // A reason may quote untrusted bytes, which the database's encoding may lack.
+  const rows = changes.quarantine.slice(-MAX_QUARANTINED).map((row) => {
+    return { ...row, reason: row.reason.replace(/[^ -~]/g, "?") };
+  });
+  await database.insert(quarantine).values(rows);
+  const oldest = database.select({ id }).from(quarantine).orderBy(desc(id)).offset(MAX_QUARANTINED);
+  await database.delete(quarantine).where(inArray(id, oldest));
 }

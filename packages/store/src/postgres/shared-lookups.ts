@@ -16,7 +16,7 @@ export class SharedLookups<Wanted, Found> {
 
   async find(item: Wanted): Promise<Found | undefined> {
     const id = this.#source.idOfWanted(item);
-    // Postgres stores no such text, and would refuse the others' query with it.
+    // Postgres cannot hold such an id, and would fail the whole shared query over it.
     if (id.includes("\0") || !this.#source.canHold(id)) return undefined;
     if (!this.#next) {
       const wanted = new Map<string, Wanted>();

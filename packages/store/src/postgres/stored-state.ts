@@ -1,4 +1,4 @@
-/** A region's state as its row holds it. Two fields have other names there, fixed by format 1. */
+/** A region's state as its row holds it. Two fields keep the names that released processes read. */
 import { asciiJson, type RegionState } from "@keyfleet/domain";
 
 export function encodeState({ counters, outboxEnd, ...rest }: RegionState): string {

@@ -1,6 +1,7 @@
 /**
  * The first release chose its schema by a startup option. Where a URL or a pooler dropped that, its
  * tables went to the first schema of the role's path, mostly `public`, and out of every backup.
+ * Raw SQL, since all of it is DDL or reads system catalogues.
  */
 import pg from "pg";
 import { LIVE_SCHEMA, LOCKS } from "./connection.ts";
@@ -25,7 +26,7 @@ export async function findStraySchemas(client: pg.Client): Promise<string[]> {
   return rows.map(({ nspname }) => nspname);
 }
 
-/** In one commit. The tables keep their object ids, so this does not count as a restore. */
+/** Moves them in one commit. The tables keep their object ids, so this does not count as a restore. */
 export async function moveStrayTables(client: pg.Client, stray: string, region: string) {
   const from = pg.escapeIdentifier(stray);
   const [owner] = (await client.query(`SELECT region FROM ${from}.region_state`)).rows;
@@ -49,14 +50,14 @@ export async function moveStrayTables(client: pg.Client, stray: string, region: 
   }
 }
 
-/** For the connections that older processes have open. They know a database by `tableoid`. */
+/** Keeps older processes' open connections working. They identify a database by `tableoid`. */
 function forwardingView(schema: string, table: string): string {
   const columns = table === "region_state" ? "*, tableoid" : "*";
   return `CREATE VIEW ${schema}.${table} AS SELECT ${columns} FROM ${LIVE_SCHEMA}.${table};
     COMMENT ON VIEW ${schema}.${table} IS '${VIEW_MARK}'`;
 }
 
-/** For an older process that starts later, as in a rollback. Not if the role has other work. */
+/** For an older process that starts later, as in a rollback. Skipped if the role has other tables. */
 async function pointRoleAtLiveSchema(client: pg.Client): Promise<void> {
   const { rows } = await client.query(
     `SELECT format('ALTER ROLE %I IN DATABASE %I SET search_path = ${LIVE_SCHEMA}, public',
@@ -68,7 +69,7 @@ async function pointRoleAtLiveSchema(client: pg.Client): Promise<void> {
   for (const { statement } of rows) await client.query(statement);
 }
 
-/** The views would stop `pg_restore --clean`, so they go with the last older process. */
+/** The views would stop `pg_restore --clean`, so they are dropped once no older process is left. */
 export async function retireForwardingViews(client: Queryable): Promise<{ remain: boolean }> {
   if ((await forwardingViews(client)).length === 0) return { remain: false };
   const older = await client.query(

@@ -1,10 +1,10 @@
-/** What a Postgres URL may hold. No message quotes it, since any part may be of the password. */
+/** What a Postgres URL may hold. No message quotes it, since any part may belong to the password. */
 
 const PARTS = /^postgres(?:ql)?:\/\/([^/?#]*)([^?#]*)(?:\?([^#]*))?(#.*)?$/s;
 const SHAPE = "must be postgres://USER:PASSWORD@HOST:PORT/DATABASE";
 const ENCODE = "write @ / # ? % in the user and password as %40 %2F %23 %3F %25";
 
-/** libpq's own, which would make a connection safer or lead it elsewhere. The driver has none. */
+/** libpq parameters that would secure or redirect a connection, and that pg ignores. */
 const IGNORED = [
   ...["channel_binding", "gssencmode", "require_auth", "requirepeer", "sslcrl", "sslcrldir"],
   ...["sslpassword", "ssl_min_protocol_version", "hostaddr", "dbname", "service", "passfile"],

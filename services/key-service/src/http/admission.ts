@@ -14,7 +14,7 @@ export class Admission {
     this.#maxCalls = maxCalls;
   }
 
-  /** A place for the time that the body takes to arrive. Gives the refusal if there is none. */
+  /** Reserves room for the body until the response closes. Gives the refusal if there is none. */
   admit(request: FastifyRequest, reply: FastifyReply): ThrottlingException | undefined {
     const declared = Number(request.headers["content-length"] ?? MAX_BODY_BYTES);
     const bytes = Math.min(declared, MAX_BODY_BYTES);
@@ -26,7 +26,7 @@ export class Admission {
     return undefined;
   }
 
-  /** A call keeps its place until its work ends, even if its caller hangs up first. */
+  /** A call counts until its work ends, even if its caller hangs up first. */
   begin(): void {
     if (this.#calls >= this.#maxCalls) throw overloaded();
     this.#calls += 1;

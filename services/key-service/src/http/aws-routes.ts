@@ -97,7 +97,7 @@ export function awsRoute(options: AwsApiOptions) {
     return { exception, signatureFailure: { source: sourceOf(request).address, ...fields } };
   }
 
-  /** A stranger goes into the trail of the region that it names, or else of the first. */
+  /** An unauthenticated call is audited in the region that it names, or else in the first. */
   function auditStranger(request: FastifyRequest, operation: Operation, error: AwsException) {
     const named = request.headers.authorization?.split("/")[2] ?? "";
     const region = regions.get(named) ?? [...regions.values()][0];
@@ -132,7 +132,7 @@ export function awsRoute(options: AwsApiOptions) {
       operation = route.operation;
       call = authenticate(request, operation);
       const output = await answer(call, request.body as Buffer | undefined, route.pathMembers);
-      sendAnswer(reply, route.plane, JSON.stringify(output));
+      send(reply, { "content-type": CONTENT_TYPES[route.plane] }, JSON.stringify(output));
     } catch (error) {
       if (error instanceof HangUp) return void reply.hijack().raw.destroy();
       exception = loggingBugs(logger, error, request);
@@ -168,14 +168,10 @@ export function awsRoute(options: AwsApiOptions) {
   return { onRequest, handler, onError };
 }
 
-/** As one write, and with the content type as it is: Fastify would add a charset to text. */
-function sendAnswer(reply: FastifyReply, plane: Plane, text: string): void {
-  const headers = {
-    "x-amzn-requestid": reply.request.id,
-    "content-type": CONTENT_TYPES[plane],
-    "content-length": Buffer.byteLength(text),
-  };
-  reply.hijack().raw.writeHead(200, headers).end(text);
+/** Sends bytes, since Fastify would add a charset to the content type of a string. */
+function send(reply: FastifyReply, headers: Record<string, string>, body: string): void {
+  reply.headers(headers).header("x-amzn-requestid", reply.request.id ?? randomUUID());
+  reply.send(Buffer.from(body));
 }
 
 export function refuseAwsRequest(
@@ -185,8 +181,7 @@ export function refuseAwsRequest(
 ): void {
   const plane: Plane = request.url === "/" ? "control" : "data";
   const { status, headers, body } = errorResponse(plane, error);
-  reply.code(status).headers({ ...headers, "x-amzn-requestid": request.id ?? randomUUID() });
-  reply.send(Buffer.from(body));
+  send(reply.code(status), headers, body);
 }
 
 function loggingBugs(logger: Logger, error: unknown, { id }: FastifyRequest): AwsException {

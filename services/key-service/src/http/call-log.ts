@@ -11,7 +11,7 @@ import type { CallRequest } from "../call.ts";
 export interface LoggedCall {
   requestId: string;
   operation?: Operation | undefined;
-  /** Once it is authenticated. */
+  /** Set if the call was authenticated. */
   call?: CallRequest | undefined;
   exception?: AwsException | undefined;
   signatureFailure?: LogFields | undefined;
@@ -22,7 +22,7 @@ export function logCall(logger: Logger, logged: LoggedCall): void {
   const { requestId, operation, call, exception, signatureFailure, seconds } = logged;
   // The data plane's answers are too many to log; its metrics count them.
   if (!exception && !(operation && isControlPlane(operation))) return;
-  // A bug is in the log already, from where its stack was caught.
+  // An internal error was already logged, with its stack, where it was caught.
   if (exception instanceof InternalServerException) return;
   const fields = {
     ...{ region: call?.region.name, operation, requestId },

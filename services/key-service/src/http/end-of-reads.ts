@@ -1,14 +1,14 @@
 import { setImmediate } from "node:timers/promises";
 
-let thisTurn: Promise<void> | undefined;
+let pending: Promise<void> | undefined;
 
 /**
- * Resolves once this turn of the event loop has read all its sockets. Calls that arrived together
- * then take each step together, while its code is in the CPU's caches. A lone call does not wait.
+ * Resolves once this turn of the event loop has read all its sockets, so that calls which arrived
+ * together are handled back to back. That saves CPU (docs/performance.md); a lone call does not wait.
  */
 export function endOfReads(): Promise<void> {
-  thisTurn ??= setImmediate().then(() => {
-    thisTurn = undefined;
+  pending ??= setImmediate().then(() => {
+    pending = undefined;
   });
-  return thisTurn;
+  return pending;
 }

@@ -22,7 +22,7 @@ export interface ServerOptions extends AwsApiOptions {
   /** By path. */
   files?: ReadonlyMap<string, StaticFile> | undefined;
   tls?: TlsOptions | undefined;
-  /** Addresses and CIDR ranges whose X-Forwarded-For is believed. */
+  /** Addresses and CIDR ranges whose X-Forwarded-For is trusted. */
   trustedProxies?: string[] | undefined;
 }
 
@@ -45,7 +45,7 @@ export function createServer(options: ServerOptions): FastifyInstance {
     logger.warn("Connection refused", { cause: `${MAX_CONNECTIONS} connections are open` });
   });
   server.server.on("tlsClientError", ({ code }: NodeJS.ErrnoException, socket: Socket) => {
-    // A load balancer's check connects and hangs up, which is no failure.
+    // A load balancer's check connects and hangs up, which is not a failure.
     if (!code?.startsWith("ERR_SSL_")) return;
     logger.warn("TLS handshake failed", { source: socket.remoteAddress, cause: code });
   });
@@ -72,12 +72,12 @@ export function createServer(options: ServerOptions): FastifyInstance {
   return server;
 }
 
-/** Stops listening, and lets the calls in flight finish for so long. */
+/** Stops listening, and lets the calls in flight finish within `limitMs`. */
 export async function drain(server: FastifyInstance, limitMs: number): Promise<void> {
-  const impatience = setTimeout(() => server.server.closeAllConnections(), limitMs);
+  const closeTimer = setTimeout(() => server.server.closeAllConnections(), limitMs);
   // A connection that was busy when the drain began would otherwise stay for its keep-alive time.
   const sweep = setInterval(() => server.server.closeIdleConnections(), 50);
   await server.close();
-  clearTimeout(impatience);
+  clearTimeout(closeTimer);
   clearInterval(sweep);
 }

@@ -1,4 +1,4 @@
-/** Why a signature did not hold, for the log and for the caller. */
+/** Explains why a signature was refused, for the log and for the caller. */
 import {
   type AwsException,
   InvalidSignatureException,
@@ -10,9 +10,9 @@ import type { FastifyRequest } from "fastify";
 
 const PROXY_HEADERS = ["via", "forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"];
 const MAX_HOST_LENGTH = 260;
-/** Each one costs a hash of the body. */
+/** Each host tried costs a hash of the body. */
 const MAX_HOSTS_TRIED = 4;
-/** A client with its two values swapped sends its secret, which is longer or has small letters. */
+/** A client that swaps its id and secret sends the secret, which is longer or has lower case. */
 const SURELY_AN_ID = /^(\w{1,19}|[A-Z0-9]{20,32})$/;
 
 export interface SignatureChecks {
@@ -63,7 +63,7 @@ function plainCause(error: AwsException): string {
     : error.message;
 }
 
-/** Only to name the cause: the call stays refused. */
+/** Finds the Host that the caller signed, only to name the cause: the call stays refused. */
 function findSignedHost(request: FastifyRequest, { holds, endpoints }: SignatureChecks) {
   const { method, url, headers } = request;
   const body = request.body as Buffer | undefined;
@@ -79,7 +79,7 @@ function findSignedHost(request: FastifyRequest, { holds, endpoints }: Signature
     .find((host) => holds({ method, url, body, headers: { ...headers, host } }));
 }
 
-/** Left alone, nginx adds no header, but speaks HTTP/1.0, which no SDK does. */
+/** By default nginx adds no header, but speaks HTTP/1.0, which no SDK does. */
 function seemsProxied({ raw, headers }: FastifyRequest): boolean {
   return raw.httpVersion === "1.0" || PROXY_HEADERS.some((name) => name in headers);
 }

@@ -9,7 +9,7 @@ const WITH_PORT = /^(?:\[(.+)\](?::\d+)?|([\d.]+):\d+)$/;
 export function sourceOf(request: FastifyRequest, accessKeyId?: string): Source {
   const { id, socket, headers } = request;
   const forwarded = headers["x-forwarded-for"] === undefined ? undefined : clientOfProxy(request);
-  // What the client spoke to a proxy is not known here.
+  // The TLS version between the client and a proxy is not known here.
   const tlsVersion = forwarded ? undefined : (socket as Partial<TLSSocket>).getProtocol?.();
   return {
     requestId: id,
