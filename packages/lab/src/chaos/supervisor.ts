@@ -21,13 +21,13 @@ export class Supervisor {
   }
 
   apply(act?: () => Promise<void>): Promise<void> {
-    const queue = this.#queue.then(act).then(async () => {
+    const done = this.#queue.then(act).then(async () => {
       const machine = this.#machine;
       if (this.#wanted() !== "dead") await machine.start();
       if (this.#wanted() === "dead") await machine.kill();
       else machine[this.#wanted() === "paused" ? "pause" : "resume"]();
     });
-    this.#queue = queue.catch(() => {});
-    return queue;
+    this.#queue = done.catch(() => {});
+    return done;
   }
 }

@@ -19,12 +19,12 @@ export function* checkDestruction(facts: Facts, excuses: Excuses): Generator<Vio
       const message = `The deadline of a deletion is not ${call.days} days ahead.`;
       yield violation("destroyed-on-time", keyId, message, call);
     }
-    const sights = [
+    const reads = [
       ...calls.filter(({ destroyed }) => destroyed),
       ...(facts.views.get(keyId) ?? []).filter(({ key }) => key?.status === "DELETE_COMPLETE"),
     ];
-    for (const sight of sights.filter(({ endMs }) => !facts.mayBeDestroyed(keyId, endMs))) {
-      yield violation("destroyed-on-time", keyId, "The key was destroyed before its time.", sight);
+    for (const read of reads.filter(({ endMs }) => !facts.mayBeDestroyed(keyId, endMs))) {
+      yield violation("destroyed-on-time", keyId, "The key was destroyed before its time.", read);
     }
     const key = facts.finalKeys.get(keyId);
     if (key?.status === "DELETE_COMPLETE") yield* checkRestores(keyId, facts, excuses);

@@ -93,18 +93,18 @@ export class Excuses {
   mayShowOldCopy(
     region: string,
     sinceMs: number,
-    look: Span,
+    read: Span,
     goesUnseen: (loss: StepSpan) => boolean,
   ) {
     const { facts } = this;
     return facts.lossesOf(region).some((loss) => {
-      if (!overlaps(loss, sinceMs, look.endMs)) return false;
+      if (!overlaps(loss, sinceMs, read.endMs)) return false;
       const { cacheBoundMs } = facts.history.settings;
       // A key service learns of a replaced database only within the cache bound.
-      if (look.startMs <= loss.endMs + cacheBoundMs) return true;
+      if (read.startMs <= loss.endMs + cacheBoundMs) return true;
       const untilMs = facts.agreedAfter(loss.endMs);
-      if (this.wasResumed(region, loss.startMs, Math.min(untilMs, look.endMs))) return true;
-      return look.startMs <= untilMs + cacheBoundMs && goesUnseen(loss);
+      if (this.wasResumed(region, loss.startMs, Math.min(untilMs, read.endMs))) return true;
+      return read.startMs <= untilMs + cacheBoundMs && goesUnseen(loss);
     });
   }
 

@@ -41,12 +41,12 @@ export function* checkFaultFree(facts: Facts, faultFree: FaultFree): Generator<V
     yield violation("convergence", call.subject, "With no fault about, a call was held up.", call);
   }
   const writes = calls.filter(({ sets }) => sets);
-  for (const look of unconverged.filter((each) => faultFree.during(each))) {
-    if (writes.some((write) => overlaps(write, look.startMs - promptMs, look.endMs))) continue;
+  for (const poll of unconverged.filter((each) => faultFree.during(each))) {
+    if (writes.some((write) => overlaps(write, poll.startMs - promptMs, poll.endMs))) continue;
     yield violation(
       "convergence",
       undefined,
-      `${at(look.startMs)} the idle fleet had not converged.`,
+      `${at(poll.startMs)} the idle fleet had not converged.`,
     );
   }
   for (const ms of repairs.filter((each) => faultFree.at(each))) {

@@ -25,16 +25,11 @@ export function* checkRebuilds(
     yield violation("honest-rebuild", write.subject, message, write);
   }
   for (const warning of facts.history.final.warnings ?? []) {
-    const isHarmed = (loss: StepSpan) =>
-      facts.history.regions.some(
-        (owner) => excuses.harmsToTopic(owner, -Infinity, loss).length > 0,
-      );
     const losses = facts.lossesOf(warning.split(":")[0] ?? "");
     const isOfOthers = warning.includes("keys of the fleet");
-    if (
-      losses.some((loss) => isHarmed(loss) || (isOfOthers && excuses.wasHindered(loss, Infinity)))
-    )
-      continue;
+    const isExcused = (loss: StepSpan) =>
+      anyTopicHarmed(loss, excuses) || (isOfOthers && excuses.wasHindered(loss, Infinity));
+    if (losses.some(isExcused)) continue;
     yield violation("honest-rebuild", undefined, `A recovery from whole topics said: ${warning}`);
   }
   for (const rebuild of facts.steps.filter(({ missing }) => missing?.length)) {
@@ -52,21 +47,22 @@ function knowableLoss(write: CallRecord, facts: Facts, excuses: Excuses): StepSp
   // The warning is published, so it survives any later loss except these.
   const dropsWarning = (next: StepSpan) => isSnapshot(next) || next.step.do === "lose-region";
   if (!loss || losses.some(dropsWarning)) return undefined;
-  if (
-    !excuses.wasPublished(write, losses[0] ?? loss) ||
-    excuses.wasResumed(region, startMs, Infinity)
-  )
-    return undefined;
+  if (!excuses.wasPublished(write, losses[0] ?? loss)) return undefined;
+  if (excuses.wasResumed(region, startMs, Infinity)) return undefined;
   const harms = excuses.harmsToTopic(region, -Infinity, losses.at(-1) ?? loss);
   return harms.every(({ step }) => step.do === "expire-log") ? loss : undefined;
+}
+
+function anyTopicHarmed(loss: StepSpan, excuses: Excuses): boolean {
+  const { regions } = excuses.facts.history;
+  return regions.some((owner) => excuses.harmsToTopic(owner, -Infinity, loss).length > 0);
 }
 
 function mayLackSomething(rebuild: StepSpan, facts: Facts, excuses: Excuses): boolean {
   const [region = ""] = regionsOf(rebuild.step);
   return facts.lossesOf(region).some((loss) => {
     if (loss.startMs > rebuild.endMs) return false;
-    const isHarmed = (owner: string) => excuses.harmsToTopic(owner, -Infinity, loss).length > 0;
     const others = facts.steps.filter((played) => played !== rebuild);
-    return facts.history.regions.some(isHarmed) || excuses.wasHindered(loss, rebuild.endMs, others);
+    return anyTopicHarmed(loss, excuses) || excuses.wasHindered(loss, rebuild.endMs, others);
   });
 }

@@ -8,33 +8,33 @@ import type { Violation } from "./violation.ts";
 
 export function* checkSynchronized(facts: Facts, excuses: Excuses): Generator<Violation> {
   // No primary can know that a replica has just lost its database.
-  const forgot = (region: string, claim: Span, look: Span) =>
-    facts.lostDataBetween(region, facts.agreedBefore(claim.startMs), look.endMs);
+  const forgot = (region: string, claim: Span, read: Span) =>
+    facts.lostDataBetween(region, facts.agreedBefore(claim.startMs), read.endMs);
   const message = (region: string) => `${region} was called SYNCHRONIZED, and was behind.`;
 
   for (const region of facts.history.regions) {
     for (const [keyId, views] of facts.views) {
       const claims = views.filter(({ key }) => key?.replication[region]?.status === "SYNCHRONIZED");
-      for (const look of views.filter((view) => view.region === region)) {
-        const claim = lastBefore(claims, look);
-        if (!claim?.key || forgot(region, claim, look)) continue;
+      for (const read of views.filter((view) => view.region === region)) {
+        const claim = lastBefore(claims, read);
+        if (!claim?.key || forgot(region, claim, read)) continue;
         const { version } = claim.key;
-        const { key } = look;
+        const { key } = read;
         if (key && (key.version === version ? key.held : isOlder(version, key.version))) continue;
-        yield violation("synchronized-is-true", keyId, message(region), claim, look);
+        yield violation("synchronized-is-true", keyId, message(region), claim, read);
       }
     }
     for (const [keyId, calls] of facts.calls) {
       const claims = calls.filter(({ synchronized }) => synchronized?.includes(region));
-      for (const look of calls.filter((call) => call.region === region && call.saw && !call.sets)) {
-        const claim = lastBefore(claims, look);
+      for (const read of calls.filter((call) => call.region === region && call.saw && !call.sets)) {
+        const claim = lastBefore(claims, read);
         const isBehind = ["enabled", heldIn(region)].some((field) => {
-          const value = look.saw?.[field];
+          const value = read.saw?.[field];
           if (!claim || value === undefined || value === claim.saw?.[field]) return false;
-          return !mayHaveBecome(excuses, claim, [field, value], look.endMs);
+          return !mayHaveBecome(excuses, claim, [field, value], read.endMs);
         });
         if (!claim || !isBehind) continue;
-        yield violation("synchronized-is-true", keyId, message(region), claim, look);
+        yield violation("synchronized-is-true", keyId, message(region), claim, read);
       }
     }
   }
@@ -43,16 +43,16 @@ export function* checkSynchronized(facts: Facts, excuses: Excuses): Generator<Vi
 /** What any region had before the fleet was called converged, every region has after. */
 export function* checkConverged(facts: Facts): Generator<Violation> {
   for (const [keyId, views] of facts.views) {
-    for (const look of views) {
-      const agreedAt = facts.agreedBefore(look.startMs);
+    for (const read of views) {
+      const agreedAt = facts.agreedBefore(read.startMs);
       const ahead = views.find(({ key, region, startMs, endMs }) => {
         if (!key || endMs >= agreedAt) return false;
-        if (look.key && !isOlder(look.key.version, key.version)) return false;
-        return ![region, look.region].some((it) => facts.lostDataBetween(it, startMs, look.endMs));
+        if (read.key && !isOlder(read.key.version, key.version)) return false;
+        return ![region, read.region].some((it) => facts.lostDataBetween(it, startMs, read.endMs));
       });
       if (!ahead) continue;
-      const message = `The fleet was called converged, and ${look.region} was behind.`;
-      yield violation("synchronized-is-true", keyId, message, ahead, look);
+      const message = `The fleet was called converged, and ${read.region} was behind.`;
+      yield violation("synchronized-is-true", keyId, message, ahead, read);
     }
   }
 }

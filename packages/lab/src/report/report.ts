@@ -26,7 +26,7 @@ export interface Report {
   /** The longest of any run. Null if one never recovered. */
   recoveryMs: number | null;
   wallSeconds: number;
-  /** Of `simulate`. */
+  /** Only from `simulate`. */
   simulatedSeconds?: number;
   traceHash?: string;
   /** The first violation's scenario, cut down, as the text of a file. */

@@ -17,7 +17,7 @@ const POLL_MS = 250;
 /** For the peers to witness a deadline, and for quarantined records to be read again. */
 const SETTLE_MS = 6_000;
 
-interface Parts {
+export interface Parts {
   scenario: Scenario;
   fleet: FleetUnderTest;
   clients: Clients;

@@ -6,22 +6,22 @@ import type { Step } from "../scenario/steps.ts";
 
 export interface PlayedStep {
   step: Step;
-  /** `describeStep(step)`. */
+
   label: string;
   startMs: number;
   /** When the fault had ended, or the act was done. Undefined while it lasts. */
   endMs?: number | undefined;
-  /** Of an operator's step: what came of it, or why it failed. */
+  /** What came of an operator's step, or why it failed. */
   outcome?: string | undefined;
   failed?: boolean | undefined;
-  /** Of a promotion that ran to its end: how many keys it moved. */
+  /** How many keys a finished promotion moved. */
   promoted?: number | undefined;
-  /** Of a rebuild that ran to its end: what it said that it could not get. */
+  /** What a finished rebuild reported as missing. */
   missing?: string[] | undefined;
 }
 
 export interface CallCounts {
-  /** With a result or a refusal. */
+  /** Refusals count as answers. */
   answered: number;
   /** With a 5xx, or no answer. */
   failed: number;

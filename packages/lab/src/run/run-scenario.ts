@@ -10,7 +10,7 @@ import type { Scenario } from "../scenario/scenario.ts";
 import { isClientStep, isOperatorStep } from "../scenario/steps.ts";
 import { Clients } from "./clients.ts";
 import { judge } from "./expectations.ts";
-import { auditFleet, CONVERGENCE_BOUND_MS } from "./final-audit.ts";
+import { auditFleet, CONVERGENCE_BOUND_MS, type Parts } from "./final-audit.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import { countsOf, Monitor } from "./monitor.ts";
 import type { PlayedStep, RunResult, Sample } from "./result.ts";
@@ -69,8 +69,6 @@ export async function runScenario(
   };
   return { result, history };
 }
-
-type Parts = Parameters<typeof auditFleet>[0];
 
 /** A fleet that never converges is left for the checker to report, with its evidence. */
 async function untilConverged({ fleet, monitor }: Parts, signal: AbortSignal | undefined) {

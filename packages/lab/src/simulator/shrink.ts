@@ -1,5 +1,5 @@
 /** Simplifies a failing scenario for as long as it still breaks the same invariant. */
-import type { Invariant, Violation } from "../check/violation.ts";
+import type { Violation } from "../check/violation.ts";
 import { withTimeline } from "../scenario/generate.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { lengthOf, regionsOf, type Step } from "../scenario/steps.ts";
@@ -13,7 +13,7 @@ export interface Shrunk {
 }
 
 export async function shrink(first: Shrunk, seed: number): Promise<Shrunk> {
-  const invariant: Invariant = first.violation.invariant;
+  const { invariant } = first.violation;
   let best = { ...first, scenario: { ...first.scenario, expect: {} } };
   let tries = 0;
   for (let improved = true; improved; ) {

@@ -17,11 +17,11 @@ export const isBelow = (a: KeyVersion, b: KeyVersion) =>
   isOlder(formatVersion(a), formatVersion(b));
 
 export function* checkKeyEntries(inside: Inside): Generator<Violation> {
-  const { sent, said } = whatWasPublished(inside);
+  const { firstAcks, publishedAt } = whatWasPublished(inside);
   const applied = new Set<string>();
   for (const commit of inside.all.commits) {
     const { region, atMs } = commit;
-    const wasPublished = (name: string) => (said.get(name) ?? Infinity) <= atMs;
+    const wasPublished = (name: string) => (publishedAt.get(name) ?? Infinity) <= atMs;
     const queued = queuedBy(commit);
     for (const [entry, old] of changedKeys(commit)) {
       const { key, acks, conflicts, failure, history } = entry;
@@ -54,7 +54,7 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
       applied.add(`${region} ${key.facts.keyId} ${formatVersion(key.version)}`);
     }
   }
-  for (const [name, append] of sent) {
+  for (const [name, append] of firstAcks) {
     if (applied.has(name) || !inside.faultFree.at(append.atMs)) continue;
     yield breach("synchronized-is-true", append, "confirmed a version that was not meant for it");
   }
@@ -62,21 +62,21 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
 
 /** When each acknowledgement and each conflict first reached the log. */
 function whatWasPublished({ all }: Inside) {
-  const sent = new Map<string, Moment>();
-  const said = new Map<string, number>();
+  const firstAcks = new Map<string, Moment>();
+  const publishedAt = new Map<string, number>();
   for (const append of all.appends.toReversed()) {
     const { event, region, atMs } = append;
     for (const { keyId, version } of event.type === "ReplicaSynchronized" ? event.keys : []) {
       const name = `${region} ${keyId} ${formatVersion(version)}`;
-      sent.set(name, append);
-      said.set(name, atMs);
+      firstAcks.set(name, append);
+      publishedAt.set(name, atMs);
     }
     if (event.type !== "ConflictsRecorded") continue;
     for (const { version } of event.conflicts) {
-      said.set(`${event.keyId} ${formatVersion(version)}`, atMs);
+      publishedAt.set(`${event.keyId} ${formatVersion(version)}`, atMs);
     }
   }
-  return { sent, said };
+  return { firstAcks, publishedAt };
 }
 
 export function hasConflict({ conflicts }: KeyEntry, version: KeyVersion): boolean {

@@ -92,10 +92,10 @@ function* checkRefusedRebuilds({ facts }: Inside, region: string): Generator<Vio
 function* checkSwap(old: Commit, rebuilt: Commit): Generator<Violation> {
   const problems = {
     "a key or a conflict": [...old.keys].some(([keyId, { key, conflicts }]) => {
-      const twin = rebuilt.keys.get(keyId);
-      if (!twin || (isBelow(twin.key.version, key.version) && !twin.refusedDestruction))
+      const entry = rebuilt.keys.get(keyId);
+      if (!entry || (isBelow(entry.key.version, key.version) && !entry.refusedDestruction))
         return true;
-      return conflicts.some(({ version }) => !hasConflict(twin, version));
+      return conflicts.some(({ version }) => !hasConflict(entry, version));
     }),
     "a record": [...old.records].some(([id, { sequence }]) => {
       return (rebuilt.records.get(id)?.sequence ?? 0) < sequence;

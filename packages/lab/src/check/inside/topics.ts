@@ -111,25 +111,13 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
     const { facts, version } = entry.key;
     const isOwed =
       version.primary === region ? !hasForgotten : adopted.includes(`${version.primary}/drained`);
-    if (isOwed && !texts.has(entry.text)) {
-      yield breach(
-        "honest-rebuild",
-        commit,
-        "takes a topic that lacks a key for whole",
-        facts.keyId,
-      );
-    }
+    if (!isOwed || texts.has(entry.text)) continue;
+    yield breach("honest-rebuild", commit, "takes a topic that lacks a key for whole", facts.keyId);
   }
-  if (
-    commit.before?.state.wholeFrom !== wholeFrom &&
-    wholeFrom > (state.links[region]?.next ?? 0)
-  ) {
-    yield breach(
-      "honest-rebuild",
-      commit,
-      "takes a part of its topic for whole that it has not read",
-    );
-  }
+  yield* breaches("honest-rebuild", commit, {
+    "takes a part of its topic for whole that it has not read":
+      commit.before?.state.wholeFrom !== wholeFrom && wholeFrom > (state.links[region]?.next ?? 0),
+  });
   for (const record of records.values()) {
     if (texts.has(record.text)) continue;
     yield breach("honest-rebuild", commit, `takes a topic that lacks a ${record.kind} for whole`);

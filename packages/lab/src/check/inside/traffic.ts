@@ -135,12 +135,8 @@ function mayPassOn(
 ): boolean {
   const { primary } = version;
   const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
-  if (
-    inside
-      .stepsBy(atMs, [...holdsUp], region)
-      .some(({ endMs }) => endMs > atMs - 2 * inside.heartbeatMs)
-  )
-    return true;
+  const isRecent = ({ endMs }: StepSpan) => endMs > atMs - 2 * inside.heartbeatMs;
+  if (inside.stepsBy(atMs, [...holdsUp], region).some(isRecent)) return true;
   if (inside.facts.endOf(primary) <= atMs || inside.facts.lostDataBetween(region, -Infinity, atMs))
     return true;
   return inside.commitsDuring(region, atMs - inside.heartbeatMs, atMs).some((commit) => {
