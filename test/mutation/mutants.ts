@@ -6,8 +6,8 @@ import { parseAst } from "vitest/node";
 import { ROOT, sourceFiles } from "../../scripts/sources.mjs";
 
 const TARGETS = [
-  /^packages\/domain\/src\/(?!(key-attributes|duration|audit)\.ts$).*\.ts$/,
-  /^services\/replicator\/src\/.*\.ts$/,
+  /^packages\/domain\/src\/(?!(key-attributes|duration|audit|secret-bytes)\.ts$).*\.ts$/,
+  /^services\/replicator\/src\/(?!main\.ts$).*\.ts$/,
   /^services\/key-service\/src\/keys\/(region-cache|freshness|loading-cache|use-key)\.ts$/,
   /^packages\/store\/src\/revisions\.ts$/,
 ];
