@@ -116,14 +116,12 @@ describe("deleting", () => {
   });
 
   it("restores a key disabled, and without its replicas", () => {
-    given(deleteIn(7))
-      .when(restoreKey)
-      .thenChange("KeyRestored", {
-        status: "CREATE_COMPLETE",
-        enabled: false,
-        deleteAt: undefined,
-        replicas: [],
-      });
+    given(deleteIn(7)).when(restoreKey).thenChange("KeyRestored", {
+      status: "CREATE_COMPLETE",
+      enabled: false,
+      deleteAt: undefined,
+      replicas: [],
+    });
   });
 
   it("destroys a pending key, and notes when", () => {

@@ -99,12 +99,10 @@ describe("a change that falls due", () => {
       given(forceIn(C), deleteIn(3), destroyKey),
       B,
     );
-    inB
-      .when(dueNow, B)
-      .thenChange("PromotionForced", {
-        status: "CREATE_COMPLETE",
-        version: { epoch: 2, primary: B, sequence: NOW },
-      });
+    inB.when(dueNow, B).thenChange("PromotionForced", {
+      status: "CREATE_COMPLETE",
+      version: { epoch: 2, primary: B, sequence: NOW },
+    });
   });
 
   it("gives a new version to a key whose version stands for two writes", () => {

@@ -5,7 +5,7 @@ import { CryptoInputError } from "./errors.ts";
 import { type RandomSource, randomCharacters } from "./random.ts";
 
 /** Format 2 is missing: it is only for sending a PIN to a chip card (see `plainPinField`). */
-export type PinBlockFormat = 0 | 1 | 3 | 4;
+type PinBlockFormat = 0 | 1 | 3 | 4;
 
 export interface PinBlockLayout {
   readonly format: PinBlockFormat;
