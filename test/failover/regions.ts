@@ -15,7 +15,7 @@ import type { TestKafka } from "../support/kafka.ts";
 import { createTestDatabase, query } from "../support/postgres.ts";
 
 export const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
-export const ACCOUNT = "111122223333";
+const ACCOUNT = "111122223333";
 const ECB = { Symmetric: { Mode: "ECB" } };
 
 export const arnIn = (region: string, keyId: string) =>

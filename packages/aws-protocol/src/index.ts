@@ -4,7 +4,7 @@ export * from "./client.ts";
 export * from "./exceptions.ts";
 export type { AccessedResource, AccessRequest, ConditionKey } from "./iam/access-request.ts";
 export * from "./iam/authorize.ts";
-export { PolicyError, type PolicyPath } from "./iam/elements.ts";
+export { PolicyError } from "./iam/elements.ts";
 export {
   compileIdentityPolicy,
   compileResourcePolicy,

@@ -3,7 +3,6 @@ export { type MemoryContents, MemoryStore } from "./memory-store.ts";
 export { keyPages, recordPages } from "./pages.ts";
 export type { PostgresOptions } from "./postgres/connection.ts";
 export { PostgresStore } from "./postgres/postgres-store.ts";
-export { urlProblem } from "./postgres/url.ts";
 export { HeardRevisions, isNews } from "./revisions.ts";
 export type * from "./row-types.ts";
 export * from "./store.ts";

@@ -1,9 +1,7 @@
-export { APC_QUOTAS, NO_QUOTAS, type Quotas } from "./access/quotas.ts";
-export type { ApprovalTeam } from "./approval/team.ts";
-export { type Caller, type CallRequest, FULL_ACCESS } from "./call.ts";
-export { type AccessKey, HangUp, type Proceed } from "./http/aws-routes.ts";
-export type { Operator, OperatorApiOptions } from "./http/operator-routes.ts";
-export { createServer, drain, type ServerOptions, type StaticFile } from "./http/server.ts";
+export { APC_QUOTAS, NO_QUOTAS } from "./access/quotas.ts";
+export { type CallRequest, FULL_ACCESS } from "./call.ts";
+export { HangUp } from "./http/aws-routes.ts";
+export { createServer, drain } from "./http/server.ts";
 export { invoke } from "./invoke.ts";
 export { flagsOf, headerOfKey, modesOfLetter, usageCode } from "./key-exchange/headers.ts";
 export { checkValueMethodFor } from "./keys/new-key.ts";

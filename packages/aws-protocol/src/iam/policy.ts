@@ -23,7 +23,7 @@ export interface Statement {
   readonly conditions: readonly Condition[];
 }
 
-export interface Policy<Kind extends "identity" | "resource"> {
+interface Policy<Kind extends "identity" | "resource"> {
   readonly kind: Kind;
   readonly statements: readonly Statement[];
   /** What its conditions read, so that a caller fetches tags or aliases only when needed. */

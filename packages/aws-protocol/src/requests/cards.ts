@@ -35,7 +35,7 @@ const cardGenerationMembers = {
   }),
 };
 
-export const CardGenerationAttributes = union(cardGenerationMembers);
+const CardGenerationAttributes = union(cardGenerationMembers);
 
 export const CardVerificationAttributes = union({
   ...cardGenerationMembers,
@@ -46,7 +46,7 @@ export type CardVerificationAttributes = z.infer<typeof CardVerificationAttribut
 const Card = z.object({ PrimaryAccountNumber, PanSequenceNumber });
 const CardSession = Card.extend({ ApplicationTransactionCounter });
 
-export const SessionKeyDerivation = union({
+const SessionKeyDerivation = union({
   EmvCommon: CardSession,
   Mastercard: CardSession.extend({ UnpredictableNumber: hex(8) }),
   Emv2000: CardSession,

@@ -38,7 +38,7 @@ const reEncryptionMembers = {
   }),
 };
 
-export const ReEncryptionAttributes = union(reEncryptionMembers);
+const ReEncryptionAttributes = union(reEncryptionMembers);
 
 export const EncryptionDecryptionAttributes = union({
   ...reEncryptionMembers,

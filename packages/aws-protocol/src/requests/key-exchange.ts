@@ -115,7 +115,7 @@ function subjectText(max: number) {
   return freeText(1, max).regex(/^[^[;\]<>\u0080-\uFFFF]+$/);
 }
 
-export const CertificateSubject = z.object({
+const CertificateSubject = z.object({
   CommonName: subjectText(64),
   OrganizationUnit: subjectText(64).optional(),
   Organization: subjectText(64).optional(),

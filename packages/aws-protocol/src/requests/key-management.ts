@@ -26,7 +26,7 @@ const OneResource = z.object({ ResourceArn: KeyArn });
 export const MpaOperation = z.enum(["IMPORT_ROOT_PUBLIC_KEY_CERTIFICATE"]);
 export type MpaOperation = z.infer<typeof MpaOperation>;
 
-export const MpaTeamArn = freeText(20, 2048).regex(
+const MpaTeamArn = freeText(20, 2048).regex(
   /^arn:aws(-[^:]+)?:mpa:[a-z0-9-]{1,20}:[0-9]{12}:approval-team\/[a-zA-Z0-9._-]+$/,
 );
 

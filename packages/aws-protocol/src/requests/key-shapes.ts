@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { freeText, hexBytes, patterned, union } from "./builders.ts";
 
-export const Region = z.string().regex(/^[a-z]{2}-[a-z]{1,16}-[0-9]+$/);
+const Region = z.string().regex(/^[a-z]{2}-[a-z]{1,16}-[0-9]+$/);
 export const Regions = z.array(Region);
 export const AliasName = patterned(7, 256, /^alias\/[a-zA-Z0-9/_-]+$/);
 export const KeyArn = patterned(
@@ -39,7 +39,7 @@ export const DeriveKeyUsage = z.enum([
 ]);
 export type DeriveKeyUsage = z.infer<typeof DeriveKeyUsage>;
 
-export const KeyUsage = z.enum([
+const KeyUsage = z.enum([
   ...DeriveKeyUsage.options,
   "TR31_D1_ASYMMETRIC_KEY_FOR_DATA_ENCRYPTION",
   "TR31_K2_TR34_ASYMMETRIC_KEY",
@@ -49,12 +49,7 @@ export const KeyUsage = z.enum([
   "TR31_11_ZKA_MASTER_KEY",
 ]);
 
-export const KeyClass = z.enum([
-  "SYMMETRIC_KEY",
-  "ASYMMETRIC_KEY_PAIR",
-  "PRIVATE_KEY",
-  "PUBLIC_KEY",
-]);
+const KeyClass = z.enum(["SYMMETRIC_KEY", "ASYMMETRIC_KEY_PAIR", "PRIVATE_KEY", "PUBLIC_KEY"]);
 
 export const BlockCipherAlgorithm = z.enum([
   "TDES_2KEY",
@@ -109,7 +104,7 @@ export const KeyState = z.enum([
 ]);
 
 export const TagKey = freeText(1, 128);
-export const TagValue = freeText(1, 256);
+const TagValue = freeText(1, 256);
 export const Tag = z.object({ Key: TagKey, Value: TagValue });
 export type Tag = z.infer<typeof Tag>;
 export const Tags = z.array(Tag).max(200);

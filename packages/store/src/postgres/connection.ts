@@ -48,7 +48,7 @@ export function clientConfig(options: PostgresOptions, timeoutMs = QUERY_TIMEOUT
 }
 
 /** Uses SET, since poolers refuse or drop startup options, and a URL's own would replace ours. */
-export async function applySettings(client: pg.ClientBase, schema: string, timeoutMs: number) {
+async function applySettings(client: pg.ClientBase, schema: string, timeoutMs: number) {
   const settings = {
     // A backend that waits for a lock does not notice that its client has given up.
     statement_timeout: timeoutMs,

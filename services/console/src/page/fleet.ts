@@ -42,7 +42,7 @@ export function replicatorOf(region: FleetStatus["regions"][number]): string {
 }
 
 /** A link has no status when its receiving region does not answer. */
-export function readLink(link: LinkStatus | undefined): Reading {
+function readLink(link: LinkStatus | undefined): Reading {
   if (!link) return { tone: "quiet", words: "unknown" };
   if (link.state !== "live") return { tone: "bad", words: link.state };
   if ((link.lagMs ?? 0) >= SLOW_LINK_MS) return { tone: "warn", words: "slow" };

@@ -2,7 +2,7 @@
 import { MAX_BODY_BYTES, ThrottlingException } from "@keyfleet/aws-protocol";
 import type { FastifyReply, FastifyRequest } from "fastify";
 
-export const DEFAULT_MAX_CALLS = 1024;
+const DEFAULT_MAX_CALLS = 1024;
 const MAX_HELD_BYTES = 32 * MAX_BODY_BYTES;
 
 export class Admission {

@@ -37,7 +37,7 @@ export interface AccessKey {
 /** Thrown from `around`, it drops the connection without an answer. */
 export class HangUp extends Error {}
 
-export type Proceed = (call: CallRequest) => Promise<object>;
+type Proceed = (call: CallRequest) => Promise<object>;
 
 export interface AwsApiOptions {
   /** The region in a request's signature picks one of these. */

@@ -12,14 +12,14 @@ import { MemoryLog } from "@keyfleet/log";
 import { identityOf, Keyring } from "@keyfleet/sealing";
 import { MemoryStore } from "@keyfleet/store";
 import { onTestFinished } from "vitest";
-import { A, ACCOUNT, B, C, newKey } from "../../../../packages/domain/src/testing/sample-key.ts";
+import { A, ACCOUNT, B, newKey } from "../../../../packages/domain/src/testing/sample-key.ts";
 import { applyBatch } from "../apply/apply-batch.ts";
 import { OutboxRelay } from "../publish/outbox-relay.ts";
 import { Recovery } from "../recovery/recovery.ts";
 import { Replicator } from "../replicator.ts";
 import { ManualClock } from "./manual-clock.ts";
 
-export { A, ACCOUNT, B, C };
+export { A, ACCOUNT, B };
 export const [KEY, OTHER_KEY] = ["a".repeat(16), "b".repeat(16)];
 export const HEARTBEAT_MS = DEFAULT_SETTINGS.heartbeatMs;
 
