@@ -168,10 +168,10 @@ export function awsRoute(options: AwsApiOptions) {
   return { onRequest, handler, onError };
 }
 
-/** Sends bytes, since Fastify would add a charset to the content type of a string. */
+/** With a serializer set, Fastify leaves the content type as it is and adds no charset. */
 function send(reply: FastifyReply, headers: Record<string, string>, body: string): void {
   reply.headers(headers).header("x-amzn-requestid", reply.request.id ?? randomUUID());
-  reply.send(Buffer.from(body));
+  reply.serializer(String).send(body);
 }
 
 export function refuseAwsRequest(
