@@ -27,7 +27,8 @@ async function send(target: string, body: string | Buffer, credentials = fleet) 
   const signed = new RequestSigner({ credentials, region: REGION }).sign(request, Date.now());
   const response = await fetch(fleet.endpoint + url, { ...request, headers: signed });
   const type = response.headers.get("x-amzn-errortype");
-  return { status: response.status, type, text: await response.text() };
+  const contentType = response.headers.get("content-type");
+  return { status: response.status, type, contentType, text: await response.text() };
 }
 
 const create = (change) => JSON.stringify({ KeyAttributes: DATA_KEY, Exportable: true, ...change });
@@ -57,6 +58,13 @@ it.each([
   expect(status, text).toBeLessThan(500);
   expect(type).toMatch(/Exception/);
   expect(text).toMatch(cause);
+});
+
+it("answers with each plane's content type, and no charset", async () => {
+  const amzJson = "application/x-amz-json-1.0";
+  expect(await send("ListKeys", "{}")).toMatchObject({ status: 200, contentType: amzJson });
+  expect(await send("ListKeys", "[]")).toMatchObject({ status: 400, contentType: amzJson });
+  expect((await send(ENCRYPT, "{")).contentType).toBe("application/json");
 });
 
 it("refuses a wrong secret and a request with no signature", async () => {

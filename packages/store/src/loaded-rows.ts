@@ -19,10 +19,9 @@ export class LoadedRows {
     const keyIdOf = (entry: KeyEntry) => entry.key.facts.keyId;
     const idOf = (invocation: Invocation) => invocation.id;
     await Promise.all([
-      keys && fill(this.keys, keys, itself, (ids) => reader.keys(ids), keyIdOf),
-      records && fill(this.records, records, recordId, (at) => reader.records(at), recordId),
-      invocations &&
-        fill(this.invocations, invocations, itself, (ids) => reader.invocations(ids), idOf),
+      keys && fill(this.keys, keys, itself, reader.keys, keyIdOf),
+      records && fill(this.records, records, recordId, reader.records, recordId),
+      invocations && fill(this.invocations, invocations, itself, reader.invocations, idOf),
     ]);
   }
 }

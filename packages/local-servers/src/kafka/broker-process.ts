@@ -20,7 +20,7 @@ export function brokerFiles(dataDir: string) {
 
 export class BrokerProcess {
   readonly #child: ChildProcess;
-  readonly #files: ReturnType<typeof brokerFiles>;
+  readonly #output: string;
   readonly #exited: Promise<void>;
   #running = true;
 
@@ -35,7 +35,7 @@ export class BrokerProcess {
     writeFileSync(files.pids, `${child.pid} ${process.pid}\n`);
     signalWhenWeEnd(child, "KILL");
     this.#child = child;
-    this.#files = files;
+    this.#output = files.output;
     this.#exited = exitOf(child).then(() => {
       this.#running = false;
       rmSync(files.pids, { force: true });
@@ -48,7 +48,7 @@ export class BrokerProcess {
 
   async untilServing(): Promise<void> {
     const deadline = performance.now() + START_TIMEOUT_MS;
-    const output = () => readFileSync(this.#files.output, "utf8");
+    const output = () => readFileSync(this.#output, "utf8");
     while (this.#running && performance.now() < deadline) {
       if (output().includes("Kafka Server started")) return;
       await sleep(POLL_MS);
@@ -57,7 +57,7 @@ export class BrokerProcess {
     const cause = output()
       .split("\n")
       .findLast((line) => /^\S.*(Exception|Error|ERROR)/.test(line));
-    throw new Error(`Kafka did not start: ${cause ?? "no cause given"} (${this.#files.output})`);
+    throw new Error(`Kafka did not start: ${cause ?? "no cause given"} (${this.#output})`);
   }
 
   async stop(): Promise<void> {

@@ -38,7 +38,6 @@ export interface LocalKafka {
   /** The JVM's, for SIGSTOP and SIGCONT. It changes with each restart. */
   readonly pid: number;
   stop(): Promise<void>;
-  /** SIGKILL. */
   kill(): Promise<void>;
   /** Starts again on the same data and port, after stopping the broker if it runs. */
   restart(): Promise<void>;

@@ -5,7 +5,7 @@ import { canUseContainers, startContainerKafka } from "./container-kafka.ts";
 import { findJava } from "./java.ts";
 import { startLocalKafka } from "./local-kafka.ts";
 
-export type KafkaSource = "KAFKA_BROKERS" | "docker" | "java";
+type KafkaSource = "KAFKA_BROKERS" | "docker" | "java";
 
 export interface ProvidedKafka {
   source: KafkaSource;
@@ -14,7 +14,7 @@ export interface ProvidedKafka {
   stop(): Promise<void>;
 }
 
-export interface ProvideKafkaOptions {
+interface ProvideKafkaOptions {
   /** Keeps the topics from one start to the next. Left out: they go when the broker stops. */
   dataDir?: string;
   onProgress?(message: string): void;

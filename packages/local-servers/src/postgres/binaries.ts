@@ -3,7 +3,6 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
 import type { Account } from "./account.ts";
-import { LocalPostgresError } from "./errors.ts";
 import { packagedBinaries } from "./packaged-binaries.ts";
 
 /** Part of the stored format: a data folder opens under this major version alone. */
@@ -16,7 +15,7 @@ export function findBinaries(account: Account | undefined, env = process.env): s
   if (chosen === "npm") return packagedBinaries(account);
   if (chosen) {
     const obstacle = obstacleIn(resolve(chosen), account);
-    if (obstacle) throw new LocalPostgresError(`KEYFLEET_POSTGRES_BIN is ${chosen}, ${obstacle}.`);
+    if (obstacle) throw new Error(`KEYFLEET_POSTGRES_BIN is ${chosen}, ${obstacle}.`);
     return resolve(chosen);
   }
   const folders = [...(env.PATH ?? "").split(delimiter).filter(isAbsolute), DEBIAN_FOLDER];

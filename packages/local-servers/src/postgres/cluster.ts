@@ -15,7 +15,6 @@ import {
 import { dirname, join } from "node:path";
 import { exitOf } from "../processes.ts";
 import { type Account, handOver } from "./account.ts";
-import { LocalPostgresError } from "./errors.ts";
 import { type Installation, launch } from "./launch.ts";
 
 export const SUPERUSER = "keyfleet";
@@ -30,7 +29,7 @@ export async function ensureCluster(installation: Installation, cluster: string)
     await initialize(installation, cluster, password);
   }
   if (!existsSync(passwordFile)) {
-    throw new LocalPostgresError(`${passwordFile} is missing, so ${cluster} cannot be opened.`);
+    throw new Error(`${passwordFile} is missing, so ${cluster} cannot be opened.`);
   }
   adopt(cluster, installation.account);
   return readFileSync(passwordFile, "utf8").trim();
@@ -65,14 +64,14 @@ function adopt(cluster: string, account: Account | undefined): void {
   const owner = statSync(cluster).uid;
   if (account && owner !== account.uid) handOver(cluster, account);
   if (!account && owner !== process.getuid?.()) {
-    throw new LocalPostgresError(
+    throw new Error(
       `${cluster} belongs to user ${owner}. Run as the user who made it, or change its owner.`,
     );
   }
   chmodSync(cluster, 0o700);
 }
 
-export function failureWithLog(what: string, logFile: string): LocalPostgresError {
+export function failureWithLog(what: string, logFile: string): Error {
   const lastLines = readFileSync(logFile, "utf8").trim().split("\n").slice(-6).join("\n");
-  return new LocalPostgresError(`${what}. The end of ${logFile}:\n${lastLines}`);
+  return new Error(`${what}. The end of ${logFile}:\n${lastLines}`);
 }

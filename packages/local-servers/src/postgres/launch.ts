@@ -4,7 +4,6 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { type Account, canExecute } from "./account.ts";
-import { LocalPostgresError } from "./errors.ts";
 
 export interface Installation {
   binaries: string;
@@ -24,7 +23,7 @@ export function launch(
   argumentsFor: (folder: string) => string[],
 ): ChildProcess {
   const obstacle = obstacleTo(folder, account);
-  if (obstacle && process.platform !== "linux") throw new LocalPostgresError(obstacle);
+  if (obstacle && process.platform !== "linux") throw new Error(obstacle);
   const log = openSync(logFile, "a", 0o600);
   // An open descriptor grants this one folder, whatever the modes of the folders above it.
   const granted = obstacle ? [openSync(folder, "r")] : [];

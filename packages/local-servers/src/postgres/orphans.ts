@@ -4,7 +4,6 @@ import { rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { runningProcesses, sendSignal, signalWithChildren } from "../processes.ts";
-import { LocalPostgresError } from "./errors.ts";
 
 const ORDERLY_STOP_MS = 5000;
 
@@ -29,7 +28,7 @@ export async function clearOrphan(cluster: string): Promise<void> {
   const server = find();
   if (server) {
     if (Number.parseInt(server.command.split(tag)[1] ?? "", 10) === server.parentPid) {
-      throw new LocalPostgresError(`${cluster} is in use by process ${server.parentPid}.`);
+      throw new Error(`${cluster} is in use by process ${server.parentPid}.`);
     }
     signalWithChildren(server.pid, "SIGCONT");
     sendSignal(server.pid, "SIGINT");

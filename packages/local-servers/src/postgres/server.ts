@@ -6,7 +6,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { claimPorts, LOOPBACK } from "../ports.ts";
 import { exitOf, signalWhenWeEnd, signalWithChildren } from "../processes.ts";
 import { failureWithLog } from "./cluster.ts";
-import { LocalPostgresError } from "./errors.ts";
 import { type Installation, launch } from "./launch.ts";
 import { ownerTag } from "./orphans.ts";
 
@@ -36,7 +35,7 @@ export async function startServer(
     const log = await readFile(installation.logFile, "utf8");
     const portTaken = log.includes("Address already in use");
     if (portTaken && wantedPort) {
-      throw new LocalPostgresError(`Postgres cannot listen on port ${port}: it is in use.`);
+      throw new Error(`Postgres cannot listen on port ${port}: it is in use.`);
     }
     // The backends of a killed server take a moment to let go of its shared memory.
     const transient = portTaken || log.includes("pre-existing shared memory block");
@@ -71,7 +70,7 @@ async function launchServer(
   ]);
   const ended = exitOf(child);
   const { pid } = child;
-  if (pid === undefined) throw new LocalPostgresError(`Postgres did not start: ${await ended}`);
+  if (pid === undefined) throw new Error(`Postgres did not start: ${await ended}`);
   signalWhenWeEnd(child, "INT");
   const running = () => child.exitCode === null && child.signalCode === null;
   const deadline = Date.now() + START_LIMIT_MS;

@@ -29,8 +29,7 @@ const TIMES = {
   enforceRequestTimeout: false,
 };
 
-export type Admin = kafkajs.Admin;
-export type Producer = kafkajs.Producer;
+export type { Admin, Producer } from "kafkajs";
 export type Api = keyof typeof API_VERSIONS;
 type VersionRange = Responses["ApiVersions"]["apiVersions"][number];
 

@@ -93,7 +93,6 @@ export function openPool(options: PostgresOptions, schema: string): pg.Pool {
   return pool;
 }
 
-/** Connects without `applySettings`. */
 export async function connectPlainly(config: pg.ClientConfig): Promise<pg.Client> {
   const client = new pg.Client(config);
   client.on("error", ignoreConnectionError);

@@ -19,7 +19,7 @@ export async function readKeys(run: Run, ids: string[]): Promise<KeyEntry[]> {
 
 export async function readRecords(run: Run, addresses: RecordAddress[]): Promise<StoredRecord[]> {
   const { rows } = await run(READ_RECORDS, addressColumns(addresses), "read-records");
-  return rows.map((row) => recordFromRow(row));
+  return rows.map(recordFromRow);
 }
 
 export async function readInvocations(run: Run, ids: string[]): Promise<Invocation[]> {

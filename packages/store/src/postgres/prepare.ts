@@ -53,8 +53,8 @@ export async function prepareDatabase(options: PostgresOptions): Promise<Prepare
       await client.query("SELECT pg_advisory_lock($1)", [LOCKS.migrate]);
       const found = await prepareTables(client, options, inherited);
       for (const warning of warnings(options, inherited, found)) options.onWarning?.(warning);
-      const views = found.readOnly ? undefined : await retireForwardingViews(client);
-      return { encoding: inherited.encoding, hasForwardingViews: views?.remain ?? false };
+      const hasForwardingViews = !found.readOnly && (await retireForwardingViews(client));
+      return { encoding: inherited.encoding, hasForwardingViews };
     } finally {
       await client.end();
     }

@@ -95,7 +95,7 @@ export async function selectRecords<Value>(
     )
     .orderBy(records.kind, records.accountId, records.name)
     .limit(query.limit);
-  return rows.map((row) => recordFromRow<Value>(row));
+  return rows.map(recordFromRow<Value>);
 }
 
 export function selectAudit(database: NodePgDatabase, query: AuditQuery): Promise<AuditRecord[]> {

@@ -30,7 +30,8 @@ export async function beginPostgresRebuild(
   openStore: (schema: string) => Store,
   onSwapped: () => void,
 ): Promise<Rebuild> {
-  const client = await connectForLongWork(options);
+  await (await connectOrCreateDatabase(options)).end();
+  const client = await connect(options, LIVE_SCHEMA, 0);
   try {
     await requireCreatePrivilege(client, options.region);
     const lock = await client.query("SELECT pg_try_advisory_lock($1) AS held", [LOCKS.rebuild]);
@@ -66,11 +67,6 @@ export async function beginPostgresRebuild(
     await client.end();
     throw error;
   }
-}
-
-async function connectForLongWork(options: PostgresOptions): Promise<pg.Client> {
-  await (await connectOrCreateDatabase(options)).end();
-  return connect(options, LIVE_SCHEMA, 0);
 }
 
 async function requireCreatePrivilege(client: pg.Client, region: string): Promise<void> {

@@ -1,5 +1,4 @@
 /** Converts keys and records to table rows and back. */
-
 import {
   asciiJson,
   awaitedRegions,

@@ -69,9 +69,9 @@ async function pointRoleAtLiveSchema(client: pg.Client): Promise<void> {
   for (const { statement } of rows) await client.query(statement);
 }
 
-/** The views would stop `pg_restore --clean`, so they are dropped once no older process is left. */
-export async function retireForwardingViews(client: Queryable): Promise<{ remain: boolean }> {
-  if ((await forwardingViews(client)).length === 0) return { remain: false };
+/** The views would stop `pg_restore --clean`, so they go with the last older process. True: some stay. */
+export async function retireForwardingViews(client: Queryable): Promise<boolean> {
+  if ((await forwardingViews(client)).length === 0) return false;
   const older = await client.query(
     `SELECT FROM pg_stat_activity WHERE datname = current_database() AND usename = session_user
      AND application_name = current_setting('application_name')
@@ -80,7 +80,7 @@ export async function retireForwardingViews(client: Queryable): Promise<{ remain
     [LOCKS.choosesSchema],
   );
   if (older.rowCount === 0) await dropForwardingViews(client);
-  return { remain: older.rowCount !== 0 };
+  return older.rowCount !== 0;
 }
 
 export async function dropForwardingViews(client: Queryable): Promise<void> {
