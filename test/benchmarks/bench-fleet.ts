@@ -36,10 +36,11 @@ export async function connectTo(bench: Bench, url: string): Promise<pg.Client> {
   return client;
 }
 
-export async function startBenchFleet(bench: Bench, regions: string[]) {
+/** `command` stands for `keyfleet`. */
+export async function startBenchFleet(bench: Bench, regions: string[], { command } = {}) {
   const { postgres, brokers } = await bench.servers();
   const name = `bench-${randomBytes(4).toString("hex")}`;
-  const fleet = await initDeployment({ regions, brokers, postgres: postgres.url(name) });
+  const fleet = await initDeployment({ regions, brokers, postgres: postgres.url(name), command });
   bench.atEnd(fleet.stop);
   await fleet.edit((config) => {
     config.name = name;

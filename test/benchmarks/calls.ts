@@ -1,5 +1,7 @@
 /** Calls a second of one key service on one core, beside a bare echo and the two peers. */
+
 import { randomBytes } from "node:crypto";
+import { buildReleased, hasReleasedCommit } from "../support/builds.ts";
 import { freePort } from "../support/deployment.ts";
 import { keyfleet } from "../support/keyfleet.ts";
 import { type Bench, bundled, onPath } from "./bench.ts";
@@ -59,6 +61,32 @@ export async function calls(bench: Bench): Promise<void> {
   for (const what of ["CreateKey", "GetKey"]) {
     const [ours, theirs] = sides.map((side) => side[what]);
     bench.report(await compare({ what, unit, rounds, ours, baseline: ["moto", theirs] }));
+  }
+}
+
+/** This checkout beside the released commit. They take turns on one core. */
+export async function released(bench: Bench): Promise<void> {
+  if (!hasReleasedCommit()) return console.error("The released commit is not in this clone.");
+  const { rounds, roundMs: ms, requests: count } = bench.sizes;
+  const fleets = [
+    await startBenchFleet(bench, [HOME]),
+    await startBenchFleet(bench, [HOME], { command: await buildReleased() }),
+  ];
+  const sides = [];
+  for (const fleet of fleets) {
+    const input = paymentRequests(await importKeys(fleet)).EncryptData;
+    const pool = Array.from({ length: count }, (_, index) =>
+      fleet.sign("EncryptData", input(index)),
+    );
+    const EncryptData = () =>
+      drive({ endpoint: fleet.endpoint, ms, request: (index) => pool[index] });
+    sides.push({ EncryptData, ...controlPlane(fleet, fleet.endpoint, 2 * ms) });
+  }
+  bench.pinToOneCore(fleets.map(({ pids }) => pids[0]));
+  for (const what of ["EncryptData", "CreateKey", "GetKey"]) {
+    const [ours, theirs] = sides.map((side) => side[what]);
+    const baseline = ["the released commit", theirs];
+    bench.report(await compare({ what, unit, rounds: 3 * rounds, ours, baseline }));
   }
 }
 

@@ -2,14 +2,14 @@
 import { availableParallelism, cpus } from "node:os";
 import { Command } from "commander";
 import { Bench, SIZES } from "./bench.ts";
-import { calls } from "./calls.ts";
+import { calls, released } from "./calls.ts";
 import { dev } from "./dev.ts";
 import type { Figure } from "./measure.ts";
 import { pause } from "./pause.ts";
 import { replication } from "./replication.ts";
 import { scale } from "./scale.ts";
 
-const SECTIONS = { calls, replication, dev, pause, scale };
+const SECTIONS = { calls, released, replication, dev, pause, scale };
 
 const command = new Command("npm run bench --")
   .argument("[sections...]", Object.keys(SECTIONS).join(", "), Object.keys(SECTIONS))
