@@ -19,11 +19,11 @@ export interface AwsClientOptions {
   readonly region: string;
   readonly credentials: Credentials;
   /** For each attempt, from start to last byte. The default is 10 seconds. */
-  readonly timeoutMs?: number | undefined;
+  readonly timeoutMs?: number;
   /** PEM certificates to trust in place of the system's. */
-  readonly ca?: string | Buffer | undefined;
+  readonly ca?: string | Buffer;
   /** The default is 3, as in the AWS SDKs. */
-  readonly maxAttempts?: number | undefined;
+  readonly maxAttempts?: number;
   /** The time for signatures, in milliseconds since the epoch. */
   readonly now?: (() => number) | undefined;
 }

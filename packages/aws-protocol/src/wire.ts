@@ -18,8 +18,8 @@ export const CONTENT_TYPES = {
 
 /** The request line and headers, as node:http gives them: `url` undecoded, names in lower case. */
 export interface RequestHead {
-  readonly method?: string | undefined;
-  readonly url?: string | undefined;
+  readonly method?: string;
+  readonly url?: string;
   readonly headers: IncomingHttpHeaders;
 }
 

@@ -6,7 +6,7 @@ export interface ClientAccess {
   secretAccessKey: string;
   region: string;
   /** The authority of the endpoint's certificate. */
-  caFile?: string | undefined;
+  caFile?: string;
 }
 
 export function clientEnvironment(access: ClientAccess): Record<string, string> {

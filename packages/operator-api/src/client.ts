@@ -14,7 +14,7 @@ export interface OperatorConnection {
   endpoint: string;
   token: string;
   /** PEM, for an endpoint whose certificate the system does not trust. */
-  ca?: string | undefined;
+  ca?: string;
 }
 
 /** Nothing answered, as opposed to a refusal. */

@@ -9,8 +9,8 @@ export interface PlayingScenario<
   Step = {
     label: string;
     startMs: number;
-    endMs?: number | undefined;
-    outcome?: string | undefined;
+    endMs?: number;
+    outcome?: string;
   },
 > {
   name: string;
@@ -25,7 +25,7 @@ export interface FaultsInEffect {
   faults: Fault[];
   errors: ErrorFault[];
   /** The scenario that plays, or else the last one. */
-  scenario?: PlayingScenario | undefined;
+  scenario?: PlayingScenario;
 }
 
 const inEffect = z.custom<FaultsInEffect>();

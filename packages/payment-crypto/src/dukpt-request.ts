@@ -7,5 +7,5 @@ export interface DukptRequest {
   /** A request goes from the terminal to the host. PIN keys have no direction. */
   readonly direction: "REQUEST" | "RESPONSE" | "BIDIRECTIONAL";
   /** Defaults to the base derivation key's algorithm. */
-  readonly algorithm?: CipherAlgorithm | undefined;
+  readonly algorithm?: CipherAlgorithm;
 }

@@ -10,7 +10,7 @@ type PinBlockFormat = 0 | 1 | 3 | 4;
 export interface PinBlockLayout {
   readonly format: PinBlockFormat;
   /** Every format but 1 binds the PIN to the PAN. */
-  readonly pan?: string | undefined;
+  readonly pan?: string;
 }
 
 /** The digits that may follow the PIN. Where there is a choice, it is made at random. */

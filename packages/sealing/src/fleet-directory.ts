@@ -7,7 +7,7 @@ export interface FleetMember {
   /** Oldest first. There are two while the region rotates its root key. */
   identities: RegionIdentity[];
   /** Permanently out of service. Its old events still verify, but no region waits for it. */
-  retired?: boolean | undefined;
+  retired?: boolean;
 }
 
 export interface KnownIdentity {

@@ -70,16 +70,16 @@ export interface RegionView {
 
 /** A member that is set says why, in a sentence for the operator. */
 export interface StoreHealth {
-  refusesWrites?: string | undefined;
-  mayLoseWrites?: string | undefined;
+  refusesWrites?: string;
+  mayLoseWrites?: string;
   /** Rows have gone that keyfleet did not remove. */
-  lacksRows?: string | undefined;
+  lacksRows?: string;
 }
 
 /** Every member that is set must match. */
 export interface KeyQuery {
   limit: number;
-  after?: string | undefined;
+  after?: string;
   ids?: readonly string[];
   accountId?: string;
   /** As this region's API shows them. */
@@ -95,15 +95,15 @@ export interface KeyQuery {
   /** As `awaiting`, for any follower. */
   unconfirmed?: true;
   /** Part of the id, check value, usage, algorithm or account, or of an alias or tag here. */
-  search?: string | undefined;
+  search?: string;
 }
 
 export interface RecordQuery {
   limit: number;
-  after?: RecordAddress | undefined;
+  after?: RecordAddress;
   kind?: string;
   accountId?: string;
-  keyId?: string | undefined;
+  keyId?: string;
   keyIds?: readonly string[];
   expiredBy?: number;
   includeDeleted?: true;
@@ -114,11 +114,11 @@ export interface AuditQuery {
   after: number;
   through: number;
   limit: number;
-  newestFirst?: boolean | undefined;
-  since?: number | undefined;
-  until?: number | undefined;
+  newestFirst?: boolean;
+  since?: number;
+  until?: number;
   /** A record must contain every one of these. */
-  containing?: readonly string[] | undefined;
+  containing?: readonly string[];
 }
 
 export const MAX_QUARANTINED = 1000;

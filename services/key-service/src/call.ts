@@ -27,10 +27,10 @@ export function principalArn({ accountId, name }: Caller): string {
 /** Where a request came from, for the audit trail. */
 export interface Source {
   requestId: string;
-  address?: string | undefined;
-  userAgent?: string | undefined;
-  accessKeyId?: string | undefined;
-  tlsVersion?: string | undefined;
+  address?: string;
+  userAgent?: string;
+  accessKeyId?: string;
+  tlsVersion?: string;
 }
 
 /** One authenticated request to the AWS API. */
@@ -41,8 +41,8 @@ export interface CallRequest {
   /** The request's members, not yet validated. */
   body: Record<string, unknown>;
   /** `amz-sdk-invocation-id`: the same in each of an SDK's attempts at one call. */
-  invocationId?: string | undefined;
-  source?: Source | undefined;
+  invocationId?: string;
+  source?: Source;
 }
 
 export interface NamedKey {

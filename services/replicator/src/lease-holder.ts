@@ -52,14 +52,14 @@ export class LeaseHolder {
     // All tasks listen to this signal, which is more than Node allows without a warning.
     setMaxListeners(0, signal);
     const [reviewed, retransmitted] = [new Map(), new Map()];
-    this.#run("upkeep", signal, () => this.#supervise(signal));
+    this.#run("supervise", signal, () => this.#supervise(signal));
     this.#run("relay", signal, () => this.#relay.step(signal));
     this.#run("announce", signal, () => this.#announce(signal));
     this.#every(1, "review the quarantine", (view) =>
       reviewQuarantine(context, view, reviewed, signal),
     );
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
-    this.#every(RETRANSMISSION_HEARTBEATS, "remind and reseal", async (view) => {
+    this.#every(RETRANSMISSION_HEARTBEATS, "retransmit and reseal", async (view) => {
       if (view.recoveryState !== "ready") return;
       await retransmit(context, view, retransmitted);
       if (view.state.sealedFor === context.keyring.newestIdentities) return;
@@ -108,7 +108,7 @@ export class LeaseHolder {
       const ending = new AbortController();
       const step = topicConsumer(this.#context, topic, this.#recovery);
       this.#consumers.set(topic, ending);
-      this.#run(`follow ${topic}`, ending.signal, () => step(ending.signal));
+      this.#run(`consume ${topic}`, ending.signal, () => step(ending.signal));
     }
   }
 

@@ -9,7 +9,7 @@ export interface AccessRequest {
   /** The operation's input, as `parseRequest` returned it. */
   readonly input: object;
   /** Absent for an operation on no resource, such as CreateKey, which only `"*"` matches. */
-  readonly resource?: AccessedResource | undefined;
+  readonly resource?: AccessedResource;
   /**
    * Resolves an alias in a member such as WrappingKeyIdentifier, so that a condition on a key's
    * ARN holds however the caller names that key.
@@ -22,7 +22,7 @@ export interface AccessedResource {
   readonly arn: string;
   readonly accountId: string;
   /** The alias by which the call named the key, such as alias/pin. */
-  readonly requestAlias?: string | undefined;
+  readonly requestAlias?: string;
   /** Called only for a policy whose `conditionKeys` has `aws:ResourceTag`. */
   tags(): readonly Tag[];
   /** Called only for a policy whose `conditionKeys` has `payment-cryptography:ResourceAliases`. */

@@ -8,7 +8,7 @@ import type { RequestHead } from "../wire.ts";
 export const ALGORITHM = "AWS4-HMAC-SHA256";
 
 export interface SignableRequest extends RequestHead {
-  readonly body?: Uint8Array | string | undefined;
+  readonly body?: Uint8Array | string;
 }
 
 /** `names` are the signed headers in order, and `signedHeaders` is the same list joined by ";". */

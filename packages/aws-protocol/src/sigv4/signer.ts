@@ -19,7 +19,7 @@ export interface UnsignedRequest {
   readonly url: string;
   /** All are signed. Names are in lower case, and `host` is among them. */
   readonly headers: Readonly<Record<string, string>>;
-  readonly body?: Uint8Array | string | undefined;
+  readonly body?: Uint8Array | string;
 }
 
 /** Signs many requests, deriving its key once a day. */

@@ -24,7 +24,7 @@ export interface InitOptions {
   /** `{region}` stands for the region's name. */
   postgres: string;
   kafka: string[];
-  compose?: boolean | undefined;
+  compose?: boolean;
 }
 
 export function newRootKey(region: string) {

@@ -36,19 +36,19 @@ const SILENT: Logger = { info() {}, warn() {}, error() {} };
 export interface DevFleetOptions extends DevLogOptions {
   dataDir: string;
   /** Added to the regions that the folder already has. */
-  regions?: string[] | undefined;
+  regions?: string[];
   /** 0 takes a free port. */
-  port?: number | undefined;
-  keys?: KeysSource | undefined;
-  settings?: Partial<FleetSettings> | undefined;
+  port?: number;
+  keys?: KeysSource;
+  settings?: Partial<FleetSettings>;
   /** The quotas and rate limits of a new AWS account. Default: none. */
-  apcQuotas?: boolean | undefined;
+  apcQuotas?: boolean;
   /** Default: silence. */
-  logger?: Logger | undefined;
+  logger?: Logger;
   /** Called when a step of a scenario starts, and when it ends. */
   onStep?: ((played: PlayedStep) => void) | undefined;
   /** Aborts the start. */
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal;
 }
 
 export interface DevFleet extends RunningFleet {

@@ -8,9 +8,9 @@ import type { Cleanup } from "@keyfleet/runtime";
 import type { DataFolder } from "../folder/data-folder.ts";
 
 export interface DevLogOptions {
-  log?: "embedded" | "kafka" | undefined;
+  log?: "embedded" | "kafka";
   /** For the Kafka log. Default: KAFKA_BROKERS, else a broker of the fleet's own. */
-  kafkaBrokers?: string[] | undefined;
+  kafkaBrokers?: string[];
 }
 
 const LOG_DATABASE = "log";

@@ -9,10 +9,10 @@ const MOST_HELD_BYTES = 4 << 20;
 
 export interface LinkCondition {
   /** `silent`: nothing arrives until the link is back. `reset`: connections are torn down. */
-  cut?: "silent" | "reset" | undefined;
+  cut?: "silent" | "reset";
   /** Added to each byte that goes to the target, and to each that comes back from it. */
-  outboundMs?: number | undefined;
-  inboundMs?: number | undefined;
+  outboundMs?: number;
+  inboundMs?: number;
 }
 
 export interface TcpProxy {

@@ -27,21 +27,21 @@ export interface CallRecord extends Span {
   /** `refused` and `failed` had no effect; `unknown` may have had one, or have it later. */
   outcome: "ok" | "refused" | "failed" | "unknown";
   /** The exception's name and message. */
-  error?: string | undefined;
+  error?: string;
   /** What a write sets. */
-  sets?: Fields | undefined;
+  sets?: Fields;
   /** What the answer showed. */
-  saw?: Fields | undefined;
+  saw?: Fields;
   /** The replicas that the answer called SYNCHRONIZED. */
-  synchronized?: string[] | undefined;
-  checkValue?: string | undefined;
+  synchronized?: string[];
+  checkValue?: string;
   /** The waiting period that a DeleteKey asked for. */
-  days?: number | undefined;
+  days?: number;
   /** The deadline that the answer showed, in milliseconds since 1970; or that it had passed. */
-  deleteAt?: number | undefined;
-  destroyed?: boolean | undefined;
+  deleteAt?: number;
+  destroyed?: boolean;
   /** What EncryptData made of one fixed block. */
-  ciphertext?: string | undefined;
+  ciphertext?: string;
 }
 
 export type KeySeen = Pick<
@@ -97,7 +97,7 @@ export interface History {
   unconverged?: Span[];
   repairs?: number[];
   /** In virtual time only: the longest that a write may take to be confirmed by its replicas. */
-  promptMs?: number | undefined;
+  promptMs?: number;
   /** Errors that the processes logged or died of, and that no fault accounts for. */
   incidents: string[];
   final: FinalState;

@@ -17,7 +17,7 @@ export type Invariant = keyof typeof INVARIANTS;
 export interface Violation {
   invariant: Invariant;
   /** The key id, or the alias or setting, that it is about. */
-  key?: string | undefined;
+  key?: string;
   message: string;
   /** The few operations that show it, one line each, oldest first. */
   evidence: string[];

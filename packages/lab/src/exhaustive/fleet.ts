@@ -14,7 +14,7 @@ export interface Bound {
   /** The most commands, promotions, restores and passings of a deadline in one run. */
   length: number;
   /** The most steps in one run, with deliveries and due changes. Left out, those have no limit. */
-  steps?: number | undefined;
+  steps?: number;
   /** False leaves acknowledgements to the final exchange, which makes for far fewer states. */
   acknowledgements: boolean;
 }

@@ -17,11 +17,11 @@ export type Cause = Command | { kind: "create" | "accept" | "rescue" | "destroy"
 /** What the commands that led to a state asked for. */
 export interface Intent {
   primary: RegionName;
-  successor?: RegionName | undefined;
+  successor?: RegionName;
   replicas: RegionName[];
   status: "CREATE_COMPLETE" | "DELETE_PENDING" | "DELETE_COMPLETE";
   enabled: boolean;
-  deadline?: number | undefined;
+  deadline?: number;
 }
 
 /** One signed state of the key, and the state that it grew from. */

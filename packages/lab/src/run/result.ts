@@ -10,14 +10,14 @@ export interface PlayedStep {
   label: string;
   startMs: number;
   /** When the fault had ended, or the act was done. Undefined while it lasts. */
-  endMs?: number | undefined;
+  endMs?: number;
   /** What came of an operator's step, or why it failed. */
-  outcome?: string | undefined;
-  failed?: boolean | undefined;
+  outcome?: string;
+  failed?: boolean;
   /** How many keys a finished promotion moved. */
-  promoted?: number | undefined;
+  promoted?: number;
   /** What a finished rebuild reported as missing. */
-  missing?: string[] | undefined;
+  missing?: string[];
 }
 
 export interface CallCounts {

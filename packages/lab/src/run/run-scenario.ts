@@ -22,7 +22,7 @@ export interface Watcher {
   onStep?(played: PlayedStep): void;
   onSample?(sample: Sample): void;
   /** Ends the run without a verdict. */
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal;
 }
 
 export interface Run {

@@ -11,11 +11,11 @@ import { shrink } from "./shrink.ts";
 
 export interface SimulationOptions {
   /** Left out, each seed picks its own. */
-  scenario?: Scenario | undefined;
+  scenario?: Scenario;
   seed: number;
   runs: number;
-  jobs?: number | undefined;
-  shrink?: boolean | undefined;
+  jobs?: number;
+  shrink?: boolean;
   /** The command that runs one seed again. */
   replay(seed: number): string;
   onRun?(soFar: Report): void;

@@ -37,7 +37,7 @@ interface Link {
   session: Session<Wire>;
   opened: Promise<void>;
   /** The Metadata request in flight, which callers share. */
-  asking?: Promise<Answer> | undefined;
+  asking?: Promise<Answer>;
 }
 
 /** Connections to the configured brokers and the topic's replicas, each made when first needed. */

@@ -16,7 +16,7 @@ export interface TrailVerdict {
 export interface TrailPage {
   entries: TrailEntry[];
   /** Goes into `after` or `before`, whichever way the search runs. */
-  next?: number | undefined;
+  next?: number;
 }
 
 export interface ApprovalView {
@@ -32,7 +32,7 @@ export interface ApprovalView {
   rejectedBy: string[];
   approvalsNeeded: number | undefined;
   status: "PENDING" | "APPROVED" | "FAILED";
-  message?: string | undefined;
+  message?: string;
   /** ISO 8601. */
   deadline: string;
 }

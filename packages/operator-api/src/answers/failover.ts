@@ -32,9 +32,9 @@ export interface PromotionStep {
   /** Keys looked at in this step, and those that the old primary had when the step began. */
   examined: number;
   total: number;
-  next?: string | undefined;
+  next?: string;
   /** In a forced promotion's first step: regions that gave no word of newer versions. */
-  unconsulted?: string[] | undefined;
+  unconsulted?: string[];
 }
 
 export type PromotionResult = Omit<PromotionStep, "next" | "unconsulted"> & {

@@ -20,14 +20,14 @@ export interface KeyView {
   version: string;
   primary: string;
   replicas: string[];
-  successor?: string | undefined;
+  successor?: string;
   status: KeyStatus;
   enabled: boolean;
   /** When the key is due to be destroyed, or was. */
-  deleteAt?: number | undefined;
+  deleteAt?: number;
   /** Whether the answering region can open the material, and why not if it should. */
   held: boolean;
-  failure?: string | undefined;
+  failure?: string;
   /** Only from the primary. */
   replication: Record<string, ReplicaStatus>;
   /** The latest events that the answering region applied. */
@@ -39,7 +39,7 @@ export interface KeyDetails extends KeyView {
   order: KeyVersion;
   origin: string;
   checkValueAlgorithm: string;
-  deleteAt?: number | undefined;
+  deleteAt?: number;
   /** The versions that are conflicts. */
   overtaken: string[];
   aliases: string[];
@@ -49,7 +49,7 @@ export interface KeyDetails extends KeyView {
 export interface AliasView {
   accountId: string;
   name: string;
-  keyId?: string | undefined;
+  keyId?: string;
   /** The regions that should hold the key that it points to. */
   holders: string[];
 }
@@ -69,8 +69,8 @@ export interface KeyCell {
     | "unknown"
     | "none";
   /** Whether the region lets callers use the key. Left out where it has no copy. */
-  usable?: boolean | undefined;
-  reason?: string | undefined;
+  usable?: boolean;
+  reason?: string;
 }
 
 type Shown = "keyId" | "accountId" | "arn" | "attributes" | "checkValue" | "primary" | "status";
@@ -87,7 +87,7 @@ export interface KeyTable {
   unreachable: string[];
   rows: KeyRow[];
   /** Pass it as `after` for more. */
-  next?: string | undefined;
+  next?: string;
 }
 
 export interface TimelineEvent {

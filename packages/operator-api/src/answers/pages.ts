@@ -15,7 +15,7 @@ export interface Survey<Item> {
 export interface Page<Item> {
   items: Item[];
   /** Pass it as `after` for more. */
-  next?: string | undefined;
+  next?: string;
 }
 
 export async function allItems<Item>(

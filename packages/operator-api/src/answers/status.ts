@@ -13,7 +13,7 @@ export interface LinkStatus {
   backlogKnown?: boolean;
   /** The sender's last heartbeat showed keys that the receiver has otherwise. Repair follows. */
   differs: boolean;
-  error?: string | undefined;
+  error?: string;
 }
 
 export interface RegionStatus {
@@ -30,23 +30,23 @@ export interface RegionStatus {
   unsettled: number;
   unpublished: number;
   unpublishedForMs: number;
-  relayError?: string | undefined;
+  relayError?: string;
   quarantined: number;
   conflicts: number;
   digests: Digests;
   /** A region of the first release gives none of the members from here to `refilling`. */
-  contentDigests?: Digests | undefined;
+  contentDigests?: Digests;
   /** Its replicator is still working out the content digests. */
   recounting?: boolean;
   /** By its database's clock. */
   now?: number;
   /** Of the answering process. */
-  clockProblem?: string | undefined;
+  clockProblem?: string;
   /** Why its database takes no writes, and why it may not keep those that it takes. */
-  refusesWrites?: string | undefined;
-  mayLoseWrites?: string | undefined;
+  refusesWrites?: string;
+  mayLoseWrites?: string;
   /** Which tables have lost rows that keyfleet did not remove. */
-  lacksRows?: string | undefined;
+  lacksRows?: string;
   /** The regions whose keys it refuses, as its database may be an old copy. */
   unvouched?: string[];
   /** What its last recovery could not get back, in words. */
@@ -54,7 +54,7 @@ export interface RegionStatus {
   /** No replicator holds its lease. */
   unattended?: boolean;
   /** The name of the one that does; the others stand by. */
-  activeReplicator?: string | undefined;
+  activeReplicator?: string;
   /** Its topic lacks records that a rebuild would need. */
   refilling?: boolean;
   /** By identity of this region: how many secrets only it can open. */

@@ -7,13 +7,13 @@ import { type Certificate, readCertificate } from "./certificate.ts";
 import { requestLibrary, schemaLibrary, x509Library } from "./libraries.ts";
 
 export interface Subject {
-  country?: string | undefined;
-  stateOrProvince?: string | undefined;
-  city?: string | undefined;
-  organization?: string | undefined;
-  organizationUnit?: string | undefined;
+  country?: string;
+  stateOrProvince?: string;
+  city?: string;
+  organization?: string;
+  organizationUnit?: string;
   commonName: string;
-  emailAddress?: string | undefined;
+  emailAddress?: string;
 }
 
 /** A private key with the certificate of its public half. */

@@ -33,7 +33,7 @@ const CLOCK_SKEW_MS = 5 * 60_000;
 
 export interface Tr34Freshness {
   /** Makes the exchange two-pass. */
-  nonce?: Uint8Array | undefined;
+  nonce?: Uint8Array;
   nowMs: number;
 }
 

@@ -8,8 +8,8 @@ export interface Monitoring {
   requireReady(): Promise<unknown> | undefined;
   regions(): Iterable<WritesSource>;
   /** Whether a ready process serves cryptography, as a key service does. */
-  cryptography?: boolean | undefined;
-  metrics?: Metrics | undefined;
+  cryptography?: boolean;
+  metrics?: Metrics;
 }
 
 export function addMonitoringRoutes(

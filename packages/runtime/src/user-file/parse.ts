@@ -32,7 +32,7 @@ interface Place {
   value: unknown;
   offset: number;
   /** A scalar as it was typed, until it has been read again. */
-  source?: string | undefined;
+  source?: string;
   children?: Map<PropertyKey, Place>;
 }
 

@@ -7,7 +7,7 @@ export interface Problem {
   /** From the top of the file: `["Keys", 2, "Material"]`. */
   path: readonly PropertyKey[];
   message: string;
-  line?: number | undefined;
+  line?: number;
 }
 
 const MOST_PROBLEMS_SHOWN = 10;

@@ -30,7 +30,7 @@ export interface PostgresOptions {
   /** The default is 6, besides one for notifications. */
   maxConnections?: number;
   /** For a server whose storage is durable without fsync. */
-  allowFsyncOff?: boolean | undefined;
+  allowFsyncOff?: boolean;
   /** Told at start-up of each repair made, and of each problem left for an operator. */
   onWarning?: (message: string) => void;
 }

@@ -3,8 +3,8 @@ import type { ApiError } from "./api.ts";
 
 export interface Polled<Value> {
   /** The latest answer, which stays while later calls fail. */
-  value?: Value | undefined;
-  error?: ApiError | undefined;
+  value?: Value;
+  error?: ApiError;
 }
 
 const pollers = new Set<() => void>();

@@ -30,7 +30,7 @@ export interface Target {
   /** The key's ARN; the alias's if it leads to no key. */
   arn: string;
   accountId: string;
-  requestAlias?: string | undefined;
+  requestAlias?: string;
   key: NamedKey | AwsException;
 }
 

@@ -35,7 +35,7 @@ export interface Session {
   approvedBy: string[];
   rejectedBy: string[];
   status: "PENDING" | "APPROVED" | "FAILED";
-  message?: string | undefined;
+  message?: string;
 }
 
 /** The record's name is the key id for an import, and `TEAM_CHANGE` for a change of team. */

@@ -5,8 +5,8 @@ import type { Call } from "../call.ts";
 const DEFAULT_PAGE_SIZE = 50;
 
 interface PageRequest {
-  NextToken?: string | undefined;
-  MaxResults?: number | undefined;
+  NextToken?: string;
+  MaxResults?: number;
 }
 
 interface Listing<Item> {

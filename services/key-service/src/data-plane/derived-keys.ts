@@ -67,8 +67,8 @@ const SCRIPT_KEYS = {
 export type ScriptScheme = keyof typeof SCRIPT_KEYS;
 
 export interface SessionMembers {
-  readonly ApplicationCryptogram?: string | undefined;
-  readonly ApplicationTransactionCounter?: string | undefined;
+  readonly ApplicationCryptogram?: string;
+  readonly ApplicationTransactionCounter?: string;
 }
 
 export function scriptKey(

@@ -51,7 +51,7 @@ export interface AwsApiOptions {
   /** Wraps every authenticated call. */
   around?: (call: CallRequest, proceed: Proceed) => Promise<object>;
   /** More calls than this at once are throttled. */
-  maxCalls?: number | undefined;
+  maxCalls?: number;
   onAnswer?: (answered: Answered) => void;
 }
 

@@ -10,11 +10,11 @@ import type { CallRequest } from "../call.ts";
 
 export interface LoggedCall {
   requestId: string;
-  operation?: Operation | undefined;
+  operation?: Operation;
   /** Set if the call was authenticated. */
-  call?: CallRequest | undefined;
-  exception?: AwsException | undefined;
-  signatureFailure?: LogFields | undefined;
+  call?: CallRequest;
+  exception?: AwsException;
+  signatureFailure?: LogFields;
   seconds: number;
 }
 

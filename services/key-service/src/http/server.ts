@@ -18,12 +18,12 @@ export interface StaticFile {
 
 export interface ServerOptions extends AwsApiOptions {
   operator: OperatorApiOptions;
-  monitoring?: Monitoring | undefined;
+  monitoring?: Monitoring;
   /** By path. */
-  files?: ReadonlyMap<string, StaticFile> | undefined;
-  tls?: TlsOptions | undefined;
+  files?: ReadonlyMap<string, StaticFile>;
+  tls?: TlsOptions;
   /** Addresses and CIDR ranges whose X-Forwarded-For is trusted. */
-  trustedProxies?: string[] | undefined;
+  trustedProxies?: string[];
 }
 
 /** Both AWS planes and the operator API on one port. The caller listens and closes. */

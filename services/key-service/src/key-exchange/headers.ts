@@ -37,7 +37,7 @@ export interface ImportedKey {
   attributes: KeyAttributes;
   exportable: boolean;
   material: Buffer;
-  details?: Record<string, string> | undefined;
+  details?: Record<string, string>;
 }
 
 /** A usage's two-character TR-31 code: `P0` for `TR31_P0_PIN_ENCRYPTION_KEY`. */

@@ -33,13 +33,13 @@ export interface KeyRequest {
   material: SecretBytes;
   exportable: boolean;
   origin: KeyFacts["origin"];
-  enabled?: boolean | undefined;
-  checkValueAlgorithm?: CheckValueMethod | undefined;
-  replicationRegions?: string[] | undefined;
-  tags?: Tag[] | undefined;
-  deriveKeyUsage?: string | undefined;
-  details?: Record<string, string> | undefined;
-  keyId?: string | undefined;
+  enabled?: boolean;
+  checkValueAlgorithm?: CheckValueMethod;
+  replicationRegions?: string[];
+  tags?: Tag[];
+  deriveKeyUsage?: string;
+  details?: Record<string, string>;
+  keyId?: string;
 }
 
 export interface PreparedKey extends Omit<NewKey, "defaultRegions"> {

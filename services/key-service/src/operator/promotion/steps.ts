@@ -21,8 +21,8 @@ import { pageOfKeys } from "../keys/key-views.ts";
 import { askPeers, waitUntil } from "./ask-peers.ts";
 
 export interface Scope {
-  keyId?: string | undefined;
-  after?: string | undefined;
+  keyId?: string;
+  after?: string;
 }
 
 /** Runs in the old primary. */
