@@ -31,6 +31,8 @@ export interface FleetOptions {
   /** The path of a keys file, or its content as an object. */
   keys?: KeysSource;
   durability?: Durability;
+  /** Aliases, tags and resource policies follow their key to its replicas. APC has no such thing. */
+  mirror?: boolean;
   log?: "embedded" | "kafka";
   /** The quotas and rate limits of a new AWS account. */
   apcQuotas?: boolean;
@@ -92,7 +94,7 @@ export interface Fleet {
 
 /** Resolves when every region takes writes and every given key has reached its replicas. */
 export async function startFleet(options: FleetOptions = {}): Promise<Fleet> {
-  const { durability = "local", port = 0 } = options;
+  const { durability = "local", mirror = false, port = 0 } = options;
   const dataDir = options.dataDir ?? (await mkdtemp(join(tmpdir(), "keyfleet-")));
   let dev: DevFleet | undefined;
   const stop = async () => {
@@ -100,7 +102,7 @@ export async function startFleet(options: FleetOptions = {}): Promise<Fleet> {
     if (!options.dataDir) await rm(dataDir, { recursive: true, force: true, maxRetries: 10 });
   };
   try {
-    dev = await startDevFleet({ ...options, dataDir, port, settings: { durability } });
+    dev = await startDevFleet({ ...options, dataDir, port, settings: { durability, mirror } });
     const fleet = { ...accessTo(dev), ...operationsOn(dev), ...faultsOf(dev), stop };
     await fleet.converged();
     return fleet;

@@ -1,7 +1,9 @@
 /** The life of a key: each command turns a key's entry into its next whole state, or refuses. */
+
 import type { KeyChange, KeyEventType } from "./events.ts";
 import { type KeyFacts, type KeyState, writeType } from "./key.ts";
-import { awaitedRegions, type KeyEntry } from "./key-entry.ts";
+import { awaitedRegions, type KeyEntry, mirrorOf } from "./key-entry.ts";
+import { type Mirror, withFormerHolders } from "./mirror/mirror.ts";
 import { Refusal } from "./refusal.ts";
 import { nextSequence } from "./version.ts";
 
@@ -77,7 +79,9 @@ export function restoreKey(entry: KeyEntry, context: CommandContext): KeyChange 
 export function destroyKey(entry: KeyEntry, context: CommandContext): KeyChange {
   writableKey(entry, "DELETE_PENDING", context);
   const changes = { status: "DELETE_COMPLETE" as const, deleteAt: context.calendarNow };
-  return nextVersion(entry, "KeyDestroyed", changes, context);
+  // The claims stay, or an alias would fall back to an older key in a rebuild.
+  const mirror = entry.key.mirror && { ...entry.key.mirror, tags: [], policy: undefined };
+  return nextVersion(entry, "KeyDestroyed", { ...changes, ...(mirror && { mirror }) }, context);
 }
 
 export function addReplicas(entry: KeyEntry, regions: string[], context: CommandContext) {
@@ -122,9 +126,19 @@ export function nextVersion(
   const mayHaveCopy = new Set([...previous.replicas, ...awaitedRegions(entry)]);
   for (const region of [key.version.primary, ...key.replicas]) mayHaveCopy.delete(region);
   key.retiring = [...mayHaveCopy].sort();
+  const mirror = changes.mirror ?? mirrorOf(entry);
+  const leaving = previous.replicas.filter((region) => key.retiring.includes(region));
+  if (mirror) key.mirror = withFormerHolders(mirror, leaving);
   const write = writeType.options.find((option) => option === type);
   if (write) key.writes = { ...previous.writes, [write]: { version: key.version, at: now } };
   return { type, key };
+}
+
+/** In any status: an alias can be deleted or moved while its key waits for deletion, or after. */
+export function changeMirror(entry: KeyEntry, mirror: Mirror, context: CommandContext): KeyChange {
+  writableKey(entry, entry.key.status, context);
+  const { type, key } = nextVersion(entry, "KeyResealed", {}, context);
+  return { type, key: { ...key, mirror: { ...mirror, changedIn: key.version.sequence } } };
 }
 
 export function arnIn(region: string, facts: Pick<KeyFacts, "accountId" | "keyId">): string {

@@ -1,7 +1,9 @@
 /** What one region knows about a key. Every region has an entry for every key of the fleet. */
+
 import { type Conflict, isDeletionDisputed, owedStop, owesStart } from "./conflicts.ts";
-import type { Acknowledgement, KeyEventType } from "./events.ts";
+import type { Acknowledgement, KeyChange, KeyEventType } from "./events.ts";
 import { followersOf, holdersOf, type KeyState, type KeyStatus } from "./key.ts";
+import type { Mirror } from "./mirror/mirror.ts";
 import { compareVersions, type KeyVersion } from "./version.ts";
 
 export interface KeyEntry {
@@ -21,10 +23,25 @@ export interface KeyEntry {
   refusedDestruction?: KeyVersion;
   /** The latest events applied here, oldest first. */
   history: HistoryItem[];
+  /** The key's mirror plus newer items of overtaken states, until a version has them too. */
+  mergedMirror?: Mirror;
+}
+
+export function mirrorOf(entry: Pick<KeyEntry, "key" | "mergedMirror">): Mirror | undefined {
+  return entry.mergedMirror ?? entry.key.mirror;
+}
+
+/** The first release quarantines new types, so a change of the mirror travels as `KeyResealed`. */
+export type ChangeType = KeyEventType | "MirrorChanged";
+
+export function changeTypeOf({ type, key }: KeyChange): ChangeType {
+  return type === "KeyResealed" && key.mirror?.changedIn === key.version.sequence
+    ? "MirrorChanged"
+    : type;
 }
 
 interface HistoryItem {
-  type: KeyEventType;
+  type: ChangeType;
   version: KeyVersion;
   at: number;
   appliedAt: number;
@@ -79,6 +96,7 @@ export function dueTime(entry: KeyEntry, region: string): number | undefined {
   }
   if (key.version.primary !== region) return undefined;
   if (owedStop(entry) || owesStart(entry) || isVersionAmbiguous(entry)) return DUE_AT_ONCE;
+  if (entry.mergedMirror) return DUE_AT_ONCE;
   return key.status === "DELETE_PENDING" && !isDeletionDisputed(entry) ? key.deleteAt : undefined;
 }
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { keyAttributes } from "./key-attributes.ts";
+import { mirror } from "./mirror/mirror.ts";
 import { type KeyVersion, keyVersion, regionName, sameTerm, wholeNumber } from "./version.ts";
 
 export const keyId = z.string().regex(/^[0-9a-zA-Z]{16,64}$/);
@@ -63,6 +64,7 @@ export const keyState = z.object({
   writes: z.partialRecord(writeType, z.object({ version: keyVersion, at: wholeNumber })),
   /** The material, sealed separately to each region that should hold it. */
   sealed: z.record(regionName, z.string()),
+  mirror: mirror.optional(),
 });
 
 /** The whole state of a key, as each of its events carries it. */

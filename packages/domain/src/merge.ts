@@ -1,4 +1,5 @@
 /** The merge rule: the higher version wins, whatever order events come in and however often. */
+
 import { mergeConflicts, overtakenWrites } from "./conflicts.ts";
 import { type Acknowledgement, type KeyEvent, type Signed, splitSignedText } from "./events.ts";
 import {
@@ -9,7 +10,8 @@ import {
   type KeyState,
   writeType,
 } from "./key.ts";
-import { type KeyEntry, ownCopyOf } from "./key-entry.ts";
+import { changeTypeOf, type KeyEntry, mirrorOf, ownCopyOf } from "./key-entry.ts";
+import { type Mirror, mergeMirrors } from "./mirror/mirror.ts";
 import { compareVersions, sameTerm } from "./version.ts";
 
 const MAX_HISTORY_LENGTH = 20;
@@ -30,7 +32,7 @@ export function mergeKeyEvent(
     if (known && compareVersions(key.version, known) <= 0) return entry;
     return { ...withOvertaken(entry, key), refusedDestruction: key.version };
   }
-  const applied = { type: event.type, version: key.version, at: event.at, appliedAt: now };
+  const applied = { type: changeTypeOf(event), version: key.version, at: event.at, appliedAt: now };
   return {
     key,
     text,
@@ -38,6 +40,7 @@ export function mergeKeyEvent(
     acks: entry && sameTerm(entry.key.version, key.version) ? acksStillWanted(entry, key) : {},
     conflicts: entry ? mergeConflicts(entry.conflicts, overtakenWrites(key, entry.key)) : [],
     history: [...(entry?.history ?? []), applied].slice(-MAX_HISTORY_LENGTH),
+    ...(entry && mirrorNews({ key }, mirrorOf(entry))),
   };
 }
 
@@ -56,7 +59,15 @@ function rankOfContent({ key, text }: KeyAndText): string {
 
 function withOvertaken(entry: KeyEntry, loser: KeyState): KeyEntry {
   const conflicts = mergeConflicts(entry.conflicts, overtakenWrites(entry.key, loser));
-  return conflicts === entry.conflicts ? entry : { ...entry, conflicts };
+  const news = mirrorNews(entry, loser.mirror);
+  return conflicts === entry.conflicts && !news ? entry : { ...entry, conflicts, ...news };
+}
+
+/** An overtaken change of an alias, tag or policy is no conflict: the newer change of each holds. */
+function mirrorNews(winner: Pick<KeyEntry, "key" | "mergedMirror">, loser: Mirror | undefined) {
+  if (winner.key.status === "DELETE_COMPLETE") return undefined;
+  const mergedMirror = mergeMirrors(mirrorOf(winner), loser);
+  return mergedMirror === mirrorOf(winner) ? undefined : { mergedMirror };
 }
 
 function isForeignDestruction(key: KeyState, own: KeyState): boolean {

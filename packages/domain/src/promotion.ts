@@ -2,7 +2,7 @@
 import { owedStop, owesStart } from "./conflicts.ts";
 import type { KeyChange } from "./events.ts";
 import { holdersOf, MAX_LINEAGE_LENGTH } from "./key.ts";
-import { type CommandContext, destroyKey, nextVersion } from "./key-commands.ts";
+import { type CommandContext, changeMirror, destroyKey, nextVersion } from "./key-commands.ts";
 import { dueTime, isVersionAmbiguous, type KeyEntry } from "./key-entry.ts";
 import { nextSequence } from "./version.ts";
 
@@ -45,6 +45,7 @@ export function dueChange(
     // No one asked for this start, so it must not lift a stop that is heard of later.
     return { type, key: { ...key, writes: entry.key.writes } };
   }
+  if (entry.mergedMirror) return changeMirror(entry, entry.mergedMirror, context);
   if (isVersionAmbiguous(entry)) return nextVersion(entry, "KeyResealed", {}, context);
   return due <= witnessedUntil ? destroyKey(entry, context) : undefined;
 }

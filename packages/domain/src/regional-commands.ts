@@ -1,13 +1,13 @@
 /** The rules for aliases, tags, resource policies and default replication regions. */
 import { Refusal } from "./refusal.ts";
-import { type RecordChange, type RegionalRecord, recordKind } from "./regional-record.ts";
+import { type RecordChange, recordKind } from "./regional-record.ts";
 
 export interface Tag {
   Key: string;
   Value: string;
 }
 
-const MAX_TAGS_PER_KEY = 50;
+export const MAX_TAGS_PER_KEY = 50;
 
 /** By alias name. The target is the record's `keyId`. */
 export const aliases = recordKind<true>("alias");
@@ -19,10 +19,12 @@ const settings = recordKind<string[]>("settings");
 
 export const defaultRegionsOf = (accountId: string) => settings.at(accountId, "default-regions");
 
-type Alias = RegionalRecord<true> | undefined;
 type AliasTarget = { accountId: string; name: string; keyId: string | undefined };
 
-export function createAlias(current: Alias, target: AliasTarget): RecordChange<true> {
+export function createAlias(
+  current: { value: unknown } | undefined,
+  target: AliasTarget,
+): RecordChange<true> {
   if (current?.value) throw new Refusal("conflict", `Alias ${target.name} already exists.`);
   return { ...pointAlias(target), type: "AliasCreated" };
 }

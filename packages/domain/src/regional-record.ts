@@ -35,6 +35,8 @@ export const regionalRecord = z.object({
   secret: z.string().optional(),
   /** The record is dropped without trace after this time. */
   expiresAt: wholeNumber.optional(),
+  /** The value went into the key's mirror, which counts instead. The first release reads this copy. */
+  mirrored: z.literal(true).optional(),
 });
 
 export type RegionalRecord<Value = unknown> = Omit<z.infer<typeof regionalRecord>, "value"> & {
@@ -66,4 +68,5 @@ export interface RecordChange<Value = unknown> {
   keyId?: string;
   secret?: SecretBytes;
   expiresAt?: number;
+  mirrored?: true;
 }

@@ -16,6 +16,8 @@ export interface FleetSettings {
   cacheSize: number;
   /** Whether data-plane calls go into the audit trail too. */
   auditDataPlane: boolean;
+  /** Whether a key's aliases, tags and resource policy follow it to its replicas. */
+  mirror: boolean;
 }
 
 export const DEFAULT_SETTINGS: FleetSettings = {
@@ -27,6 +29,7 @@ export const DEFAULT_SETTINGS: FleetSettings = {
   cacheOutageMs: 300_000,
   cacheSize: 10_000,
   auditDataPlane: false,
+  mirror: false,
 };
 
 /** A link that has carried nothing for this long is silent. */

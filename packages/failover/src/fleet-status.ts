@@ -26,6 +26,7 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
       if (state === "live") return [];
       return `The link from ${from} to ${to} is ${state}${error ? `: ${error}` : "."}`;
     }),
+    ...mirrorDifferences(reached),
     ...differences(reached),
     ...clockDifferences(reached),
   ];
@@ -58,6 +59,8 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
     status.clockProblem && `A key service of ${region} takes no writes. ${status.clockProblem}`,
     status.unattended && `No replicator of ${region} is at work. Its log may say why.`,
     status.refilling && `The topic of ${region} lacks records, and is yet to be refilled.`,
+    status.mirrorPending &&
+      `${region} has yet to mirror its aliases, tags and policies. Its replicator needs "mirror" too.`,
     status.recounting && `${region} is working out the digests of its keys.`,
     relayError && `${region} cannot publish: ${relayError}`,
     unpublished > 0 && `${region} has ${count(unpublished, "unpublished write")}.`,
@@ -67,6 +70,12 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
       return `${peer} has not confirmed ${count(keys, "key")} of ${region}${failures}.`;
     }),
   ].filter((problem) => typeof problem === "string");
+}
+
+function mirrorDifferences(reached: RegionStatus[]): string[] {
+  const without = reached.filter(({ mirror }) => !mirror).map(({ region }) => region);
+  if (without.length === 0 || without.length === reached.length) return [];
+  return [`Mirroring is off in ${without.join(" and ")}, and on in the other regions.`];
 }
 
 function differences(reached: RegionStatus[]): string[] {

@@ -1,6 +1,10 @@
 export * from "./errors.ts";
 export { type MemoryContents, MemoryStore } from "./memory-store.ts";
-export { keyPages, recordPages } from "./pages.ts";
+export * from "./mirror/read-aliases.ts";
+export * from "./mirror/write-alias.ts";
+export * from "./mirror/write-tags-and-policy.ts";
+export type { MirrorWriter } from "./mirror/writer.ts";
+export { keyPages, publishedRecordPages, recordPages } from "./pages.ts";
 export type { PostgresOptions } from "./postgres/connection.ts";
 export { PostgresStore } from "./postgres/postgres-store.ts";
 export { HeardRevisions, isNews } from "./revisions.ts";

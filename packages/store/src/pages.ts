@@ -1,4 +1,4 @@
-import type { KeyEntry } from "@keyfleet/domain";
+import { type KeyEntry, mirroredAliases } from "@keyfleet/domain";
 import type { StoredRecord } from "./row-types.ts";
 import type { KeyQuery, RecordQuery, Store } from "./store.ts";
 
@@ -25,5 +25,13 @@ export async function* recordPages<Value = unknown>(
     if (page.length > 0) yield page;
     if (page.length < PAGE_SIZE) return;
     after = page.at(-1);
+  }
+}
+
+/** The records that belong on the region's topic, deleted ones too: all but the alias index. */
+export async function* publishedRecordPages(store: Store): AsyncGenerator<StoredRecord[]> {
+  for await (const page of recordPages(store, { includeDeleted: true })) {
+    const published = page.filter(({ kind }) => kind !== mirroredAliases.kind);
+    if (published.length > 0) yield published;
   }
 }

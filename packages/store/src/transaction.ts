@@ -6,6 +6,7 @@ import {
   type Clock,
   type CommandContext,
   calendarAt,
+  candidatesOf,
   catchingUp,
   clockProblem,
   copyOfSummary,
@@ -19,6 +20,8 @@ import {
   type KeyChange,
   type KeyEntry,
   mergeKeyEvent,
+  mirroredAliases,
+  mirrorOf,
   nextSequence,
   ownCopyOf,
   type QuarantinedRecord,
@@ -30,10 +33,12 @@ import {
   type RegionState,
   recordId,
   recoveryStateOf,
+  requestMirrorScan,
   type Signed,
   type StateUpdate,
   type Summary,
   toggleInDigests,
+  withClaim,
 } from "@keyfleet/domain";
 import { ChangeSet } from "./change-set.ts";
 import type { Invocation, Needs, StoredRecord } from "./row-types.ts";
@@ -118,6 +123,8 @@ export class Transaction {
     const entry = mergeKeyEvent(previous, signed, now);
     if (entry.text !== signed.text) throw new Error("A new version must be the highest known.");
     this.putKey(entry);
+    if (entry.key.mirror) await this.indexAliases(entry, signer);
+    if (previous && previous.key.version.primary !== region) this.update(requestMirrorScan());
     this.publish(signed.text, now, key.facts.keyId);
     return entry;
   }
@@ -125,20 +132,36 @@ export class Transaction {
   /** A change made here: seals and signs it, applies the event, and puts it in the outbox. */
   async changeRecord(change: RecordChange, signer: EventSigner, now: number): Promise<void> {
     const { kind, accountId, name } = change.address;
-    const { value, keyId, expiresAt } = change;
+    const { value, keyId, expiresAt, mirrored } = change;
     const previous = await this.record(change.address);
     const sequence = nextSequence(previous?.sequence ?? 0, now, this.state.sequenceFloor);
     const secret = change.secret && signer.sealRecordSecret(change.address, change.secret);
-    const record = { kind, accountId, name, sequence, value, keyId, secret, expiresAt };
+    const record = { kind, accountId, name, sequence, value, keyId, secret, expiresAt, mirrored };
     const signed = signer.sign({ type: change.type, record }, now);
     await this.applyRecordEvent(signed);
     this.publish(signed.text, now, recordId(record));
   }
 
   async applyRecordEvent({ event, text }: Signed<RecordEvent>): Promise<void> {
+    if (event.record.kind === mirroredAliases.kind) return;
     const previous = await this.record(event.record);
     if (previous && previous.sequence >= event.record.sequence) return;
     this.#replaceRecord(event.record, { ...event.record, text });
+  }
+
+  /** Call it after storing a key that may have alias claims. */
+  async indexAliases(entry: KeyEntry, signer: EventSigner): Promise<void> {
+    const { accountId } = entry.key.facts;
+    for (const claim of mirrorOf(entry)?.aliases ?? []) {
+      const address = mirroredAliases.at(accountId, claim.name);
+      const before = (await this.record(address))?.value ?? [];
+      const value = withClaim(before, claim, entry, this.state.region);
+      if (value === before) continue;
+      const record = { ...address, sequence: 0, value, keyId: value.flatMap(candidatesOf)[0] };
+      // Signed, since a replicator of the first release would publish it with the other records.
+      const { text } = signer.sign({ type: "AliasUpdated", record }, this.now);
+      this.#replaceRecord(address, { ...record, text });
+    }
   }
 
   async dropRecord(address: RecordAddress): Promise<void> {

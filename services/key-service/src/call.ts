@@ -48,6 +48,8 @@ export interface CallRequest {
 export interface NamedKey {
   accountId: string;
   keyId: string;
+  /** It was not here when the call was authorized, so its policy and tags were not checked. */
+  absent?: true;
 }
 
 /** A request on its way through the service. */

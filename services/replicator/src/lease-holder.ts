@@ -1,4 +1,5 @@
 /** All the work of a region's replication, for as long as this process holds the lease. */
+
 import { setMaxListeners } from "node:events";
 import { sleep, Wakeup } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
@@ -8,6 +9,7 @@ import type { ReplicatorContext } from "./context.ts";
 import { untilNextInterval } from "./intervals.ts";
 import { keepRunning } from "./keep-running.ts";
 import { Maintenance } from "./maintenance/maintenance.ts";
+import { scanIfPending } from "./maintenance/mirror-scan.ts";
 import { resealOutdated } from "./maintenance/reseal.ts";
 import { announceNext } from "./publish/announcer.ts";
 import { OutboxRelay } from "./publish/outbox-relay.ts";
@@ -58,6 +60,9 @@ export class LeaseHolder {
     this.#every(1, "review the quarantine", (view) =>
       reviewQuarantine(context, view, reviewed, signal),
     );
+    this.#every(1, "mirror", async (view) => {
+      if (view.recoveryState === "ready") await scanIfPending(context, view, signal);
+    });
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
     this.#every(RETRANSMISSION_HEARTBEATS, "retransmit and reseal", async (view) => {
       if (view.recoveryState !== "ready") return;

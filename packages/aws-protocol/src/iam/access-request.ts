@@ -6,6 +6,8 @@ export interface AccessRequest {
   readonly principal: { readonly arn: string; readonly accountId: string };
   readonly operation: Operation;
   readonly region: string;
+  /** With mirroring, a statement that names a key's ARN in one region covers the key in all. */
+  readonly mirror?: boolean;
   /** The operation's input, as `parseRequest` returned it. */
   readonly input: object;
   /** Absent for an operation on no resource, such as CreateKey, which only `"*"` matches. */

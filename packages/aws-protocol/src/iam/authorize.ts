@@ -76,7 +76,7 @@ export function authorize(
 function applies(statement: Statement, request: AccessRequest): boolean {
   return (
     statement.operations.has(request.operation) &&
-    statement.coversResource(request.resource?.arn ?? "*") &&
+    statement.coversResource(request.resource?.arn ?? "*", request.mirror) &&
     statement.conditions.every((condition) => condition.holds(request))
   );
 }

@@ -1,7 +1,13 @@
 // The Condition element, after the IAM User Guide's "IAM JSON policy elements: Condition operators".
 import { type AccessRequest, CONDITION_KEY_READERS, type ConditionKey } from "./access-request.ts";
 import { PolicyError, type PolicyPath, readList, readObject, readText } from "./elements.ts";
-import { arnMatcher, type Matcher, splitArn, wildcardMatcher } from "./wildcards.ts";
+import {
+  arnMatcher,
+  everyRegionMatcher,
+  type Matcher,
+  splitArn,
+  wildcardMatcher,
+} from "./wildcards.ts";
 
 export interface Condition {
   readonly key: ConditionKey;
@@ -106,11 +112,16 @@ function compileCondition(
     return { text, matches: COMPARISONS[operator.comparison](text, valuePath) };
   });
   const matches: Matcher = (text) => expected.some((each) => each.matches(text));
+  const elsewhere = key.endsWith("Identifier")
+    ? expected.map(({ text }) => everyRegionMatcher(text))
+    : [];
+  const matchesInEveryRegion: Matcher = (text) => matches(text) || elsewhere.some((it) => it(text));
   const read = CONDITION_KEY_READERS[key];
   return {
     key,
     pinsAccount: !operator.negated && expected.every(({ text }) => FIXED_ACCOUNT[key]?.test(text)),
-    holds: (request) => evaluate(operator, matches, read(request, tagKey)),
+    holds: (request) =>
+      evaluate(operator, request.mirror ? matchesInEveryRegion : matches, read(request, tagKey)),
   };
 }
 

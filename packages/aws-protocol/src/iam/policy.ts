@@ -12,12 +12,18 @@ import {
   readObject,
   readText,
 } from "./elements.ts";
-import { arnMatcher, type Matcher, splitArn, wildcardMatcher } from "./wildcards.ts";
+import {
+  arnMatcher,
+  everyRegionMatcher,
+  type Matcher,
+  splitArn,
+  wildcardMatcher,
+} from "./wildcards.ts";
 
 export interface Statement {
   readonly effect: "Allow" | "Deny";
   readonly operations: ReadonlySet<Operation>;
-  readonly coversResource: Matcher;
+  coversResource(arn: string, inEveryRegion?: boolean): boolean;
   /** "*", account ids and principals' ARNs. An identity policy has none. */
   readonly principals: ReadonlySet<string> | undefined;
   readonly conditions: readonly Condition[];
@@ -42,24 +48,34 @@ const PRINCIPAL =
 export function compileIdentityPolicy(document: unknown): IdentityPolicy {
   return compile("identity", document, (value, path) => {
     const elements = readObject(value, path, [...COMMON_ELEMENTS, "NotResource"]);
-    const { items, negated } = readEither(elements, "Resource", path, compileResource);
-    const coversResource: Matcher = (arn) => items.some((matches) => matches(arn)) !== negated;
+    const { items, negated } = readEither(elements, "Resource", path, (pattern, at) => ({
+      matches: compileResource(pattern, at),
+      matchesElsewhere: everyRegionMatcher(pattern),
+    }));
+    const coversResource = (arn: string, inEveryRegion = false) =>
+      items.some((it) => it.matches(arn) || (inEveryRegion && it.matchesElsewhere(arn))) !==
+      negated;
     return { ...compileCommonElements(elements, path), coversResource, principals: undefined };
   });
 }
 
 /** The policy of the key `keyArn`. Throws PolicyError, or PublicPolicyException. */
-export function compileResourcePolicy(document: unknown, keyArn: string): ResourcePolicy {
+export function compileResourcePolicy(
+  document: unknown,
+  keyArn: string,
+  inEveryRegion = false,
+): ResourcePolicy {
+  const namesKey = inEveryRegion ? everyRegionMatcher(keyArn) : (arn: string) => arn === keyArn;
   const policy = compile("resource", document, (value, path) => {
     const elements = readObject(value, path, [...COMMON_ELEMENTS, "Principal"]);
     readList(elements.Resource, [...path, "Resource"], (item, itemPath) => {
       const resource = readText(item, itemPath);
-      if (resource !== "*" && resource !== keyArn)
+      if (resource !== "*" && !namesKey(resource))
         throw new PolicyError(itemPath, `must be "*" or ${keyArn}`);
     });
     return {
       ...compileCommonElements(elements, path),
-      coversResource: (arn) => arn === keyArn,
+      coversResource: (arn: string) => arn === keyArn,
       principals: compilePrincipals(elements.Principal, [...path, "Principal"]),
     };
   });

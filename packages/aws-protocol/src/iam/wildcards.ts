@@ -47,3 +47,11 @@ export function arnMatcher(patternParts: readonly string[]): Matcher {
     );
   };
 }
+
+const ONE_KEY = /^(arn:[^:]*:[^:]*):[^:]*:([^:]*:key\/[0-9a-zA-Z]{16,64})$/;
+
+/** For a pattern that spells out one key's id: a matcher of that key in every region. */
+export function everyRegionMatcher(pattern: string): Matcher {
+  const [, before, after] = ONE_KEY.exec(pattern) ?? [];
+  return before ? arnMatcher(splitArn(`${before}:*:${after}`)) : () => false;
+}

@@ -30,6 +30,7 @@ export function initCommand(program: Command): void {
         .argParser(brokerList)
         .default(["127.0.0.1:9092"]),
     )
+    .option("--mirror", "have aliases, tags and resource policies follow their key to its replicas")
     .addOption(new Option("--compose", "for docker-compose.yml").conflicts("regions"))
     .action(async (flags: InitOptions & { json?: boolean }) => {
       requirePostgresUrl(flags);

@@ -33,6 +33,7 @@ export function devCommand(program: Command): void {
       ]),
     )
     .option("--scenario <file>", "play its timeline once the fleet is ready; a file or a name")
+    .option("--mirror", "have aliases, tags and resource policies follow their key to its replicas")
     .option("--apc-quotas", "apply the quotas and rate limits of a new AWS account")
     .option("--audit-data-plane", "put data-plane calls into the audit trail too")
     .action(async (flags: DevFlags) => (await import("../dev/run-dev.ts")).runDev(flags));

@@ -25,6 +25,7 @@ export interface InitOptions {
   postgres: string;
   kafka: string[];
   compose?: boolean;
+  mirror?: boolean;
 }
 
 export function newRootKey(region: string) {
@@ -84,7 +85,10 @@ function describeFleet(options: InitOptions, addSecret: AddSecret) {
     format: 1,
     // Two fleets that share a Kafka cluster must not share topics.
     name: `keyfleet-${randomBytes(4).toString("hex")}`,
-    settings: { durability: options.regions.length > 1 ? "replica" : "log" },
+    settings: {
+      durability: options.regions.length > 1 ? "replica" : "log",
+      mirror: options.mirror,
+    },
     kafka: { brokers: options.compose ? ["kafka:9092"] : options.kafka },
     regions: options.regions.map((name, index) => describeRegion(options, addSecret, name, index)),
     accounts: [{ id: options.account, principals: [admin] }],

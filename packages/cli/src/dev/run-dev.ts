@@ -21,6 +21,7 @@ export interface DevFlags {
   scenario?: string;
   apcQuotas?: boolean;
   auditDataPlane?: boolean;
+  mirror?: boolean;
   json?: boolean;
 }
 
@@ -29,7 +30,8 @@ export async function runDev(flags: DevFlags): Promise<void> {
   const scenario =
     flags.scenario === undefined ? undefined : await readScenario(flags.scenario, "dev");
   const durability = flags.durability ?? scenario?.durability ?? "local";
-  const settings = { durability, auditDataPlane: flags.auditDataPlane ?? false };
+  const { auditDataPlane = false, mirror = false } = flags;
+  const settings = { durability, auditDataPlane, mirror };
   const regions = scenario
     ? [...new Set([...(flags.regions ?? []), ...scenario.regions])]
     : flags.regions;

@@ -1,9 +1,11 @@
 /** The one record that all processes of a region share. Each part has one file that changes it. */
+
 import type { AuditHead } from "../audit.ts";
 import type { Summary } from "../summary.ts";
 import type { AnnouncementsPart } from "./announcements.ts";
 import type { LeasePart } from "./lease.ts";
 import type { LinksPart } from "./links.ts";
+import type { MirroringPart } from "./mirroring.ts";
 import type { RecoveryPart } from "./recovery.ts";
 import type { SealingPart } from "./sealing.ts";
 
@@ -16,7 +18,7 @@ interface StorePart extends Summary {
 }
 
 export type RegionState = Readonly<
-  StorePart & LinksPart & AnnouncementsPart & RecoveryPart & LeasePart & SealingPart
+  StorePart & LinksPart & AnnouncementsPart & RecoveryPart & LeasePart & SealingPart & MirroringPart
 >;
 
 export function emptyRegionState(region: string): RegionState {

@@ -1,7 +1,7 @@
 /** Keys as operators see them: everything but the material, sealed or not. */
 import type {
+  ChangeType,
   KeyAttributes,
-  KeyEventType,
   KeyStatus,
   KeyVersion,
   ReplicaStatus,
@@ -31,7 +31,7 @@ export interface KeyView {
   /** Only from the primary. */
   replication: Record<string, ReplicaStatus>;
   /** The latest events that the answering region applied. */
-  history: { type: KeyEventType; version: string; region: string; at: number; appliedAt: number }[];
+  history: { type: ChangeType; version: string; region: string; at: number; appliedAt: number }[];
 }
 
 export interface KeyDetails extends KeyView {
@@ -91,7 +91,7 @@ export interface KeyTable {
 }
 
 export interface TimelineEvent {
-  type: KeyEventType;
+  type: ChangeType;
   version: string;
   /** The primary that wrote it, and when by its clock. */
   region: string;

@@ -57,6 +57,9 @@ export interface RegionStatus {
   activeReplicator?: string;
   /** Its topic lacks records that a rebuild would need. */
   refilling?: boolean;
+  /** Whether the answering process has `mirror` set, and whether existing records await mirroring. */
+  mirror?: boolean;
+  mirrorPending?: boolean;
   /** By identity of this region: how many secrets only it can open. */
   sealedTo: Record<string, number>;
   /** The identities whose root keys the answering process has. */

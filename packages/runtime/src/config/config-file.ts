@@ -50,6 +50,7 @@ export class ConfigFile {
       cacheOutageMs: given.cacheOutage ?? defaults.cacheOutageMs,
       cacheSize: given.cacheSize ?? defaults.cacheSize,
       auditDataPlane: given.auditDataPlane ?? defaults.auditDataPlane,
+      mirror: given.mirror ?? defaults.mirror,
     };
   }
 

@@ -184,6 +184,7 @@ export const configSchema = z.strictObject({
       cacheOutage: lengthOfTime(0, 7 * DAY_MS, "0s to 7d").optional(),
       cacheSize: z.int().min(1).max(1_000_000).optional(),
       auditDataPlane: z.boolean().optional(),
+      mirror: z.boolean().optional(),
       maxCalls: z.int().min(1).max(4096).optional(),
       replicationFactor: z.int().min(1).max(10).optional(),
       trustedProxies: z.array(addressRange).max(256, "takes at most 256").optional(),

@@ -1,6 +1,7 @@
 import {
   clockProblem,
   countersUnder,
+  isMirrorScanPending,
   isSilent,
   keyDigestsOf,
   type Link,
@@ -47,6 +48,8 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     unattended: activeReplicator === undefined,
     activeReplicator,
     refilling: lacksRecords && state.lease?.keepsContentDigests === true,
+    mirror: settings.mirror,
+    mirrorPending: isMirrorScanPending(state, settings.mirror),
     sealedTo: countersUnder(counters, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
     sealedFor: state.sealedFor?.split(" ") ?? [],

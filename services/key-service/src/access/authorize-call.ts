@@ -1,4 +1,5 @@
 /** Checks a call against its caller's policies and its keys' policies, before its handler runs. */
+
 import {
   AccessDeniedException,
   type AccessedResource,
@@ -10,8 +11,17 @@ import {
   isControlPlane,
   type ResourcePolicy,
 } from "@keyfleet/aws-protocol";
-import { arnIn, type KeyAttributes, keyTags, spellAttributes, type Tag } from "@keyfleet/domain";
+import {
+  arnIn,
+  type KeyAttributes,
+  keyTags,
+  spellAttributes,
+  type Tag,
+  tagsOf,
+} from "@keyfleet/domain";
+import { aliasReader } from "@keyfleet/store";
 import { type Call, principalArn } from "../call.ts";
+import type { KeyAccess } from "../keys/region-cache.ts";
 import { keyIdentifiersIn, type Target, targetOf } from "./named-keys.ts";
 
 const NONE = [] as const;
@@ -20,7 +30,7 @@ const NONE = [] as const;
 export async function authorizeCall(call: Call, input: object): Promise<void> {
   const { region, caller, operation } = call;
   // The control plane skips the cache, so that it sees other processes' writes at once.
-  const reader = isControlPlane(operation) ? region.store : region.cache;
+  const reader = isControlPlane(operation) ? aliasReader(region.store, region.name) : region.cache;
   const targets: Target[] = [];
   for (const identifier of keyIdentifiersIn(input)) {
     targets.push(await targetOf(call, identifier, reader));
@@ -29,10 +39,11 @@ export async function authorizeCall(call: Call, input: object): Promise<void> {
 
   for (const target of targets) {
     const { key, identifier } = target;
-    const policy = key instanceof AwsException ? undefined : await region.cache.policy(key);
-    const resource = await resourceOf(call, target, policy);
-    requireAllowed(call, { resource, keyArnOf }, identifier, policy);
-    call.keys.set(identifier, key);
+    const access = key instanceof AwsException ? undefined : await region.cache.access(key);
+    const resource = await resourceOf(call, target, access);
+    requireAllowed(call, { resource, keyArnOf }, identifier, access?.policy);
+    const isAbsent = access?.visible === false && !(key instanceof AwsException);
+    call.keys.set(identifier, isAbsent ? { ...key, absent: true } : key);
   }
 
   const { AliasName, Tags } = input as { AliasName?: string; Tags?: Tag[] };
@@ -78,6 +89,7 @@ function requireAllowed(
     principal: { arn: principalArn(caller), accountId: caller.accountId },
     operation: question.operation ?? call.operation,
     region: question.region ?? call.region.name,
+    mirror: call.region.settings.mirror,
     input: question.input ?? call.input ?? {},
     resource: question.resource,
     keyArnOf: question.keyArnOf,
@@ -99,16 +111,17 @@ function requireAllowed(
 async function resourceOf(
   { region, caller }: Call,
   { arn, accountId, requestAlias, key }: Target,
-  policy: ResourcePolicy | undefined,
+  access: KeyAccess | undefined,
 ): Promise<AccessedResource> {
   if (key instanceof AwsException) return { ...bareResource(arn, accountId), requestAlias };
   const isRead = (name: ConditionKey) =>
-    policy?.conditionKeys.has(name) || caller.policies.some((own) => own.conditionKeys.has(name));
+    access?.policy?.conditionKeys.has(name) ||
+    caller.policies.some((own) => own.conditionKeys.has(name));
   const tags = isRead("aws:ResourceTag")
-    ? (await region.cache.record(keyTags.at(accountId, key.keyId)))?.value
+    ? tagsOf(access?.mirror, await region.cache.record(keyTags.at(accountId, key.keyId)))
     : undefined;
   const names = isRead("payment-cryptography:ResourceAliases")
-    ? await region.cache.aliasesOf(key.keyId)
+    ? await region.cache.aliasesOf(key)
     : NONE;
   return { arn, accountId, requestAlias, tags: () => tags ?? NONE, aliases: () => names };
 }

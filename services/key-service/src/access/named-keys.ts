@@ -1,13 +1,14 @@
 /** Finds the key ARNs and aliases in a request, and resolves them. */
+
 import {
   type AwsException,
   aliasArn,
   parseKeyIdentifier,
   ResourceNotFoundException,
 } from "@keyfleet/aws-protocol";
-import { aliases, arnIn } from "@keyfleet/domain";
+import { arnIn } from "@keyfleet/domain";
+import { type AliasReader, readAlias } from "@keyfleet/store";
 import type { Call, NamedKey } from "../call.ts";
-import type { RecordReader } from "../keys/resolve.ts";
 
 /** Every member that names a key is `KeyArn`, `ResourceArn` or ends in `Identifier`. */
 export function keyIdentifiersIn(input: object, found: string[] = []): string[] {
@@ -37,7 +38,7 @@ export interface Target {
 export async function targetOf(
   { region, caller }: Call,
   identifier: string,
-  reader: RecordReader,
+  reader: AliasReader,
 ): Promise<Target> {
   const parsed = parseKeyIdentifier(identifier);
   const { accountId } = parsed.kind === "aliasName" ? caller : parsed;
@@ -50,12 +51,12 @@ export async function targetOf(
   if (parsed.kind === "keyArn") return { identifier, arn: identifier, accountId, key: parsed };
 
   const requestAlias = parsed.aliasName;
-  const alias = await reader.record(aliases.at(accountId, requestAlias));
+  const alias = await readAlias(reader, accountId, requestAlias);
   if (alias?.keyId) {
     const key = { accountId, keyId: alias.keyId };
     return { identifier, arn: arnIn(region.name, key), accountId, requestAlias, key };
   }
-  const problem = `${requestAlias} ${alias?.value ? "points to no key" : "does not exist"}`;
+  const problem = `${requestAlias} ${alias ? "points to no key" : "does not exist"}`;
   const key = new ResourceNotFoundException(identifier, `${problem} in ${region.name}.`);
   const arn = aliasArn(region.name, accountId, requestAlias);
   return { identifier, arn, accountId, requestAlias, key };

@@ -4,48 +4,61 @@ import {
   arnIn,
   createAlias,
   deleteAlias,
+  mirroredAliases,
   pointAlias,
   requireStatus,
 } from "@keyfleet/domain";
+import {
+  type Alias,
+  aliasesOfKeys,
+  aliasIn,
+  aliasReader,
+  isFollowedOnly,
+  listAliases,
+  type Needs,
+  readAlias,
+  writeAlias,
+} from "@keyfleet/store";
 import type { Call, Handlers } from "../call.ts";
 import { findKey, type KeyReader } from "../keys/find-key.ts";
-import { type RecordReader, resolveKey } from "../keys/resolve.ts";
+import { resolveKey } from "../keys/resolve.ts";
 import { write } from "../writes/write.ts";
 import { pageOf } from "./pagination.ts";
 
 export const aliasOperations = {
   CreateAlias({ AliasName: name, KeyArn }, call) {
     const { accountId } = call.caller;
-    const address = aliases.at(accountId, name);
-    return write(call, { records: [address] }, async (writer) => {
+    return write(call, needsOf(call, name, KeyArn), async (writer) => {
       const { transaction } = writer;
       const keyId = await targetOf(call, KeyArn, transaction);
-      const change = createAlias(await transaction.record(address), { accountId, name, keyId });
+      const current = await aliasIn(writer, accountId, name);
+      const exists = current !== undefined && !(await isFollowedOnly(writer, current));
+      const change = createAlias({ value: exists }, { accountId, name, keyId });
       const quota = call.region.quotasOf(accountId).aliases;
       if ((transaction.state.counters[`records/${aliases.kind}/${accountId}`] ?? 0) >= quota) {
         const problem = `The account has its ${quota} aliases in ${call.region.name} already.`;
         throw new ServiceQuotaExceededException(problem);
       }
-      await writer.changeRecord(change);
+      await writeAlias(writer, change);
       return { Alias: describeAlias(call, { name, keyId }) };
     });
   },
 
   UpdateAlias({ AliasName: name, KeyArn }, call) {
     const { accountId } = call.caller;
-    return write(call, { records: [aliases.at(accountId, name)] }, async (writer) => {
+    return write(call, needsOf(call, name, KeyArn), async (writer) => {
       await findAlias(call, name, writer.transaction);
       const keyId = await targetOf(call, KeyArn, writer.transaction);
-      await writer.changeRecord(pointAlias({ accountId, name, keyId }));
+      await writeAlias(writer, pointAlias({ accountId, name, keyId }));
       return { Alias: describeAlias(call, { name, keyId }) };
     });
   },
 
   DeleteAlias({ AliasName: name }, call) {
     const { accountId } = call.caller;
-    return write(call, { records: [aliases.at(accountId, name)] }, async (writer) => {
+    return write(call, needsOf(call, name), async (writer) => {
       await findAlias(call, name, writer.transaction);
-      await writer.changeRecord(deleteAlias(accountId, name));
+      await writeAlias(writer, deleteAlias(accountId, name));
       return {};
     });
   },
@@ -58,21 +71,45 @@ export const aliasOperations = {
     const { store } = call.region;
     const { accountId } = call.caller;
     const target = input.KeyArn ? resolveKey(call, input.KeyArn) : undefined;
-    const filter = { kind: aliases.kind, accountId, keyId: target?.keyId };
     const { items, NextToken } = await pageOf(call, input, {
       filter: input.KeyArn,
       fetch: (name, limit) =>
-        store.records({ ...filter, after: name ? aliases.at(accountId, name) : undefined, limit }),
+        target
+          ? aliasesOfKey(call, target.keyId, name, limit)
+          : listAliases(store, { accountId, after: name ? { accountId, name } : undefined, limit }),
       positionOf: (alias) => alias.name,
     });
     return { Aliases: items.map((alias) => describeAlias(call, alias)), NextToken };
   },
 } satisfies Partial<Handlers>;
 
-async function findAlias(call: Call, name: string, reader: RecordReader) {
-  const alias = await reader.record(aliases.at(call.caller.accountId, name));
-  if (!alias?.value) throw new ResourceNotFoundException(name);
+function needsOf({ caller, keys }: Call, name: string, keyArn?: string): Needs {
+  const target = keyArn ? keys.get(keyArn) : undefined;
+  return {
+    keys: target && "keyId" in target ? [target.keyId] : [],
+    records: [aliases, mirroredAliases].map(({ at }) => at(caller.accountId, name)),
+  };
+}
+
+async function findAlias({ region, caller }: Call, name: string, reader: KeyReader) {
+  const alias = await readAlias(aliasReader(reader, region.name), caller.accountId, name);
+  if (!alias) throw new ResourceNotFoundException(name);
   return alias;
+}
+
+async function aliasesOfKey(
+  { region, caller }: Call,
+  keyId: string,
+  after = "",
+  limit = Infinity,
+): Promise<Alias[]> {
+  const { accountId } = caller;
+  const entries = await region.store.keys({ ids: [keyId], accountId, limit: 1 });
+  const names = (await aliasesOfKeys(region.store, entries)).get(keyId) ?? [];
+  return names
+    .filter((name) => name > after)
+    .slice(0, limit)
+    .map((name) => ({ accountId, name, keyId }));
 }
 
 async function targetOf(call: Call, keyArn: string | undefined, reader: KeyReader) {

@@ -1,33 +1,35 @@
 import { compileResourcePolicy, ValidationException } from "@keyfleet/aws-protocol";
-import { keyPolicies, requireStatus, setPolicy } from "@keyfleet/domain";
+import { keyPolicies, mirrorOf, policyOf, requireStatus } from "@keyfleet/domain";
+import { writePolicy } from "@keyfleet/store";
 import type { Handlers } from "../call.ts";
 import { findKey } from "../keys/find-key.ts";
 import { write } from "../writes/write.ts";
 
 export const policyOperations = {
   PutResourcePolicy({ ResourceArn, Policy }, call) {
-    compileResourcePolicy(Policy, ResourceArn);
+    compileResourcePolicy(Policy, ResourceArn, call.region.settings.mirror);
     return write(call, {}, async (writer) => {
-      const { key } = await findKey(call, ResourceArn, writer.transaction);
+      const entry = await findKey(call, ResourceArn, writer.transaction);
+      const { key } = entry;
       requireStatus(key, "CREATE_COMPLETE", call.region.name);
       if (key.version.primary !== call.region.name) {
         throw new ValidationException(`Key ${ResourceArn} is a replica, which takes no policy.`);
       }
-      await writer.changeRecord(setPolicy(key.facts.accountId, key.facts.keyId, Policy));
+      await writePolicy(writer, entry, Policy);
       return { ResourceArn, Policy };
     });
   },
 
   async GetResourcePolicy({ ResourceArn }, call) {
-    const { accountId, keyId } = (await findKey(call, ResourceArn)).key.facts;
+    const entry = await findKey(call, ResourceArn);
+    const { accountId, keyId } = entry.key.facts;
     const stored = await call.region.store.record(keyPolicies.at(accountId, keyId));
-    return { ResourceArn, Policy: stored?.value ?? "{}" };
+    return { ResourceArn, Policy: policyOf(mirrorOf(entry), stored) ?? "{}" };
   },
 
   DeleteResourcePolicy: ({ ResourceArn }, call) =>
     write(call, {}, async (writer) => {
-      const { accountId, keyId } = (await findKey(call, ResourceArn, writer.transaction)).key.facts;
-      await writer.changeRecord(setPolicy(accountId, keyId, null));
+      await writePolicy(writer, await findKey(call, ResourceArn, writer.transaction), null);
       return {};
     }),
 } satisfies Partial<Handlers>;

@@ -1,4 +1,5 @@
-import { keyTags, mergeTags, requireStatus, setTags, type Tag } from "@keyfleet/domain";
+import { keyTags, mergeTags, mirrorOf, requireStatus, type Tag, tagsOf } from "@keyfleet/domain";
+import { writeTags } from "@keyfleet/store";
 import type { Call, Handlers } from "../call.ts";
 import { findKey } from "../keys/find-key.ts";
 import { write } from "../writes/write.ts";
@@ -12,8 +13,12 @@ export const tagOperations = {
     changeTags(call, ResourceArn, (current) => current.filter(({ Key }) => !TagKeys.includes(Key))),
 
   async ListTagsForResource(input, call) {
-    const { accountId, keyId } = (await findKey(call, input.ResourceArn)).key.facts;
-    const tags = (await call.region.store.record(keyTags.at(accountId, keyId)))?.value ?? [];
+    const entry = await findKey(call, input.ResourceArn);
+    const { accountId, keyId } = entry.key.facts;
+    const tags = tagsOf(
+      mirrorOf(entry),
+      await call.region.store.record(keyTags.at(accountId, keyId)),
+    );
     const { items, NextToken } = await pageOf(call, input, {
       filter: input.ResourceArn,
       fetch: async (after = "", limit) => tags.filter(({ Key }) => Key > after).slice(0, limit),
@@ -25,11 +30,9 @@ export const tagOperations = {
 
 function changeTags(call: Call, keyArn: string, edit: (current: Tag[]) => Tag[]) {
   return write(call, {}, async (writer) => {
-    const { key } = await findKey(call, keyArn, writer.transaction);
-    requireStatus(key, "CREATE_COMPLETE", call.region.name);
-    const { accountId, keyId } = key.facts;
-    const current = (await writer.transaction.record(keyTags.at(accountId, keyId)))?.value ?? [];
-    await writer.changeRecord(setTags(accountId, keyId, edit(current)));
+    const entry = await findKey(call, keyArn, writer.transaction);
+    requireStatus(entry.key, "CREATE_COMPLETE", call.region.name);
+    await writeTags(writer, entry, edit);
     return {};
   });
 }

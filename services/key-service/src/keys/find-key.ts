@@ -14,7 +14,8 @@ export async function findKey(
   identifier: string,
   reader: KeyReader = call.region.store,
 ): Promise<KeyEntry> {
-  const { accountId, keyId } = resolveKey(call, identifier);
+  const { accountId, keyId, absent } = resolveKey(call, identifier);
+  if (absent) throw new ResourceNotFoundException(identifier);
   const entry = await reader.key(keyId);
   if (entry) call.region.cache.noteShown(entry);
   if (entry?.key.facts.accountId !== accountId || !visibleStatus(entry, call.region.name)) {

@@ -18,6 +18,7 @@ import {
 } from "@keyfleet/domain";
 import { type CheckValueMethod, checkValueMethods, keyCheckValue } from "@keyfleet/payment-crypto";
 import type { Needs } from "@keyfleet/store";
+import { withFirstTags } from "@keyfleet/store";
 import { requireReplicaPermission } from "../access/authorize-call.ts";
 import type { Call } from "../call.ts";
 import type { Region } from "../region.ts";
@@ -95,8 +96,12 @@ export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<K
     throw new Refusal("over-quota", `The account has its ${quota} keys in ${region.name} already.`);
   }
   const defaultRegions = await replicaRegionsOf(writer, prepared);
-  const entry = await writer.changeKey(createKey({ ...prepared, defaultRegions }, context));
-  if (prepared.tags.length > 0) await writer.changeRecord(setTags(accountId, keyId, prepared.tags));
+  const { tags } = prepared;
+  const created = createKey({ ...prepared, defaultRegions }, context);
+  if (writer.mirrors && tags.length > 0)
+    return writer.changeKey(await withFirstTags(writer, created, tags));
+  const entry = await writer.changeKey(created);
+  if (tags.length > 0) await writer.changeRecord(setTags(accountId, keyId, tags));
   return entry;
 }
 

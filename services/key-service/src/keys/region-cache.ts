@@ -12,7 +12,11 @@ import {
   type KeyStatus,
   type KeyVersion,
   keyPolicies,
+  type Mirror,
+  mirroredAliases,
+  mirrorOf,
   ownCopyOf,
+  policyOf,
   type RecordAddress,
   type RegionalRecord,
   recordId,
@@ -21,7 +25,13 @@ import {
   spellAttributes,
   visibleStatus,
 } from "@keyfleet/domain";
-import { recordPages, type Store, type StoreChange } from "@keyfleet/store";
+import {
+  type AliasReader,
+  possibleAliasesOf,
+  readAlias,
+  type Store,
+  type StoreChange,
+} from "@keyfleet/store";
 import type { Dependencies } from "../dependencies.ts";
 import { Freshness } from "./freshness.ts";
 import { LoadingCache } from "./loading-cache.ts";
@@ -45,12 +55,24 @@ export interface CachedKey {
   usable: UsableKey | undefined;
 }
 
-export class RegionCache {
+type KeyName = Pick<KeyFacts, "accountId" | "keyId">;
+
+/** What authorization needs of a key. It has no material, so reading it opens nothing. */
+export interface KeyAccess {
+  accountId: string;
+  /** Whether the region's API shows the key, and whether the region has its material. */
+  visible: boolean;
+  held: boolean;
+  policy: ResourcePolicy | undefined;
+  mirror: Mirror | undefined;
+}
+
+export class RegionCache implements AliasReader {
   readonly #options: Dependencies;
   readonly #freshness: Freshness;
   readonly #keys: LoadingCache<CachedKey>;
   readonly #records: LoadingCache<{ record: RegionalRecord | undefined }>;
-  readonly #policies: LoadingCache<{ policy: ResourcePolicy | undefined }>;
+  readonly #access: LoadingCache<KeyAccess>;
   readonly #aliasesByKey: LoadingCache<string[]>;
 
   constructor(options: Dependencies) {
@@ -59,9 +81,9 @@ export class RegionCache {
     this.#keys = new LoadingCache(options.settings.cacheSize, (key) =>
       key.usable?.material.release(),
     );
-    // Room for an alias and a set of tags for each key.
-    this.#records = new LoadingCache(2 * options.settings.cacheSize);
-    this.#policies = new LoadingCache(options.settings.cacheSize);
+    // Room for an alias, its mirrored claims and a set of tags for each key.
+    this.#records = new LoadingCache(3 * options.settings.cacheSize);
+    this.#access = new LoadingCache(options.settings.cacheSize);
     this.#aliasesByKey = new LoadingCache(options.settings.cacheSize);
   }
 
@@ -102,29 +124,34 @@ export class RegionCache {
     return cached?.record as RegionalRecord<Value> | undefined;
   }
 
-  async policy(key: Pick<KeyFacts, "accountId" | "keyId">): Promise<ResourcePolicy | undefined> {
-    const address = keyPolicies.at(key.accountId, key.keyId);
-    const id = recordId(address);
-    const read = async () => {
-      const store = await this.#checkedStore();
-      const text = (await store.record(address))?.value;
-      return { policy: text ? compileResourcePolicy(text, arnIn(store.region, key)) : undefined };
-    };
-    return (this.#policies.get(id) ?? (await this.#policies.load(id, read)))?.policy;
+  /** A key that is not here is never cached: it could arrive with a Deny at any moment. */
+  async access(key: KeyName): Promise<KeyAccess> {
+    const cached = this.#access.get(key.keyId);
+    if (cached?.accountId === key.accountId) return cached;
+    let own: KeyAccess | undefined;
+    const loaded = await this.#access.load(key.keyId, async () => {
+      own = await this.#readAccess(key);
+      return own.visible ? own : undefined;
+    });
+    // Another call's read may have begun before the key arrived.
+    return own ?? (loaded?.accountId === key.accountId ? loaded : this.#readAccess(key));
   }
 
-  async aliasesOf(keyId: string): Promise<string[]> {
+  async holds(key: KeyName): Promise<boolean> {
+    return (await this.access(key)).held;
+  }
+
+  async aliasesOf({ accountId, keyId }: KeyName): Promise<string[]> {
     const read = async () => {
-      const names: string[] = [];
-      for await (const page of recordPages(await this.#checkedStore(), {
-        kind: aliases.kind,
-        keyId,
-      })) {
-        names.push(...page.map(({ name }) => name));
-      }
-      return names;
+      const store = await this.#checkedStore();
+      const possible = await possibleAliasesOf(store, await store.keys({ ids: [keyId], limit: 1 }));
+      return possible.map(({ name }) => name);
     };
-    return this.#aliasesByKey.get(keyId) ?? (await this.#aliasesByKey.load(keyId, read)) ?? [];
+    const possible = this.#aliasesByKey.get(keyId) ?? (await this.#aliasesByKey.load(keyId, read));
+    const found = await Promise.all(
+      (possible ?? []).map((name) => readAlias(this, accountId, name)),
+    );
+    return found.flatMap((alias) => (alias?.keyId === keyId ? alias.name : []));
   }
 
   /** Drops a stale copy, so that a caller's next call sees the state that it has just read. */
@@ -141,14 +168,19 @@ export class RegionCache {
     if (change.all) {
       this.#keys.clear();
       this.#records.clear();
-      this.#policies.clear();
+      this.#access.clear();
     }
-    for (const keyId of change.keys) this.#keys.forget(keyId);
+    for (const keyId of change.keys) {
+      this.#keys.forget(keyId);
+      this.#access.forget(keyId);
+    }
     for (const id of change.records) {
       this.#records.forget(id);
-      this.#policies.forget(id);
+      if (id.startsWith(`${keyPolicies.kind}/`))
+        this.#access.forget(id.slice(id.lastIndexOf("/") + 1));
     }
-    const isAlias = (id: string) => id.startsWith(`${aliases.kind}/`);
+    const isAlias = (id: string) =>
+      [aliases, mirroredAliases].some(({ kind }) => id.startsWith(`${kind}/`));
     if (change.all || change.records.some(isAlias)) this.#aliasesByKey.clear();
   }
 
@@ -159,6 +191,25 @@ export class RegionCache {
   async #checkedStore(): Promise<Store> {
     await this.#freshness.afterOutage();
     return this.#options.store;
+  }
+
+  async #readAccess(key: KeyName): Promise<KeyAccess> {
+    const store = await this.#checkedStore();
+    const address = keyPolicies.at(key.accountId, key.keyId);
+    const [entry, record] = await Promise.all([store.key(key.keyId), store.record(address)]);
+    const { region } = store;
+    const visible =
+      entry?.key.facts.accountId === key.accountId && visibleStatus(entry, region) !== undefined;
+    const mirror = visible ? mirrorOf(entry) : undefined;
+    const text = policyOf(mirror, record);
+    return {
+      accountId: key.accountId,
+      visible,
+      held: visible && ownCopyOf(entry, region) !== undefined,
+      // A mirrored policy names the key's ARN in the region where it was put.
+      policy: text ? compileResourcePolicy(text, arnIn(region, key), true) : undefined,
+      mirror,
+    };
   }
 
   async #readKey(keyId: string): Promise<CachedKey | undefined> {

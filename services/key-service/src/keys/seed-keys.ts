@@ -1,5 +1,7 @@
 /** Known test keys, loaded at the start so that ARNs and ciphertexts are the same every time. */
+
 import { aliases, createAlias } from "@keyfleet/domain";
+import { writeAlias } from "@keyfleet/store";
 import type { Region } from "../region.ts";
 import { Writer } from "../writes/write.ts";
 import { type KeyRequest, needsOfNewKey, prepareKey, storeKey } from "./new-key.ts";
@@ -32,7 +34,7 @@ export async function seedKeys(
         for (const name of seed.aliases) {
           const current = await transaction.record(aliases.at(accountId, name));
           if (current?.value) continue;
-          await writer.changeRecord(createAlias(current, { accountId, name, keyId }));
+          await writeAlias(writer, createAlias(current, { accountId, name, keyId }));
         }
       }
       return added;

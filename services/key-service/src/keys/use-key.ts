@@ -13,7 +13,8 @@ export type WorkingKey = Pick<UsableKey, "arn" | "checkValue" | "attributes" | "
 /** An enabled key with its material, from the cache. The caller checks what it may be used for. */
 export async function useKey(call: Call, identifier: string): Promise<UsableKey> {
   const { cache, name } = call.region;
-  const { accountId, keyId } = resolveKey(call, identifier);
+  const { accountId, keyId, absent } = resolveKey(call, identifier);
+  if (absent) throw new ResourceNotFoundException(identifier);
   const key = await cache.key(keyId, call.secrets);
   if (key?.facts.accountId !== accountId) throw new ResourceNotFoundException(identifier);
   if (key.usable) {

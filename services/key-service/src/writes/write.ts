@@ -9,16 +9,18 @@ import {
   type RecordChange,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
+import { type MirrorWriter, mirrorOwnRecords } from "@keyfleet/store";
 import { callEvent } from "../audit/call-event.ts";
 import type { Call } from "../call.ts";
 import { requireVouchedFor } from "../keys/freshness.ts";
 import type { Region } from "../region.ts";
 import type { Receipt } from "./durability.ts";
 
-export class Writer {
+export class Writer implements MirrorWriter {
   readonly region: Region;
   readonly transaction: Transaction;
   readonly context: CommandContext;
+  readonly mirrors: boolean;
   readonly changedKeys: Receipt["keys"] = [];
 
   /** Throws unless the region takes writes. */
@@ -26,6 +28,7 @@ export class Writer {
     this.region = region;
     this.transaction = transaction;
     this.context = transaction.commandContext(region.clock);
+    this.mirrors = region.settings.mirror || transaction.state.mirrorScans !== undefined;
   }
 
   async changeKey(change: KeyChange): Promise<KeyEntry> {
@@ -33,7 +36,15 @@ export class Writer {
       // Otherwise the new replica would serve a key that this region refuses.
       requireVouchedFor(holdersOf(change.key), this.region.name, this.transaction.state.unvouched);
     }
-    const entry = await this.transaction.changeKey(change, this.region.keyring, this.context.now);
+    // A key is never sent to a region ahead of its tags and policy, even before the scan reaches it.
+    const widens = this.mirrors && change.type === "ReplicationRegionsAdded";
+    const mirror = widens && (await mirrorOwnRecords(this, change.key, change.key.mirror));
+    const key = mirror ? { ...change.key, mirror } : change.key;
+    const entry = await this.transaction.changeKey(
+      { ...change, key },
+      this.region.keyring,
+      this.context.now,
+    );
     this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
     return entry;
   }

@@ -6,6 +6,8 @@ import {
   type KeyEvent,
   mergeAcknowledgement,
   mergeConflicts,
+  mirroredAliases,
+  mirrorOf,
   type Signed,
   sameTerm,
 } from "@keyfleet/domain";
@@ -32,7 +34,11 @@ export function needsOf(items: Inspected[], topic: string, region: string): Need
       if (event.type !== "ReplicaSynchronized") return [];
       return event.keys.filter((ack) => ack.version.primary === region).map((ack) => ack.keyId);
     }),
-    records: events.flatMap((event) => ("record" in event && topic === region ? event.record : [])),
+    records: events.flatMap((event) => {
+      if (!("key" in event)) return "record" in event && topic === region ? event.record : [];
+      const { mirror, facts } = event.key;
+      return mirror?.aliases.map(({ name }) => mirroredAliases.at(facts.accountId, name)) ?? [];
+    }),
   };
 }
 
@@ -88,6 +94,7 @@ async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: 
   const entry = applyKeyEvent(previous, signed, keyring, now);
   const { key, text, failure, conflicts } = entry;
   transaction.putKey(entry);
+  if (entry !== previous && mirrorOf(entry)) await transaction.indexAliases(entry, keyring);
   if (failure && failure !== previous?.failure) {
     logger.warn("A replica cannot be opened", { region, keyId, reason: failure });
   }
@@ -95,6 +102,11 @@ async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: 
   applying.audit.push(...appliedEvents(previous, entry, applying));
   if (followersOf(key).includes(region) && sameTerm(key.version, signed.event.key.version)) {
     applying.acks.set(keyId, { keyId, version: key.version, failure });
+  }
+  // Otherwise the primary might never hear of the overtaken state, and so never merge its mirror.
+  if (previous && entry.mergedMirror && entry.mergedMirror !== previous.mergedMirror) {
+    const overtaken = text === signed.text ? previous.text : signed.text;
+    if (key.version.primary !== region) transaction.publish(overtaken, now, keyId);
   }
   const hasNewConflicts = previous && conflicts !== previous.conflicts;
   // A retired primary's topic may be deleted, so a rebuild must find the key in our own topic.

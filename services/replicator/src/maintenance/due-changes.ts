@@ -1,6 +1,7 @@
 /** Changes that a region makes by itself: accepting a handover, obeying a stop, destruction. */
 import {
   aliases,
+  changeTypeOf,
   confirmedByPeersAt,
   DUE_AT_ONCE,
   dueChange,
@@ -10,6 +11,7 @@ import {
   keyPolicies,
   keyServiceEvent,
   keyTags,
+  mirroredAliases,
   pointAlias,
   type RegionAtTime,
   type RegionalRecord,
@@ -18,6 +20,7 @@ import {
   silenceMs,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
+import { aliasReader, readAlias } from "@keyfleet/store";
 import { BATCH_SIZE, finishAll, type ReplicatorContext, surelyPassed } from "../context.ts";
 
 const MAX_RECORDS_PER_KEY = 10_000;
@@ -65,22 +68,30 @@ async function changeIfDue(
   if (dueTime(entry, region) === undefined) return transaction.putKey({ ...entry });
   const change = dueChange(entry, command, witnessedUntil(context, transaction));
   if (!change) return;
+  if (change.type === "KeyDestroyed") {
+    for (const record of records) await detach(keyring, transaction, record);
+    logger.info("Destroying a key", { region, keyId });
+  }
   await transaction.changeKey(change, keyring, now);
-  transaction.audit([keyServiceEvent(change.type, command, change.key.facts, {})], keyring);
+  transaction.audit(
+    [keyServiceEvent(changeTypeOf(change), command, change.key.facts, {})],
+    keyring,
+  );
   if (entry.refusedDestruction) {
     logger.warn("Keeping a key that an outdated primary destroyed", { region, keyId });
   }
-  if (change.type !== "KeyDestroyed") return;
-  for (const record of records) await detach(keyring, transaction, record);
-  logger.info("Destroying a key", { region, keyId });
 }
 
 /** A destroyed key's aliases stay, unassigned; its tags and policy go. */
 async function detach(keyring: EventSigner, transaction: Transaction, record: RegionalRecord) {
   const { kind, accountId, name, keyId } = record;
-  if ((await transaction.record(record))?.keyId !== keyId) return;
+  const isAlias = kind === aliases.kind || kind === mirroredAliases.kind;
+  const current = isAlias
+    ? await readAlias(aliasReader(transaction, transaction.state.region), accountId, name)
+    : await transaction.record(record);
+  if (current?.keyId !== keyId) return;
   const change =
-    (kind === aliases.kind && pointAlias({ accountId, name, keyId: undefined })) ||
+    (isAlias && pointAlias({ accountId, name, keyId: undefined })) ||
     (kind === keyTags.kind && setTags(accountId, name, [])) ||
     (kind === keyPolicies.kind && setPolicy(accountId, name, null));
   if (change) await transaction.changeRecord(change, keyring, transaction.now);

@@ -1,6 +1,11 @@
 /** After a root key's rotation, here or at a peer, signs and seals again what used the old key. */
 import { holdersOf, type KeyEntry, markSealedFor, nextVersion } from "@keyfleet/domain";
-import { keyPages, recordPages, type StoredRecord, type Transaction } from "@keyfleet/store";
+import {
+  keyPages,
+  publishedRecordPages,
+  type StoredRecord,
+  type Transaction,
+} from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 
 export async function resealOutdated(context: ReplicatorContext, signal: AbortSignal) {
@@ -10,7 +15,7 @@ export async function resealOutdated(context: ReplicatorContext, signal: AbortSi
     if (signal.aborted) return;
     await resealIfOutdated(context, page);
   }
-  for await (const page of recordPages(store, { includeDeleted: true })) {
+  for await (const page of publishedRecordPages(store)) {
     if (signal.aborted) return;
     const records = page.filter((record) => recordIsOutdated(context, record));
     if (records.length === 0) continue;
@@ -59,9 +64,11 @@ async function resealRecords(
   for (const address of addresses) {
     const record = await transaction.record(address);
     if (!record || !recordIsOutdated(context, record)) continue;
-    const { value, keyId, expiresAt } = record;
+    const { value, keyId, expiresAt, mirrored } = record;
     const secret = record.secret ? keyring.openRecordSecret(record) : undefined;
     const change = { type: "RecordResealed" as const, address, value, keyId, secret, expiresAt };
-    await transaction.changeRecord(change, keyring, now).finally(() => secret?.release());
+    await transaction
+      .changeRecord({ ...change, mirrored }, keyring, now)
+      .finally(() => secret?.release());
   }
 }

@@ -13,7 +13,7 @@ import {
   setAnnouncedAllAt,
   silenceMs,
 } from "@keyfleet/domain";
-import { keyPages, type RegionView, recordPages } from "@keyfleet/store";
+import { keyPages, publishedRecordPages, type RegionView } from "@keyfleet/store";
 import { appendTexts, enqueue, type ReplicatorContext } from "../context.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
@@ -84,7 +84,7 @@ async function* pagesOf(
   const filter = keyId ? { ids: [keyId] } : { primary: primary ?? region };
   for await (const page of keyPages(store, filter)) yield textsOfKeys(context, page);
   if (primary) return;
-  for await (const page of recordPages(store, { includeDeleted: true })) {
+  for await (const page of publishedRecordPages(store)) {
     yield page.map(({ text }) => text);
   }
   // A retired or silent primary announces nothing, and a rebuild here still needs its keys.

@@ -3,13 +3,14 @@ import {
   differencesBetween,
   keyDigestsOf,
   mergeConflicts,
+  mirroredAliases,
   overtakenWrites,
   overtakes,
   sleep,
   sumOfCounters,
 } from "@keyfleet/domain";
 import type { RebuildReport } from "@keyfleet/operator-api";
-import { keyPages, recordPages, type Store, type Transaction } from "@keyfleet/store";
+import { keyPages, publishedRecordPages, type Store, type Transaction } from "@keyfleet/store";
 import { appendTexts, type ReplicatorContext } from "../context.ts";
 import { textsOfKeys } from "../publish/announcer.ts";
 import { Replay, refusal } from "./replay.ts";
@@ -40,7 +41,8 @@ export async function rebuildRegion(context: ReplicatorContext): Promise<Rebuild
       counters = (await rebuild.store.view()).state.counters;
       keyring.requireRootKeysFor(counters);
     });
-    const [keys, records] = [sumOfCounters(counters, "keys"), sumOfCounters(counters, "records")];
+    const sum = (prefix: string) => sumOfCounters(counters, prefix);
+    const [keys, records] = [sum("keys"), sum("records") - sum(`records/${mirroredAliases.kind}`)];
     return { region: store.region, keys, records, refilled, hadDatabase: hasPrevious, missing };
   } finally {
     await rebuild.end();
@@ -105,7 +107,7 @@ async function* missingEvents(context: ReplicatorContext, rebuilt: Store) {
 
 async function* missingRecords(context: ReplicatorContext, rebuilt: Store) {
   const now = context.clock.calendarNow();
-  for await (const records of recordPages(context.store, { includeDeleted: true })) {
+  for await (const records of publishedRecordPages(context.store)) {
     const texts: string[] = [];
     const compare = async (transaction: Transaction) => {
       for (const record of records) {

@@ -30,7 +30,8 @@ export function* checkKeyChanges(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {
     for (const [entry, old] of changedKeys(commit)) {
       const { key, text, history } = entry;
-      const type = history.at(-1)?.type;
+      const shown = history.at(-1)?.type;
+      const type = shown === "MirrorChanged" ? "KeyResealed" : shown;
       const isMadeHere = key.version.primary === commit.region && history.at(-1)?.at === commit.now;
       if (!type || !isMadeHere || text === old?.text || !queuedBy(commit).includes(text)) continue;
       // If a commit has two changes, only the second can be seen.

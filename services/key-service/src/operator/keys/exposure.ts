@@ -1,7 +1,8 @@
 /** One region's part in a readiness check: its unprotected keys, and its aliases. */
 
-import { aliases, awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
+import { awaitedRegions, holdersOf, type KeyEntry } from "@keyfleet/domain";
 import { type AliasView, type KeyView, PAGE_SIZE, type Page } from "@keyfleet/operator-api";
+import { listAliases as aliasesInOrder } from "@keyfleet/store";
 import type { Region } from "../../region.ts";
 import { pageOfKeys, viewOfKey } from "./key-views.ts";
 
@@ -19,8 +20,7 @@ export async function exposedKeys(region: Region, { after }: From): Promise<Page
 
 export async function listAliases({ store }: Region, { after }: From): Promise<Page<AliasView>> {
   const [accountId = "", name = ""] = after?.split(":") ?? [];
-  const query = { kind: aliases.kind, after: aliases.at(accountId, name), limit: PAGE_SIZE };
-  const records = await store.records(query);
+  const records = await aliasesInOrder(store, { after: { accountId, name }, limit: PAGE_SIZE });
   const ids = records.flatMap(({ keyId }) => keyId ?? []);
   const targets = await store.keys({ ids, limit: PAGE_SIZE });
   const holders = new Map(targets.map(({ key }) => [key.facts.keyId, holdersOf(key)]));

@@ -1,11 +1,10 @@
 /** One region's part in the fleet's key table. */
 
-import { aliases, formatVersion, keyTags, type Tag } from "@keyfleet/domain";
+import { formatVersion, keyTags, mirrorOf, type Tag, tagsOf } from "@keyfleet/domain";
 import type { KeyDetails, KeySearch } from "@keyfleet/operator-api";
+import { aliasesOfKeys } from "@keyfleet/store";
 import type { Region } from "../../region.ts";
 import { viewOfKey } from "./key-views.ts";
-
-const MAX_ALIASES_PER_ANSWER = 2000;
 
 export async function findKeys(
   { store }: Region,
@@ -26,11 +25,11 @@ export async function keyDetails(
   { store, name: region }: Region,
   { ids }: { ids: string[] },
 ): Promise<KeyDetails[]> {
-  const [entries, names, tagSets] = await Promise.all([
+  const [entries, tagSets] = await Promise.all([
     store.keys({ ids, limit: ids.length }),
-    store.records({ kind: aliases.kind, keyIds: ids, limit: MAX_ALIASES_PER_ANSWER }),
     store.records<Tag[]>({ kind: keyTags.kind, keyIds: ids, limit: ids.length }),
   ]);
+  const names = await aliasesOfKeys(store, entries);
   return entries.map((entry) => {
     const { facts, version, deleteAt } = entry.key;
     const isOwn = (record: { keyId?: string | undefined }) => record.keyId === facts.keyId;
@@ -41,8 +40,8 @@ export async function keyDetails(
       checkValueAlgorithm: facts.checkValueAlgorithm,
       deleteAt,
       overtaken: entry.conflicts.map((conflict) => formatVersion(conflict.version)),
-      aliases: names.filter(isOwn).map(({ name }) => name),
-      tags: tagSets.find(isOwn)?.value ?? [],
+      aliases: names.get(facts.keyId) ?? [],
+      tags: tagsOf(mirrorOf(entry), tagSets.find(isOwn)),
     };
   });
 }

@@ -5,6 +5,7 @@ import {
   catchingUp,
   EMPTY_DIGEST,
   forcePromotion,
+  isMirrorScanPending,
   type KeyChange,
   type KeyEntry,
   offerHandover,
@@ -49,6 +50,7 @@ export async function handOver(
       `${problem} ${outcome} If ${region.name} is lost, use --force.`,
     );
   }
+  await requireMirrored(region);
   const page = await candidates(region, region.name, to, input);
   const { changed: ids, skipped } = await changeEach(region, page.items, (entry, context) => {
     const { version, replicas, successor } = entry.key;
@@ -107,6 +109,18 @@ async function learnNewestVersions(region: Region, from: string, keyId: string |
   const question = { to, primary: from, keyId, digest, doubtful: from };
   const { answered } = await askPeers(region, question);
   return to.filter((peer) => !answered.includes(peer));
+}
+
+/** Only a key's primary can mirror its records, so that must be done before the key moves. */
+async function requireMirrored(region: Region): Promise<void> {
+  const { store, settings } = region;
+  const isDone = async () => !isMirrorScanPending((await store.view()).state, settings.mirror);
+  if (!settings.mirror || (await waitUntil(region, 3 * silenceMs(settings), isDone))) return;
+  const problem = `${region.name} is still mirroring the aliases, tags and policies of its keys.`;
+  throw new Refusal(
+    "unavailable",
+    `${problem} Run it again when "keyfleet status" says Converged.`,
+  );
 }
 
 async function candidates(region: Region, from: string, to: string, { keyId, after }: Scope) {
