@@ -15,9 +15,16 @@ const POLICY = {
   Statement: [
     {
       Effect: "Allow",
-      Action: ["*Key", "*Keys", "*Data", "*KeyUsage", "Verify*", "Get*", "TagResource"].map(
-        (name) => `payment-cryptography:${name}`,
-      ),
+      Action: [
+        "*Key",
+        "*Keys",
+        "*Data",
+        "*KeyUsage",
+        "Verify*",
+        "Get*",
+        "TagResource",
+        "*Alias",
+      ].map((name) => `payment-cryptography:${name}`),
       Resource: "*",
     },
     {
@@ -37,7 +44,7 @@ export async function connectTo(bench: Bench, url: string): Promise<pg.Client> {
 }
 
 /** `command` stands for `keyfleet`. */
-export async function startBenchFleet(bench: Bench, regions: string[], { command } = {}) {
+export async function startBenchFleet(bench: Bench, regions: string[], { command, mirror } = {}) {
   const { postgres, brokers } = await bench.servers();
   const name = `bench-${randomBytes(4).toString("hex")}`;
   const fleet = await initDeployment({ regions, brokers, postgres: postgres.url(name), command });
@@ -45,6 +52,7 @@ export async function startBenchFleet(bench: Bench, regions: string[], { command
   await fleet.edit((config) => {
     config.name = name;
     config.settings.durability = "local";
+    config.settings.mirror = mirror;
     config.accounts[0].principals[0].policies = [POLICY];
   });
   const processes = [];

@@ -5,11 +5,12 @@ import { Bench, SIZES } from "./bench.ts";
 import { calls, released } from "./calls.ts";
 import { dev } from "./dev.ts";
 import type { Figure } from "./measure.ts";
+import { mirror } from "./mirror.ts";
 import { pause } from "./pause.ts";
 import { replication } from "./replication.ts";
 import { scale } from "./scale.ts";
 
-const SECTIONS = { calls, released, replication, dev, pause, scale };
+const SECTIONS = { calls, released, replication, mirror, dev, pause, scale };
 
 const command = new Command("npm run bench --")
   .argument("[sections...]", Object.keys(SECTIONS).join(", "), Object.keys(SECTIONS))

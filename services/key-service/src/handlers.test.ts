@@ -64,7 +64,7 @@ beforeAll(async () => {
   writeFileSync(join(copy, "package.json"), JSON.stringify({ type: "module" }));
 
   alter("control-plane/keys", "RestoreKey:", "// RestoreKey:");
-  alter("control-plane/policies", "Policy: stored", "Polcy: stored");
+  alter("control-plane/policies", "Policy: policyOf", "Polcy: policyOf");
   alter(
     "control-plane/replication",
     "?? [] };\n  });",

@@ -23,6 +23,10 @@ const PARTS = {
     ["links", "relayError"],
     [domain.updateLink("topic", {}), domain.setRelayError("Away")],
   ],
+  mirroring: [
+    ["mirrorScans"],
+    [domain.setMirroring(true), domain.requestMirrorScan(), domain.finishMirrorScan(1)],
+  ],
   recovery: [
     ["caughtUpOn", "replay", "unvouched", "missing", "sequenceFloor"],
     [
