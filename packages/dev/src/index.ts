@@ -6,6 +6,7 @@ export type {
   FleetStatus,
   PromotionResult,
   Readiness,
+  ReplicationResult,
 } from "@keyfleet/operator-api";
 export { CommandError } from "@keyfleet/runtime/errors";
 export {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Durability } from "@keyfleet/domain";
 import { parseDuration } from "@keyfleet/domain/duration";
-import { promoteAll, requireRegion } from "@keyfleet/failover";
+import { describeReplication, promoteAll, replicateAll, requireRegion } from "@keyfleet/failover";
 import type { PlayedStep } from "@keyfleet/lab/scenario";
 import type {
   ConflictView,
@@ -16,6 +16,7 @@ import type {
   PromotionResult,
   Readiness,
   RebuildReport,
+  ReplicationResult,
 } from "@keyfleet/operator-api";
 import { CommandError } from "@keyfleet/runtime/errors";
 import { clientEnvironment } from "./client-environment.ts";
@@ -69,6 +70,12 @@ export interface Fleet {
   converged(within?: Duration): Promise<FleetStatus>;
   readiness(lose: string): Promise<Readiness>;
   promote(request: Omit<PromotionRequest, "after">): Promise<PromotionResult>;
+  /** Resolves once `to` has confirmed every replica, and rejects with the cause if it does not. */
+  replicateKeys(request: {
+    from: string;
+    to: string;
+    dryRun?: boolean;
+  }): Promise<ReplicationResult>;
   conflicts(): Promise<ConflictView[]>;
   rebuild(region: string): Promise<RebuildReport>;
 
@@ -136,6 +143,11 @@ function operationsOn({ operator }: DevFleet) {
     },
     readiness: (lose: string) => operator.readiness({ lose }),
     promote: (request: PromotionRequest) => promoteAll(operator, request),
+    async replicateKeys(request: Parameters<Fleet["replicateKeys"]>[0]) {
+      const result = await replicateAll(operator, request);
+      if (result.problem) throw new CommandError(describeReplication(result).join("\n"));
+      return result;
+    },
     conflicts: () => operator.conflicts({}),
     rebuild: (region: string) => operator.rebuild({ region }),
   };

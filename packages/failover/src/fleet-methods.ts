@@ -10,6 +10,7 @@ import { askAny, type FleetAccess, operatorOf } from "./fleet-access.ts";
 import { fleetStatus } from "./fleet-status.ts";
 import { keyPage } from "./inventory/key-page.ts";
 import { keyTable } from "./inventory/key-table.ts";
+import { checkReplicas, replicateStep } from "./keys/replicate-step.ts";
 import { promoteStep } from "./promotion/promote-step.ts";
 import { readiness } from "./readiness.ts";
 
@@ -30,6 +31,8 @@ export const fleetHandlers: Handlers<typeof fleetApi, FleetAccess> = {
   conflicts: async (fleet, choice) => (await fleetConflicts(fleet, choice)).items,
   quarantine: async (fleet) => (await fleetQuarantine(fleet)).items,
   promote: promoteStep,
+  replicateKeys: replicateStep,
+  checkReplicas,
   resolveConflict: resolveInFleet,
   async clearQuarantine(fleet) {
     const { answers, unreachable } = await askAny(fleet, (region) => region.clearQuarantine({}));

@@ -1,5 +1,5 @@
 /** What an operator can ask of the fleet. Any region's key service answers for all. */
-import { type QuarantinedRecord, regionName } from "@keyfleet/domain";
+import { keyId, type QuarantinedRecord, regionName } from "@keyfleet/domain";
 import { z } from "zod";
 import type {
   ConflictView,
@@ -10,8 +10,9 @@ import type {
 } from "./answers/failover.ts";
 import type { KeyPage, KeyTable } from "./answers/keys.ts";
 import type { Survey, UnreachableRegion } from "./answers/pages.ts";
+import type { ReplicaCheck, ReplicationStep } from "./answers/replication.ts";
 import type { FleetStatus } from "./answers/status.ts";
-import { keySearch, nothing, promotionRequest } from "./inputs.ts";
+import { keySearch, nothing, PAGE_SIZE, promotionRequest, replicationRequest } from "./inputs.ts";
 import { type Access, type Client, method } from "./method.ts";
 
 const oneRegion = z.object({ region: regionName });
@@ -22,6 +23,8 @@ const conflictId = z.object({ id: z.string().max(300) });
 const skip = z.array(regionName).max(100).default([]);
 /** `key` is an id, or an ARN in any region. */
 const oneKey = z.object({ key: z.string().max(200), skip });
+
+const replicas = z.object({ from: regionName, to: regionName, ids: z.array(keyId).max(PAGE_SIZE) });
 
 type InRegion<Answer> = Answer & { region: string };
 type Cleared = { cleared: string[]; unreachable: UnreachableRegion[] };
@@ -39,6 +42,9 @@ export const fleetApi = {
 
   /** One page of keys; `promoteAll` runs them all. */
   promote: method("admin", promotionRequest, z.custom<PromotionStep>()),
+  /** One page of keys, and whether their replicas are confirmed; `replicateAll` runs both. */
+  replicateKeys: method("admin", replicationRequest, z.custom<ReplicationStep>()),
+  checkReplicas: method("read", replicas, z.custom<ReplicaCheck>()),
   resolveConflict: method("admin", conflictId, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.custom<Cleared>()),
   rebuild: method("admin", oneRegion, z.custom<RebuildReport>()),

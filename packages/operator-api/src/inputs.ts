@@ -28,6 +28,14 @@ export const promotionRequest = z.object({
 });
 export type PromotionRequest = z.infer<typeof promotionRequest>;
 
+export const replicationRequest = z.object({
+  from: regionName,
+  to: regionName,
+  dryRun: z.boolean().optional(),
+  after: keyId.optional(),
+});
+export type ReplicationRequest = z.infer<typeof replicationRequest>;
+
 const sequence = z.int().min(0);
 
 const text = z

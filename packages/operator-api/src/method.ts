@@ -56,9 +56,10 @@ export function inProcessClient<Specs extends Api, Target>(
   api: Specs,
   handlers: Handlers<Specs, Target>,
   target: Target,
+  operator?: string,
 ): Client<Specs> {
   return clientOf(api, async (name, input) => {
     const schema = (api[name] as MethodSpec).input;
-    return handlers[name](target, parseInput(schema, input) as never);
+    return handlers[name](target, parseInput(schema, input) as never, operator);
   });
 }

@@ -5,8 +5,17 @@ import type { ApprovalView, TrailPage, TrailVerdict } from "./answers/audit.ts";
 import type { ConflictView, PromotionStep, RebuildReport, Resumption } from "./answers/failover.ts";
 import type { AliasView, KeyDetails, KeyView } from "./answers/keys.ts";
 import type { Page } from "./answers/pages.ts";
+import type { ReplicationStep } from "./answers/replication.ts";
 import type { RegionStatus } from "./answers/status.ts";
-import { keySearch, MAX_ROWS, nothing, PAGE_SIZE, trailCheck, trailSearch } from "./inputs.ts";
+import {
+  keySearch,
+  MAX_ROWS,
+  nothing,
+  PAGE_SIZE,
+  replicationRequest,
+  trailCheck,
+  trailSearch,
+} from "./inputs.ts";
 import { type Client, method } from "./method.ts";
 
 const fromKey = z.object({ after: keyId.optional() });
@@ -47,6 +56,12 @@ export const regionApi = {
   handOver: method("admin", scope.extend({ to: regionName }), z.custom<PromotionStep>()),
   /** A page of a forced promotion, in the new primary. */
   takeOver: method("admin", scope.extend({ from: regionName }), z.custom<PromotionStep>()),
+  /** A page of `keys replicate`, in the primary. */
+  addReplicas: method(
+    "admin",
+    replicationRequest.omit({ from: true }),
+    z.custom<ReplicationStep>(),
+  ),
   resolveConflicts: method("admin", conflictsOfKey, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.void()),
   rebuild: method("admin", nothing, z.custom<RebuildReport>()),

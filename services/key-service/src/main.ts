@@ -123,11 +123,11 @@ async function start(
   return { prepareReload, requireReady, cryptography: true, audit, fields: { endpoint } };
 }
 
-function fleetFrom(own: Region, { config, ca }: Loaded, token: string): FleetAccess {
+function fleetFrom(own: Region, { config, ca, access }: Loaded, token: string): FleetAccess {
   return {
     regions: () => config.regionNames,
     operator(name) {
-      if (name === own.name) return regionOperator(own);
+      if (name === own.name) return regionOperator(own, access.operator(token)?.name);
       const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);
       return remoteRegionOperator(
         peerEndpoints.map((endpoint) => ({ endpoint, token, ca })),

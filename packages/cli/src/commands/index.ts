@@ -8,6 +8,7 @@ import { devCommand } from "./dev.ts";
 import { envCommand } from "./env.ts";
 import { faultCommand } from "./fault.ts";
 import { importCommand } from "./import.ts";
+import { keysCommand } from "./keys.ts";
 import { chaosCommand, scenariosCommand, simulateCommand } from "./lab.ts";
 import { promoteCommand } from "./promote.ts";
 import { readinessCommand } from "./readiness.ts";
@@ -26,6 +27,7 @@ export const COMMANDS: Record<string, ((program: Command) => void)[]> = {
   "On any running fleet:": [
     envCommand,
     statusCommand,
+    keysCommand,
     importCommand,
     auditCommand,
     approvalsCommand,

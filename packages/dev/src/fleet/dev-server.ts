@@ -82,7 +82,7 @@ type DevAccess = FleetAccess & { region(name: string): Region };
 export function fleetAccessOf(regions: ReadonlyMap<string, Region>, faults: LinkFaults): DevAccess {
   const access: DevAccess = {
     regions: () => [...regions.keys()],
-    operator: (name) => regionOperator(access.region(name)),
+    operator: (name) => regionOperator(access.region(name), "dev"),
     region(name) {
       requireRegion(access, name);
       if (faults.isDown(name)) throw new Refusal("unavailable", `${name} is down (fault down).`);

@@ -33,3 +33,24 @@ export function operatorEvent(call: OperatorCall, at: number): AuditEvent {
   };
   return { at, members };
 }
+
+/** One key that an operator's call changed. It is committed with the change, so it cannot be lost. */
+export function operatorChangeEvent(
+  eventName: string,
+  operator: string | undefined,
+  details: { keyArn: string; to?: string },
+  at: number,
+): AuditEvent {
+  const members = {
+    eventSource: "operator.keyfleet",
+    eventName,
+    eventType: "AwsApiCall",
+    eventCategory: "Management",
+    managementEvent: true,
+    readOnly: false,
+    userIdentity: { type: "Operator", userName: operator },
+    requestParameters: details,
+    responseElements: null,
+  };
+  return { at, members };
+}

@@ -9,6 +9,7 @@ import {
   type Handlers,
   InternalFailure,
   type MethodSpec,
+  NO_SUCH_METHOD,
   OPERATOR_PATH,
   parseInput,
   REFUSAL_STATUS,
@@ -77,7 +78,7 @@ export function addOperatorRoutes(
       return { ...operator, methods: allowed.map(([each]) => each) } satisfies Session;
     }
 
-    if (!spec) throw new Refusal("not-found", "This fleet has no such operator method.");
+    if (!spec) throw new Refusal("not-found", NO_SUCH_METHOD);
     if (!permits(operator, spec)) throw new Denial(403, "This token is read-only.");
     call.input = parseInput(spec.input, parseBody(request.body as Buffer | undefined));
     const handler = Reflect.get(region ? regionHandlers : fleetWideHandlers, name);

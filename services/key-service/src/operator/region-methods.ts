@@ -20,6 +20,7 @@ import { decideApproval, listApprovals } from "../approval/decisions.ts";
 import { pruneTrail, searchTrail, verifyTrail } from "../audit/trail.ts";
 import type { Region } from "../region.ts";
 import { regionConflicts, resolveInRegion } from "./conflicts.ts";
+import { addReplicasToPage } from "./keys/add-replicas.ts";
 import { exposedKeys, listAliases } from "./keys/exposure.ts";
 import { findKeys, keyDetails } from "./keys/key-search.ts";
 import { pageOfKeys, viewOfKey } from "./keys/key-views.ts";
@@ -44,6 +45,7 @@ export const regionHandlers: Handlers<typeof regionApi, Region> = {
   pruneTrail,
   handOver,
   takeOver,
+  addReplicas: addReplicasToPage,
   resolveConflicts: resolveInRegion,
   clearQuarantine: ({ store }) => store.clearQuarantine(),
   rebuild: async ({ rebuild }) => {
@@ -68,6 +70,7 @@ export const regionHandlers: Handlers<typeof regionApi, Region> = {
     }),
 };
 
-export function regionOperator(region: Region): RegionOperator {
-  return inProcessClient(regionApi, regionHandlers, region);
+/** `operator` is the name under which changes to keys are audited. */
+export function regionOperator(region: Region, operator?: string): RegionOperator {
+  return inProcessClient(regionApi, regionHandlers, region, operator);
 }

@@ -1,0 +1,71 @@
+import { afterAll, beforeAll, expect, it } from "vitest";
+import { arnIn, DATA_KEY, startTestFleet, type TestFleet } from "./support/fleet.ts";
+
+const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
+const ADD = "payment-cryptography:AddKeyReplicationRegions";
+const DENIED = "the resource policy denies AddKeyReplicationRegions";
+const TEAM = [{ Key: "team", Value: "issuing" }];
+const idOf = (arn: string) => arn.split("/")[1];
+
+let fleet: TestFleet;
+beforeAll(async () => {
+  fleet = await startTestFleet({ settings: { heartbeatMs: 250, mirror: true } });
+});
+afterAll(() => fleet.stop());
+
+async function keyDenying(statement: object) {
+  const input = { KeyAttributes: DATA_KEY, Exportable: true, Tags: TEAM };
+  const ResourceArn = (await fleet.call(A, "CreateKey", input)).Key.KeyArn;
+  const Statement = { Effect: "Deny", Principal: "*", Resource: "*", ...statement };
+  await fleet.call(A, "PutResourcePolicy", { ResourceArn, Policy: JSON.stringify({ Statement }) });
+  return ResourceArn;
+}
+
+it("adds what it may, with tags and policy, says what it skipped, and audits each key", async () => {
+  const when = (key, value) => ({ Action: ADD, Condition: { StringEquals: { [key]: value } } });
+  const kept = [
+    { Action: "payment-cryptography:Add*" },
+    { NotAction: "payment-cryptography:GetKey" },
+    { Action: ADD, Principal: { AWS: "arn:aws:iam::111122223333:root" } },
+    when("aws:ResourceTag/team", "issuing"),
+    when("aws:RequestedRegion", A),
+    { Action: ADD, Condition: { ArnNotLike: { "aws:PrincipalArn": "arn:aws:iam::*:user/boss" } } },
+  ];
+  for (const statement of kept) await keyDenying(statement);
+  const sent = [
+    await keyDenying({ Action: "payment-cryptography:GetKey" }),
+    await keyDenying(when("aws:ResourceTag/team", "acquiring")),
+    await keyDenying({ Action: ADD, Principal: { AWS: "arn:aws:iam::111122223333:user/app" } }),
+  ];
+  await fleet.createKey(A, [B]);
+  await fleet.call(A, "CreateKey", { KeyAttributes: DATA_KEY, Exportable: false });
+  await fleet.call(A, "DeleteKey", { KeyIdentifier: await fleet.createKey(A) });
+  const skipped = { [DENIED]: 6, "already there": 1, "not exportable": 1, "pending deletion": 1 };
+  const replicate = (...more) => fleet.json("keys", "replicate", "--from", A, "--to", B, ...more);
+
+  expect(await replicate("--dry-run")).toMatchObject({ added: 3, skipped, dryRun: true });
+  expect(await replicate()).toMatchObject({ added: 3, skipped, unconfirmed: 0, mirror: true });
+  const inB = arnIn(B, sent[0]);
+  expect((await fleet.call(B, "ListTagsForResource", { ResourceArn: inB })).Tags).toEqual(TEAM);
+  await expect(fleet.call(B, "GetKey", { KeyIdentifier: inB })).rejects.toThrow("explicit deny");
+  expect(
+    await fleet.json("audit", "--key", idOf(sent[1]), "--event", "ReplicateKey"),
+  ).toMatchObject([
+    { region: A, event: { userIdentity: { userName: "dev" }, requestParameters: { to: B } } },
+  ]);
+});
+
+it("exits 1 until the region confirms, also when an earlier run did the adding", async () => {
+  await fleet.createKey(B);
+  const replicate = (...more) =>
+    fleet.cli("keys", "replicate", "--from", B, "--to", C, "--json", ...more);
+  await fleet.operator.addFault({ kind: "down", region: C });
+  for (const added of [1, 0]) {
+    const { code, stdout, stderr } = await replicate("--wait", "300ms");
+    expect([code, JSON.parse(stdout)]).toMatchObject([1, { added, unconfirmed: 1 }]);
+    expect(stderr).toContain(`${C} does not answer`);
+  }
+  await fleet.operator.clearFaults({});
+  const { code, stdout } = await replicate();
+  expect([code, JSON.parse(stdout)]).toMatchObject([0, { added: 0, unconfirmed: 0 }]);
+});
