@@ -49,7 +49,11 @@ function wasForgotten(write: WriteType, version: KeyVersion, winner: KeyState, l
 }
 
 function hasRegionBeyond(key: KeyState, other: KeyState): boolean {
-  const regionsOf = ({ version, replicas }: KeyState) => [version.primary, ...replicas];
+  const regionsOf = ({ version, replicas, retired = [] }: KeyState) => [
+    version.primary,
+    ...replicas,
+    ...retired,
+  ];
   return regionsOf(key).some((region) => !regionsOf(other).includes(region));
 }
 

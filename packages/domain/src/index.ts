@@ -25,6 +25,7 @@ export * from "./region-state/state.ts";
 export type { StateUpdate } from "./region-state/update.ts";
 export * from "./regional-commands.ts";
 export * from "./regional-record.ts";
+export * from "./retirement.ts";
 export * from "./seams.ts";
 export * from "./secret-bytes.ts";
 export * from "./settings.ts";

@@ -1,7 +1,7 @@
 /** The life of a key: each command turns a key's entry into its next whole state, or refuses. */
 
 import type { KeyChange, KeyEventType } from "./events.ts";
-import { type KeyFacts, type KeyState, writeType } from "./key.ts";
+import { holdersOf, type KeyFacts, type KeyState, writeType } from "./key.ts";
 import { awaitedRegions, type KeyEntry, mirrorOf } from "./key-entry.ts";
 import { type Mirror, withFormerHolders } from "./mirror/mirror.ts";
 import { Refusal } from "./refusal.ts";
@@ -65,6 +65,7 @@ export function scheduleDeletion(entry: KeyEntry, days: number, context: Command
     usageChangedAt: key.enabled ? context.calendarNow : key.usageChangedAt,
     deleteAt: context.calendarNow + days * DAY_MS,
     replicas: [],
+    retired: [],
     usingDefaultRegions: false,
   };
   return nextVersion(entry, "KeyDeletionScheduled", changes, context);
@@ -94,13 +95,16 @@ export function addReplicas(entry: KeyEntry, regions: string[], context: Command
 
 export function removeReplicas(entry: KeyEntry, regions: string[], context: CommandContext) {
   const key = writableKey(entry, "CREATE_COMPLETE", context);
-  const unknown = regions.find((region) => !key.replicas.includes(region));
+  // A caller need not know whether a retired region has been taken out yet.
+  const known = [...key.replicas, ...(key.retired ?? [])];
+  const unknown = regions.find((region) => !known.includes(region));
   if (unknown) {
     const problem = `Key ${arnIn(context.region, key.facts)} has no replica in ${unknown}.`;
     throw new Refusal("invalid", problem);
   }
   const replicas = key.replicas.filter((region) => !regions.includes(region));
-  const changes = { replicas, usingDefaultRegions: false };
+  const retired = key.retired?.filter((region) => !regions.includes(region));
+  const changes = { replicas, retired, usingDefaultRegions: false };
   return nextVersion(entry, "ReplicationRegionsRemoved", changes, context);
 }
 
@@ -123,6 +127,8 @@ export function nextVersion(
   const previous = entry.key;
   const sequence = nextSequence(previous.version.sequence, now, sequenceFloor);
   const key = { ...previous, version: { ...previous.version, sequence }, ...changes };
+  key.retired &&= key.retired.filter((region) => !holdersOf(key).includes(region));
+  if (!key.retired?.length) delete key.retired;
   const mayHaveCopy = new Set([...previous.replicas, ...awaitedRegions(entry)]);
   for (const region of [key.version.primary, ...key.replicas]) mayHaveCopy.delete(region);
   key.retiring = [...mayHaveCopy].sort();

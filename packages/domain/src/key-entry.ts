@@ -19,6 +19,10 @@ export interface KeyEntry {
   failure?: string;
   /** With a failure: an earlier copy that did open, kept so that the material is not lost. */
   fallbackCopy?: string;
+  /** The copy that this region kept when the primary took it for retired, as it plainly is not. */
+  keptCopy?: string;
+  /** When this region's replica was removed, until its aliases and tags here have been detached. */
+  replicaLostAt?: number;
   /** A destruction that does not descend from this state, so the region has kept its copy. */
   refusedDestruction?: KeyVersion;
   /** The latest events applied here, oldest first. */
@@ -54,8 +58,13 @@ export interface ReplicaStatus {
 
 /** The sealed material that this region can open, if it holds the key. */
 export function ownCopyOf(entry: KeyEntry, region: string): string | undefined {
-  if (!holdersOf(entry.key).includes(region)) return undefined;
+  if (!holdersOf(entry.key).includes(region)) return entry.keptCopy;
   return entry.failure ? entry.fallbackCopy : entry.key.sealed[region];
+}
+
+/** Another region's key that is not meant to be here. A copy that has FAILED is meant to be. */
+export function lacksKey({ key, keptCopy }: KeyEntry, region: string): boolean {
+  return key.version.primary !== region && !holdersOf(key).includes(region) && !keptCopy;
 }
 
 /** The state that the region's API shows; undefined where the key does not exist for it. */
@@ -90,7 +99,7 @@ export const DUE_AT_ONCE = 0;
 /** When the region must next change the key without being asked. */
 export function dueTime(entry: KeyEntry, region: string): number | undefined {
   const { key } = entry;
-  if (entry.refusedDestruction) return DUE_AT_ONCE;
+  if (entry.refusedDestruction || entry.replicaLostAt) return DUE_AT_ONCE;
   if (key.successor) {
     return key.successor === region && ownCopyOf(entry, region) ? DUE_AT_ONCE : undefined;
   }

@@ -53,6 +53,8 @@ export const keyState = z.object({
   replicas: z.array(regionName),
   /** Former replica regions that have yet to confirm that their copy is gone. */
   retiring: z.array(regionName),
+  /** Regions whose replica was taken out because they retired. One that returns gets it back. */
+  retired: z.array(regionName).optional(),
   usingDefaultRegions: z.boolean(),
   /** The target of a planned promotion that is under way. The key takes no writes meanwhile. */
   successor: regionName.optional(),

@@ -33,6 +33,11 @@ export function mergeKeyEvent(
     return { ...withOvertaken(entry, key), refusedDestruction: key.version };
   }
   const applied = { type: changeTypeOf(event), version: key.version, at: event.at, appliedAt: now };
+  // One config may be wrong, so it takes a caller's own removal or deletion to destroy a copy.
+  const isTakenForRetired =
+    key.status === "CREATE_COMPLETE" &&
+    key.retired?.includes(region) &&
+    !holdersOf(key).includes(region);
   return {
     key,
     text,
@@ -40,6 +45,8 @@ export function mergeKeyEvent(
     acks: entry && sameTerm(entry.key.version, key.version) ? acksStillWanted(entry, key) : {},
     conflicts: entry ? mergeConflicts(entry.conflicts, overtakenWrites(key, entry.key)) : [],
     history: [...(entry?.history ?? []), applied].slice(-MAX_HISTORY_LENGTH),
+    ...(entry && isTakenForRetired && { keptCopy: ownCopyOf(entry, region) }),
+    ...(entry?.replicaLostAt && { replicaLostAt: entry.replicaLostAt }),
     ...(entry && mirrorNews({ key }, mirrorOf(entry))),
   };
 }

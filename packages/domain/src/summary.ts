@@ -36,6 +36,11 @@ type CounterName =
   | "primaries"
   | "replicas"
   | `keys/${string}`
+  /** Those primaries by their set of replica regions, which answers for any set of retired ones. */
+  | `replicaSets/${string}`
+  /** Those primaries that lost that region to its retirement; those replicas by their primary. */
+  | `retiredFrom/${string}`
+  | `replicasOf/${string}`
   /** All keys of the fleet that have that primary, destroyed ones too. */
   | `known/${string}`
   /** Keys that the follower has not confirmed, and those among them that it reports as failed. */
@@ -51,6 +56,9 @@ type CounterName =
   | `records/${string}`;
 
 export type Counters = Partial<Record<CounterName, number>>;
+
+/** In place of a set of replica regions: the key waits for its deletion, and should have none. */
+const DELETING = "deleting";
 
 export const EMPTY_DIGEST = "0";
 
@@ -126,6 +134,12 @@ export function countersOfKey(entry: KeyEntry, region: string): CounterName[] {
   if (copy) {
     names.push(isPrimary ? "primaries" : "replicas", `keys/${key.facts.accountId}`);
     names.push(`sealedTo/${recipientOf(copy)}`);
+    if (!isPrimary) names.push(`replicasOf/${key.version.primary}`);
+    else if (key.status !== "CREATE_COMPLETE") names.push(`replicaSets/${DELETING}`);
+    else {
+      names.push(`replicaSets/${key.replicas.join(" ")}`);
+      for (const retired of key.retired ?? []) names.push(`retiredFrom/${retired}`);
+    }
   }
   for (const follower of isPrimary ? awaitedRegions(entry) : []) {
     names.push(`awaiting/${follower}`);
@@ -162,4 +176,36 @@ export function countersUnder(counters: Counters, prefix: string): Record<string
 
 export function sumOfCounters(counters: Counters, prefix: string): number {
   return Object.values(countersUnder(counters, prefix)).reduce((sum, count) => sum + count, 0);
+}
+
+/** The first release keeps these counters no more than the content digests. A recount mends both. */
+export function isRecounted(name: string): name is CounterName {
+  return /^(due$|unsettled$|replicaSets\/|retiredFrom\/|replicasOf\/)/.test(name);
+}
+
+/** By how many keys the counters of `isRecounted` are plainly off. */
+export function uncountedKeys(counters: Counters): number {
+  const counted = sumOfCounters(counters, "replicaSets") + sumOfCounters(counters, "replicasOf");
+  return (counters.primaries ?? 0) + (counters.replicas ?? 0) - counted;
+}
+
+export function hasCurrentCounts(summary: Summary): boolean {
+  return Boolean(keyDigestsOf(summary).contentDigests) && uncountedKeys(summary.counters) === 0;
+}
+
+function keysWhoseReplicas(counters: Counters, match: (regions: string[]) => boolean): number {
+  return Object.entries(countersUnder(counters, "replicaSets"))
+    .filter(([set]) => set !== DELETING && match(set ? set.split(" ") : []))
+    .reduce((sum, [, count]) => sum + count, 0);
+}
+
+/** The region's primary keys, other than those being deleted, that have no replica in service. */
+export function keysWithoutReplica(counters: Counters, retired: string[]): number {
+  return keysWhoseReplicas(counters, (regions) => regions.every((it) => retired.includes(it)));
+}
+
+/** At least this many primary keys have a replica in that region, or wait for a word from it. */
+export function keysNaming(counters: Counters, region: string): number {
+  const replicated = keysWhoseReplicas(counters, (regions) => regions.includes(region));
+  return Math.max(replicated, counters[`awaiting/${region}`] ?? 0);
 }

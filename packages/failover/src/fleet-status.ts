@@ -22,6 +22,7 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   const problems = [
     ...unreachable.map(({ region, error }) => `${region} does not answer: ${error}`),
     ...reached.flatMap((status) => problemsIn(status, names)),
+    ...reached.flatMap(retirementProblems),
     ...links.flatMap(({ from, to, state, error }) => {
       if (state === "live") return [];
       return `The link from ${from} to ${to} is ${state}${error ? `: ${error}` : "."}`;
@@ -36,10 +37,15 @@ export async function fleetStatus(fleet: FleetAccess): Promise<FleetStatus> {
   return {
     converged: problems.length === 0,
     problems,
-    warnings: reached.flatMap(({ region, missing = [], mayLoseWrites = [] }) =>
-      missing.concat(mayLoseWrites).map((it) => `${region}: ${it}`),
-    ),
+    warnings: reached
+      .flatMap(({ region, missing = [], mayLoseWrites = [] }) =>
+        missing.concat(mayLoseWrites).map((it) => `${region}: ${it}`),
+      )
+      .concat(reached.flatMap(retirementWarnings)),
     keys: sum((status) => status.primaries),
+    keysWithoutReplica: reached.some(({ withoutReplica }) => withoutReplica === undefined)
+      ? null
+      : sum((status) => status.withoutReplica ?? 0),
     quarantined: sum((status) => status.quarantined),
     conflicts: Math.max(0, ...reached.map((status) => status.conflicts)),
     regions: regions.sort((a, b) => names.indexOf(a.region) - names.indexOf(b.region)),
@@ -70,6 +76,37 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
       return `${peer} has not confirmed ${count(keys, "key")} of ${region}${failures}.`;
     }),
   ].filter((problem) => typeof problem === "string");
+}
+
+function retirementProblems({ region, retirement, unsettled }: RegionStatus): string[] {
+  const { leaving = [], returning = [] } = retirement ?? {};
+  return [
+    ...leaving.flatMap(({ region: retired, keys, defaultLists, doubt }) => {
+      if (keys === 0 && defaultLists === 0) return [];
+      const what = `${keys === null ? "its keys" : count(keys, "key")} and ${count(defaultLists, "default list")}`;
+      const takeBack = `keyfleet promote --from ${retired} --to ${region} --force`;
+      const why = doubt ?? (keys === null && "A replicator of this release must count them first");
+      const advice =
+        why || (unsettled > 0 && `Take back any that were on their way there: "${takeBack}"`);
+      return `${region} has yet to take the retired ${retired} out of ${what}.${advice ? ` ${advice}.` : ""}`;
+    }),
+    ...returning.map((peer) => `${region} has yet to give ${peer} back what its retirement took.`),
+  ];
+}
+
+function retirementWarnings({ region, retirement }: RegionStatus): string[] {
+  const { leaving = [], accountsWithoutDefaults = [] } = retirement ?? {};
+  return [
+    ...leaving.flatMap(({ region: retired, unpromoted }) => {
+      if (unpromoted === 0) return [];
+      const problem = `The retired ${retired} is the primary of ${count(unpromoted, "key")} here`;
+      return `${region}: ${problem}. For writes, run "keyfleet promote --from ${retired} --to ${region} --force".`;
+    }),
+    ...accountsWithoutDefaults.map((account) => {
+      const problem = `The default regions of account ${account} are retired, so its new keys get no replica`;
+      return `${region}: ${problem}. Call EnableDefaultKeyReplicationRegions with another, or DisableDefaultKeyReplicationRegions to do without.`;
+    }),
+  ];
 }
 
 function mirrorDifferences(reached: RegionStatus[]): string[] {

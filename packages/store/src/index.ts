@@ -1,3 +1,4 @@
+export { defaultRegionLists } from "./default-regions.ts";
 export * from "./errors.ts";
 export { type MemoryContents, MemoryStore } from "./memory-store.ts";
 export * from "./mirror/read-aliases.ts";

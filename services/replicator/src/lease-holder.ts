@@ -1,7 +1,7 @@
 /** All the work of a region's replication, for as long as this process holds the lease. */
 
 import { setMaxListeners } from "node:events";
-import { sleep, Wakeup } from "@keyfleet/domain";
+import { silenceMs, sleep, Wakeup, wasHeardLately } from "@keyfleet/domain";
 import type { RegionView } from "@keyfleet/store";
 import { reviewQuarantine } from "./apply/quarantine-review.ts";
 import { topicConsumer } from "./apply/topic-consumer.ts";
@@ -11,6 +11,7 @@ import { keepRunning } from "./keep-running.ts";
 import { Maintenance } from "./maintenance/maintenance.ts";
 import { scanIfPending } from "./maintenance/mirror-scan.ts";
 import { resealOutdated } from "./maintenance/reseal.ts";
+import { followRetirements } from "./maintenance/retirement.ts";
 import { announceNext } from "./publish/announcer.ts";
 import { OutboxRelay } from "./publish/outbox-relay.ts";
 import { Recovery } from "./recovery/recovery.ts";
@@ -62,6 +63,13 @@ export class LeaseHolder {
     );
     this.#every(1, "mirror", async (view) => {
       if (view.recoveryState === "ready") await scanIfPending(context, view, signal);
+    });
+    this.#every(1, "follow retirements", async (view) => {
+      if (view.recoveryState === "ready") await followRetirements(context, view, signal);
+    });
+    this.#every(1, "detach leftovers", async (view) => {
+      if (view.recoveryState === "ready")
+        await this.#maintenance.leftovers.run(context, view, signal);
     });
     this.#every(1, "recount", (view) => recountIfStale(context, view, signal));
     this.#every(RETRANSMISSION_HEARTBEATS, "retransmit and reseal", async (view) => {
@@ -120,6 +128,8 @@ export class LeaseHolder {
   #needsDraining(topic: string, { state, now }: RegionView): boolean {
     const since = this.#retiredAt.get(topic) ?? now;
     this.#retiredAt.set(topic, since);
+    // A region that goes on publishing was retired by mistake, which only its topic can show.
+    if (wasHeardLately(state.links[topic], now, silenceMs(this.#context.settings))) return true;
     return !state.links[topic]?.drained && now - since < RETIRED_TOPIC_PATIENCE_MS;
   }
 

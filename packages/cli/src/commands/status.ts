@@ -40,6 +40,12 @@ function stateOf({ refusesWrites, lacksRows, standing, unvouched }: RegionStatus
   return unvouched?.length ? "in doubt" : "ready";
 }
 
+function describeRedundancy({ keysWithoutReplica: keys }: FleetStatus): string[] {
+  if (keys === 0) return [];
+  if (keys) return [`No replica in service: ${count(keys, "key")}.`];
+  return ["No replica in service: unknown, as a region has not counted its keys."];
+}
+
 function describeStatus(status: FleetStatus): string[] {
   const regions = status.regions.map((region) =>
     region.reachable
@@ -74,6 +80,7 @@ function describeStatus(status: FleetStatus): string[] {
     "",
     `${verdict}: ${totals.join(", ")}${isPartial ? ", in the regions that answer" : ""}.`,
     ...status.problems.map((problem) => `  ${safe(problem)}`),
+    ...describeRedundancy(status),
     ...(status.warnings ?? []).map((warning) => `${paint("yellow", "Warning")}: ${safe(warning)}`),
   ];
 }

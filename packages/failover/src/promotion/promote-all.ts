@@ -1,5 +1,10 @@
 /** A whole promotion, page by page. It imports types alone, so that the console can run it too. */
-import type { FleetOperator, PromotionRequest, PromotionResult } from "@keyfleet/operator-api";
+import type {
+  FleetOperator,
+  PromotionRequest,
+  PromotionResult,
+  WaitingKeys,
+} from "@keyfleet/operator-api";
 
 /** Runs every step. If it is cut short, the same call takes up what is left. */
 export async function promoteAll(
@@ -9,7 +14,15 @@ export async function promoteAll(
 ): Promise<PromotionResult> {
   const { from, to, force: forced = false } = request;
   const counts = { promoted: 0, examined: 0, total: 0 };
-  const result: PromotionResult = { ...counts, from, to, forced, skipped: {}, unconsulted: [] };
+  const result: PromotionResult = {
+    ...counts,
+    from,
+    to,
+    forced,
+    skipped: {},
+    unconsulted: [],
+    takeNoWrites: [],
+  };
   for (let after: string | undefined; ; ) {
     const step = await operator.promote({ ...request, after });
     result.promoted += step.promoted;
@@ -19,18 +32,56 @@ export async function promoteAll(
     for (const [reason, count] of Object.entries(step.skipped)) {
       result.skipped[reason] = (result.skipped[reason] ?? 0) + count;
     }
+    if (forced && step.promoted > 0) result.takeNoWrites = withBlocked(result, step.waiting);
     onProgress(result);
     if (!step.next) return result;
     after = step.next;
   }
 }
 
+/** Adds the keys of a step that no region in touch can confirm a write to. */
+function withBlocked({ takeNoWrites, unconsulted }: PromotionResult, waiting?: WaitingKeys[]) {
+  if (unconsulted.length === 0) return takeNoWrites;
+  if (!takeNoWrites || !waiting) return null;
+  for (const group of waiting) {
+    if (!group.regions.every((region) => unconsulted.includes(region))) continue;
+    const known = takeNoWrites.find(({ regions }) => String(regions) === String(group.regions));
+    if (known) known.keys += group.keys;
+    else takeNoWrites.push(group);
+  }
+  return takeNoWrites;
+}
+
+const keys = (count: number) => `${count} key${count === 1 ? "" : "s"}`;
+
+function describeBlocked({ from, to, takeNoWrites }: PromotionResult, command: string): string[] {
+  const mend = (regions: string[]) =>
+    `Give them a replica in a region that works: "${command} keys replicate --from ${to} --to REGION". ` +
+    `Or, if it is for good, set "retired: true" on ${regions.join(" and ")} in the config.`;
+  if (!takeNoWrites) {
+    const problem = `${to} runs the first release, and cannot say which keys will take no writes`;
+    const rule = `with "replica" durability, those whose only replica is in ${from}`;
+    return [`${problem}: ${rule}. Give them another with AddKeyReplicationRegions.`];
+  }
+  return takeNoWrites.map(({ regions, keys: count, keyIds }) => {
+    const named =
+      keyIds.join(", ") + (count > keyIds.length ? ` and ${count - keyIds.length} more` : "");
+    const cause = `as they wait for ${regions.join(" or ")}`;
+    return `Writes to ${keys(count)} will time out, ${cause}: ${named}. ${mend(regions)}`;
+  });
+}
+
 export function describePromotion(result: PromotionResult, command = "keyfleet"): string[] {
   const { promoted, from, to, forced, skipped, unconsulted } = result;
-  const keys = (count: number) => `${count} key${count === 1 ? "" : "s"}`;
   const lines = [`Promoted ${keys(promoted)} from ${from} to ${to}.`];
   for (const [reason, count] of Object.entries(skipped)) {
     lines.push(`Left ${keys(count)} with ${from}: ${reason}.`);
+  }
+  if (forced && skipped[`no replica in ${to}`]) {
+    const again = `${command} promote --from ${from} --to REGION --force`;
+    lines.push(
+      `Those take no writes without ${from}. For any that another region holds: "${again}".`,
+    );
   }
   if (forced && unconsulted.length > 0) {
     lines.push(
@@ -38,5 +89,5 @@ export function describePromotion(result: PromotionResult, command = "keyfleet")
         `"${command} conflicts" lists any writes that this overtook.`,
     );
   }
-  return lines;
+  return [...lines, ...describeBlocked(result, command)];
 }

@@ -1,7 +1,14 @@
 /** A history, indexed for the questions that the invariants ask. It shares no rule with the product. */
 import type { PlayedStep } from "../run/result.ts";
 import { DAY_MS, regionsOf, type Step } from "../scenario/steps.ts";
-import type { CallRecord, History, KeySeen, Span, ViewRecord } from "./history.ts";
+import {
+  type CallRecord,
+  type History,
+  heldIn,
+  type KeySeen,
+  type Span,
+  type ViewRecord,
+} from "./history.ts";
 
 /** How long an unanswered request may still be in flight, once no fault blocks it. */
 const LINGER_MS = 5_000;
@@ -102,6 +109,7 @@ export class Facts {
   /** Whether a write that is not plainly older than `write` gave the field this value. */
   isReplaced(write: CallRecord, field: string, value: Value, untilMs: number): boolean {
     if (value === "" && this.#wasDetached(write, untilMs)) return true;
+    if (value === false && this.#wasRetired(field, untilMs)) return true;
     return this.writesTo(write.subject ?? "", field, value).some((other) => {
       return other.startMs <= untilMs && this.latestEffect(other) >= write.startMs;
     });
@@ -155,14 +163,46 @@ export class Facts {
     return quietAt + LINGER_MS;
   }
 
-  /** A destroyed key's aliases, tags and policy are emptied. An alias may have moved to it since. */
-  #wasDetached({ subject = "", startMs }: CallRecord, byMs: number): boolean {
+  /** A region that is lost for good leaves every key and every list of default regions. */
+  #wasRetired(field: string, byMs: number): boolean {
+    return this.history.regions.some((region) => {
+      const endMs = this.endOf(region);
+      return [region, heldIn(region)].includes(field) && endMs < Infinity && endMs <= byMs;
+    });
+  }
+
+  /** Whether the region may have lost its replica: to a caller, or with an overtaken addition. */
+  #mayLoseReplica(keyId: string, region: string, byMs: number): boolean {
+    const hasBegun = ({ startMs }: Span) => startMs <= byMs;
+    const mayOvertake = ({ step }: StepSpan) =>
+      DATA_LOSSES.includes(step.do) || (step.do === "promote" && step.force);
+    const removals = [
+      ...this.writesTo(keyId, heldIn(region), false),
+      ...this.writesTo(keyId, "deleted", true),
+    ];
+    const wasAdded = this.writesTo(keyId, heldIn(region), true).some((write) => {
+      return write.operation === "AddKeyReplicationRegions" && hasBegun(write);
+    });
+    const isForked = this.steps.some((played) => hasBegun(played) && mayOvertake(played));
+    return (
+      removals.some((write) => hasBegun(write) && write.region !== region) || (wasAdded && isForked)
+    );
+  }
+
+  /**
+   * A key's aliases, tags and policy are emptied where it is destroyed, and where its replica goes.
+   * An alias may have moved to it since.
+   */
+  #wasDetached({ subject = "", startMs, region }: CallRecord, byMs: number): boolean {
     const targets = this.writesTo(subject, "target").filter((write) => {
       return this.latestEffect(write) >= startMs;
     });
     const keyIds = [subject.split("/").at(-1), ...targets.map(({ sets }) => sets?.target)];
     const untilMs = Math.min(byMs, this.history.final.atMs + LINGER_MS);
-    return keyIds.some((keyId) => this.mayBeDestroyed(String(keyId), untilMs));
+    return keyIds.some((keyId) => {
+      const id = String(keyId);
+      return this.mayBeDestroyed(id, untilMs) || this.#mayLoseReplica(id, region, untilMs);
+    });
   }
 }
 

@@ -35,7 +35,9 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
   if (status.converged && needsToSettle) await sleep(fleet.clock, SETTLE_MS);
   const traffic = status.converged ? await untilQuiet(fleet) : [];
   if (status.converged) status = await untilConverged(parts, runbookSteps, signal);
-  const { quarantined, warnings } = status;
+  const { quarantined } = status;
+  // The checker judges what recoveries said, and a retirement's warnings are not of those.
+  const warnings = status.warnings.filter((warning) => !/\bretired\b/.test(warning));
   const problems = [...status.problems, ...traffic];
   // After the cache bound, all key services of a region must answer alike.
   await sleep(fleet.clock, fleet.settings.cacheBoundMs);

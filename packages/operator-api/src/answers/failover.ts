@@ -25,6 +25,14 @@ export interface Readiness {
   findings: Finding[];
 }
 
+/** Keys whose writes wait for any one of the same regions. */
+export interface WaitingKeys {
+  regions: string[];
+  keys: number;
+  /** The first few. */
+  keyIds: string[];
+}
+
 export interface PromotionStep {
   promoted: number;
   /** Live keys that stay with the old primary, counted by reason. */
@@ -35,13 +43,17 @@ export interface PromotionStep {
   next?: string;
   /** In a forced promotion's first step: regions that gave no word of newer versions. */
   unconsulted?: string[];
+  /** In a forced promotion: whom the promoted keys' writes wait for. Not from the first release. */
+  waiting?: WaitingKeys[];
 }
 
-export type PromotionResult = Omit<PromotionStep, "next" | "unconsulted"> & {
+export type PromotionResult = Omit<PromotionStep, "next" | "unconsulted" | "waiting"> & {
   from: string;
   to: string;
   forced: boolean;
   unconsulted: string[];
+  /** Promoted keys that wait only for regions that gave no word. Null if that is unknown. */
+  takeNoWrites: WaitingKeys[] | null;
 };
 
 export interface ConflictView {

@@ -16,6 +16,24 @@ export interface LinkStatus {
   error?: string;
 }
 
+export interface Retirement {
+  /** One for each retired region: what still names it here. */
+  leaving: {
+    region: string;
+    /** At least this many. Null until the keys have been counted. */
+    keys: number | null;
+    defaultLists: number;
+    /** Why it is not taken out now. */
+    doubt?: string;
+    /** Replicas here whose primary it still is. */
+    unpromoted: number;
+  }[];
+  /** Regions that are in service again, and have yet to get back what their retirement took. */
+  returning: string[];
+  /** Accounts whose default regions are all retired, so that their new keys get no replica. */
+  accountsWithoutDefaults: string[];
+}
+
 export interface RegionStatus {
   region: string;
   reachable: true;
@@ -60,6 +78,9 @@ export interface RegionStatus {
   /** Whether the answering process has `mirror` set, and whether existing records await mirroring. */
   mirror?: boolean;
   mirrorPending?: boolean;
+  /** Its primary keys with no replica in service, other than those being deleted, if it knows. */
+  withoutReplica?: number;
+  retirement?: Retirement;
   /** By identity of this region: how many secrets only it can open. */
   sealedTo: Record<string, number>;
   /** The identities whose root keys the answering process has. */
@@ -78,6 +99,8 @@ export interface FleetStatus {
   /** In words: what recoveries could not get back, and which databases may lose writes. */
   warnings: string[];
   keys: number;
+  /** Those with no replica in service. Null if a region that answers has not counted its own. */
+  keysWithoutReplica?: number | null;
   quarantined: number;
   conflicts: number;
   regions: (RegionStatus | UnreachableRegion)[];

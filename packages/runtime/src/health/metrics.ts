@@ -34,6 +34,10 @@ const GAUGES: Record<string, [help: string, read: Reader]> = {
   clock_right: ["0 while the clock is far from Postgres's", (s) => [[Number(!s.clockProblem)]]],
   lease_held: ["0 while no replicator is at work", (s) => [[Number(!s.unattended)]]],
   primary_keys: ["Keys with this primary", (s) => [[s.primaries]]],
+  keys_without_replica: [
+    "Primary keys with no replica in service; absent while that is unknown",
+    (s) => (s.withoutReplica === undefined ? [] : [[s.withoutReplica]]),
+  ],
   replica_keys: ["Replicas held", (s) => [[s.replicas]]],
   unpublished_events: ["Writes that the log lacks", (s) => [[s.unpublished]]],
   unpublished_age_seconds: ["Age of the oldest of them", (s) => [[s.unpublishedForMs / 1000]]],

@@ -1,9 +1,11 @@
 import {
   clockProblem,
   countersUnder,
+  hasCurrentCounts,
   isMirrorScanPending,
   isSilent,
   keyDigestsOf,
+  keysWithoutReplica,
   type Link,
   needsRefill,
   silenceMs,
@@ -11,12 +13,14 @@ import {
 } from "@keyfleet/domain";
 import type { LinkStatus, RegionStatus } from "@keyfleet/operator-api";
 import type { RegionContext } from "../process/region-context.ts";
+import { retirementStatus } from "./retirement-status.ts";
 
 export type StatusSource = Pick<RegionContext, "store" | "clock" | "keyring" | "settings">;
 
 export async function regionStatus(region: StatusSource): Promise<RegionStatus> {
   const { store, clock, keyring, settings } = region;
-  const { state, recoveryState, now } = await store.view();
+  const view = await store.view();
+  const { state, recoveryState, now } = view;
   const lacksRecords = needsRefill(state) || unadopted(state, keyring.retired).length > 0;
   const wrongClock = clockProblem(clock, now);
   const health = await store.health();
@@ -25,6 +29,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
   const { counters, lease } = state;
   const activeReplicator = lease && lease.until >= now ? lease.holder : undefined;
   const { digests, contentDigests } = keyDigestsOf(state);
+  const isCounted = hasCurrentCounts(state);
   return {
     region: region.store.region,
     reachable: true,
@@ -42,7 +47,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     conflicts: counters.conflicts ?? 0,
     ...{ digests, contentDigests, now, clockProblem: wrongClock },
     ...health,
-    recounting: !contentDigests && state.lease?.keepsContentDigests === true,
+    recounting: !isCounted && state.lease?.keepsContentDigests === true,
     unvouched: state.unvouched ?? [],
     missing: state.missing ?? [],
     unattended: activeReplicator === undefined,
@@ -50,6 +55,8 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     refilling: lacksRecords && state.lease?.keepsContentDigests === true,
     mirror: settings.mirror,
     mirrorPending: isMirrorScanPending(state, settings.mirror),
+    withoutReplica: isCounted ? keysWithoutReplica(counters, keyring.retired) : undefined,
+    retirement: await retirementStatus(region, view),
     sealedTo: countersUnder(counters, "sealedTo"),
     rootKeys: keyring.rootKeyIds,
     sealedFor: state.sealedFor?.split(" ") ?? [],

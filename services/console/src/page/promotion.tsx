@@ -87,6 +87,6 @@ function risksOf({ status }: Fleet, from: string, to: string): string[] {
     `${to} is ${typeof lagMs === "number" ? duration(lagMs) : "an unknown time"} behind ${from}.`,
     `Until the two hear from each other, both take writes. Those of ${from} are then overtaken and listed as conflicts; an overtaken stop or deletion stops the key.`,
     `If ${from} never comes back, ${IF_LOST[durability]} (durability: ${durability}).`,
-    `Keys with no replica in ${to} stay with ${from}. Aliases and tags do not move.`,
+    `Keys with no replica in ${to} stay with ${from}.${reached.every(({ mirror }) => mirror) ? "" : " Aliases and tags do not move."}`,
   ];
 }

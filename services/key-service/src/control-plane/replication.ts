@@ -3,7 +3,9 @@ import {
   checkReplicaRegions,
   defaultRegionsOf,
   removeReplicas,
+  retiredDefaultsOf,
   setDefaultRegions,
+  setRetiredDefaults,
 } from "@keyfleet/domain";
 import { requireReplicaPermission } from "../access/authorize-call.ts";
 import type { Call, Handlers } from "../call.ts";
@@ -31,9 +33,10 @@ export const replicationOperations = {
   DisableDefaultKeyReplicationRegions: ({ ReplicationRegions: regions }, call) =>
     changeDefaults(call, (current) => {
       // A region that has left the fleet can still be taken off the list.
+      const known = [...current, ...call.region.keyring.retired];
       checkRegions(
         call,
-        regions.filter((region) => !current.includes(region)),
+        regions.filter((region) => !known.includes(region)),
       );
       return current.filter((region) => !regions.includes(region));
     }),
@@ -51,10 +54,14 @@ function checkRegions({ region }: Call, regions: string[]): void {
 function changeDefaults(call: Call, edit: (current: string[]) => string[]) {
   const { accountId } = call.caller;
   const address = defaultRegionsOf(accountId);
-  return write(call, { records: [address] }, async (writer) => {
+  return write(call, { records: [address, retiredDefaultsOf(accountId)] }, async (writer) => {
     const current = (await writer.transaction.record(address))?.value ?? [];
     const change = setDefaultRegions(accountId, edit(current));
     await writer.changeRecord(change);
+    // The account has now chosen for itself, so a retirement's edit is no longer undone or warned of.
+    if ((await writer.transaction.record(retiredDefaultsOf(accountId)))?.value) {
+      await writer.changeRecord(setRetiredDefaults(accountId, []));
+    }
     return { EnabledReplicationRegions: change.value ?? [] };
   });
 }

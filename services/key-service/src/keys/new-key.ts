@@ -12,6 +12,7 @@ import {
   type NewKey,
   type Random,
   Refusal,
+  retiredDefaultsOf,
   type SecretBytes,
   setTags,
   type Tag,
@@ -96,6 +97,7 @@ export async function storeKey(writer: Writer, prepared: PreparedKey): Promise<K
     throw new Refusal("over-quota", `The account has its ${quota} keys in ${region.name} already.`);
   }
   const defaultRegions = await replicaRegionsOf(writer, prepared);
+  if (defaultRegions.length === 0) await warnOfRetiredDefaults(writer, prepared);
   const { tags } = prepared;
   const created = createKey({ ...prepared, defaultRegions }, context);
   if (writer.mirrors && tags.length > 0)
@@ -113,6 +115,21 @@ export async function replicaRegionsOf(
   if (requestedRegions || !facts.exportable) return requestedRegions ?? [];
   const defaults = (await transaction.record(defaultRegionsOf(facts.accountId)))?.value ?? [];
   return defaults.filter((name) => region.keyring.regions.includes(name));
+}
+
+/** The response has no place for this, and a refusal would stop key creation amid a failover. */
+async function warnOfRetiredDefaults(
+  { region, transaction }: Writer,
+  { facts: { accountId, keyId, exportable }, requestedRegions }: PreparedKey,
+): Promise<void> {
+  if (requestedRegions || !exportable) return;
+  const listed = (await transaction.record(defaultRegionsOf(accountId)))?.value;
+  if (!listed) return;
+  const retired =
+    listed.length > 0 ? listed : (await transaction.record(retiredDefaultsOf(accountId)))?.value;
+  if (!retired) return;
+  const cause = `The default regions of its account are out of service: ${retired.join(", ")}.`;
+  region.logger.warn("A new key has no replica", { region: region.name, accountId, keyId, cause });
 }
 
 /** Key pairs have one method only, and AWS's own samples ask for others, so `wanted` is ignored. */

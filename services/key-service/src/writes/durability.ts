@@ -5,6 +5,7 @@ import {
   descendsFrom,
   isSameRun,
   type KeyEntry,
+  type KeyState,
   type KeyVersion,
   Refusal,
   Wakeup,
@@ -79,7 +80,7 @@ export class DurabilityWatch {
   }
 
   async #check(waiters: Waiter[]): Promise<void> {
-    const { store, settings } = this.#options;
+    const { store, settings, keyring } = this.#options;
     const { entries, database } = await store.outbox(1);
     const firstUnpublished = entries[0]?.id ?? Infinity;
     const published: Waiter[] = [];
@@ -94,21 +95,28 @@ export class DurabilityWatch {
     const byId = new Map(found.map((entry) => [entry.key.facts.keyId, entry]));
     for (const waiter of published) {
       const isSafe = ({ keyId, version }: Receipt["keys"][number]) =>
-        isHeldElsewhere(byId.get(keyId), version, store.region);
+        isHeldElsewhere(byId.get(keyId), version, store.region, keyring.retired);
       if (wanted(waiter).every(isSafe)) waiter.settle(true);
     }
   }
 }
 
-/** A key with no replica has only the log to wait for. */
+/** With `replica` durability, a write to the key waits for any one of these regions. */
+export function confirmersOf(key: KeyState, retired: string[]): string[] {
+  const inService = (regions: string[]) => regions.filter((name) => !retired.includes(name));
+  const replicas = inService(key.replicas);
+  return replicas.length > 0 ? replicas : inService(key.retiring);
+}
+
+/** A key with no replica in service has only the log to wait for. */
 function isHeldElsewhere(
   entry: KeyEntry | undefined,
   version: KeyVersion,
   region: string,
+  retired: string[],
 ): boolean {
   if (!entry || !descendsFrom(entry.key, version)) return false;
-  const { replicas, retiring } = entry.key;
-  const others = replicas.length > 0 ? replicas : retiring;
+  const others = confirmersOf(entry.key, retired);
   if (entry.key.version.primary !== region || others.length === 0) return true;
   return others.some((other) => {
     const ack = entry.acks[other];

@@ -74,7 +74,7 @@ async function applyItems(reading: Reading, items: Inspected[]): Promise<void> {
   const { cursor, remaining: backlog, records } = batch;
   const last = records.at(-1);
   if (last) link.next = last.offset + 1;
-  const drained = isRetired && backlog === 0;
+  const drained = isRetired && (backlog === 0 || link.drained === true);
   transaction.update(updateLink(topic, { ...link, cursor, backlog, drained }));
 }
 

@@ -3,7 +3,9 @@ import {
   type Acknowledgement,
   type AuditEvent,
   followersOf,
+  type KeyEntry,
   type KeyEvent,
+  lacksKey,
   mergeAcknowledgement,
   mergeConflicts,
   mirroredAliases,
@@ -91,7 +93,7 @@ async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: 
     (verified ? undefined : keyring.signatureProblem(signed)) ??
     authorityProblem(previous, signed.event);
   if (problem) return problem;
-  const entry = applyKeyEvent(previous, signed, keyring, now);
+  const entry = withLoss(applying, previous, applyKeyEvent(previous, signed, keyring, now), signed);
   const { key, text, failure, conflicts } = entry;
   transaction.putKey(entry);
   if (entry !== previous && mirrorOf(entry)) await transaction.indexAliases(entry, keyring);
@@ -119,6 +121,18 @@ async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: 
   if (hasNewConflicts)
     enqueue(context, transaction, { type: "ConflictsRecorded", keyId, conflicts });
   return undefined;
+}
+
+/** Notes that the region's replica has gone. A recovery may replay an old loss, and sweeps later. */
+function withLoss(
+  { transaction, live, region, now }: Applying,
+  previous: KeyEntry | undefined,
+  entry: KeyEntry,
+  { event }: Signed<KeyEvent>,
+): KeyEntry {
+  if (!live || !previous || lacksKey(previous, region) || !lacksKey(entry, region)) return entry;
+  if (transaction.recoveryState !== "ready") return entry;
+  return { ...entry, replicaLostAt: Math.min(event.at, now) };
 }
 
 async function applyAcknowledgement(applying: Applying, follower: string, ack: Acknowledgement) {

@@ -1,46 +1,49 @@
-/** Changes that a region makes by itself: accepting a handover, obeying a stop, destruction. */
+/** Changes that a region makes by itself: accepting a handover, obeying a stop, detaching, destruction. */
 import {
-  aliases,
   changeTypeOf,
   confirmedByPeersAt,
   DUE_AT_ONCE,
   dueChange,
   dueTime,
-  type EventSigner,
-  type KeyEntry,
-  keyPolicies,
   keyServiceEvent,
-  keyTags,
-  mirroredAliases,
-  pointAlias,
   type RegionAtTime,
   type RegionalRecord,
-  setPolicy,
-  setTags,
   silenceMs,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
-import { aliasReader, readAlias } from "@keyfleet/store";
+import { recordPages } from "@keyfleet/store";
 import { BATCH_SIZE, finishAll, type ReplicatorContext, surelyPassed } from "../context.ts";
-
-const MAX_RECORDS_PER_KEY = 10_000;
+import { detach, detachFromLostReplica, type LeftoverSweep } from "./detach.ts";
 
 /** True if more changes may be due. */
-export async function makeDueChanges(context: ReplicatorContext, view?: RegionView) {
+export async function makeDueChanges(
+  context: ReplicatorContext,
+  view?: RegionView,
+  leftovers?: LeftoverSweep,
+) {
   const { store } = context;
   const dueBy = Math.max(witnessedUntil(context, view ?? (await store.view())), DUE_AT_ONCE);
   const due = await store.keys({ dueBy: Math.floor(dueBy), limit: BATCH_SIZE });
-  const attached = new Map<KeyEntry, RegionalRecord[]>();
-  for (const entry of due.filter(({ key }) => key.status === "DELETE_PENDING")) {
-    const { keyId } = entry.key.facts;
-    attached.set(entry, await store.records({ keyId, limit: MAX_RECORDS_PER_KEY }));
+  const keyIds = due
+    .filter(({ key, replicaLostAt }) => key.status === "DELETE_PENDING" || replicaLostAt)
+    .map(({ key }) => key.facts.keyId);
+  const attached = new Map(keyIds.map((keyId) => [keyId, [] as RegionalRecord[]]));
+  for await (const page of keyIds.length > 0 ? recordPages(store, { keyIds }) : []) {
+    for (const record of page) attached.get(record.keyId ?? "")?.push(record);
   }
   // One transaction each, so that a key that cannot be changed holds up no other.
-  await finishAll(due, (candidate) => {
+  await finishAll(due, async (candidate) => {
     const { keyId } = candidate.key.facts;
-    const records = attached.get(candidate) ?? [];
-    const work = (transaction: Transaction) => changeIfDue(context, transaction, keyId, records);
-    return store.transact(work, { keys: [keyId], records });
+    const records = attached.get(keyId) ?? [];
+    const work = async (transaction: Transaction) => {
+      const entry = await transaction.key(keyId);
+      if (!entry?.replicaLostAt) return changeIfDue(context, transaction, keyId, records);
+      // The records were read for the loss that was known then.
+      if (entry.replicaLostAt !== candidate.replicaLostAt) return;
+      transaction.commandContext(context.clock);
+      return detachFromLostReplica(context.keyring, transaction, entry, records);
+    };
+    if (await store.transact(work, { keys: [keyId], records })) leftovers?.request();
   });
   return due.length === BATCH_SIZE;
 }
@@ -80,19 +83,4 @@ async function changeIfDue(
   if (entry.refusedDestruction) {
     logger.warn("Keeping a key that an outdated primary destroyed", { region, keyId });
   }
-}
-
-/** A destroyed key's aliases stay, unassigned; its tags and policy go. */
-async function detach(keyring: EventSigner, transaction: Transaction, record: RegionalRecord) {
-  const { kind, accountId, name, keyId } = record;
-  const isAlias = kind === aliases.kind || kind === mirroredAliases.kind;
-  const current = isAlias
-    ? await readAlias(aliasReader(transaction, transaction.state.region), accountId, name)
-    : await transaction.record(record);
-  if (current?.keyId !== keyId) return;
-  const change =
-    (isAlias && pointAlias({ accountId, name, keyId: undefined })) ||
-    (kind === keyTags.kind && setTags(accountId, name, [])) ||
-    (kind === keyPolicies.kind && setPolicy(accountId, name, null));
-  if (change) await transaction.changeRecord(change, keyring, transaction.now);
 }

@@ -2,6 +2,7 @@
 import type { RegionView, Transaction } from "@keyfleet/store";
 import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
 import { scheduleAnnouncement } from "../publish/announcer.ts";
+import { LeftoverSweep } from "./detach.ts";
 import { makeDueChanges } from "./due-changes.ts";
 
 const SWEEP_INTERVAL_MS = 60_000;
@@ -9,13 +10,14 @@ const SWEEP_INTERVAL_MS = 60_000;
 const INVOCATION_LIFETIME_MS = 3_600_000;
 
 export class Maintenance {
+  readonly leftovers = new LeftoverSweep();
   #sweptAt = -Infinity;
 
   /** True if more changes may be due. */
   async run(context: ReplicatorContext, view: RegionView): Promise<boolean> {
     await scheduleAnnouncement(context, view);
     await this.#sweepExpired(context, view);
-    return Boolean(view.state.counters.due) && makeDueChanges(context, view);
+    return Boolean(view.state.counters.due) && makeDueChanges(context, view, this.leftovers);
   }
 
   async #sweepExpired(context: ReplicatorContext, view: RegionView): Promise<void> {

@@ -6,11 +6,13 @@ import {
   type Digests,
   DUE_AT_ONCE,
   dueTime,
+  hasCurrentCounts,
+  isRecounted,
   isSameRun,
-  keyDigestsOf,
   type RegionState,
   sleep,
   toggleInDigests,
+  uncountedKeys,
   xorByPrimary,
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
@@ -25,7 +27,7 @@ export async function recountIfStale(
   { state }: RegionView,
   signal: AbortSignal,
 ): Promise<void> {
-  if (keyDigestsOf(state).contentDigests) return;
+  if (hasCurrentCounts(state)) return;
   const startedAt = clock.now();
   const counted = copyOfSummary({ digests: {}, counters: {} });
   const dueNow: string[] = [];
@@ -39,8 +41,8 @@ export async function recountIfStale(
     // The staleness changes if the first release wrote, or another recount ran, since the scan.
     if (stalenessOf(transaction.state) !== stalenessOf(scanned.state)) return;
     const [now, then] = [copyOfSummary(transaction.state), copyOfSummary(scanned.state)];
-    // That release also has other rules for what is due.
-    for (const name of ["due", "unsettled"] as const) {
+    // That release also has other rules for what is due, and lacks some counters.
+    for (const name of Object.keys({ ...then.counters, ...counted.counters }).filter(isRecounted)) {
       const error = (then.counters[name] ?? 0) - (counted.counters[name] ?? 0);
       now.counters[name] = (now.counters[name] ?? 0) - error;
     }
@@ -63,6 +65,7 @@ export async function recountIfStale(
   await sleep(clock, Math.min(REST_PER_SCAN * Math.abs(clock.now() - startedAt), 600_000), signal);
 }
 
-function stalenessOf({ digests, content }: RegionState): string {
-  return String(Object.entries(xorByPrimary(digests, content?.versions ?? {})).sort());
+function stalenessOf({ digests, content, counters }: RegionState): string {
+  const ofDigests = Object.entries(xorByPrimary(digests, content?.versions ?? {})).sort();
+  return `${ofDigests} ${uncountedKeys(counters)}`;
 }

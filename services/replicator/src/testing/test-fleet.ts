@@ -26,20 +26,22 @@ export const HEARTBEAT_MS = DEFAULT_SETTINGS.heartbeatMs;
 export const newRootKey = () => new SecretBytes(randomBytes(32));
 export const stop = (entry, command) => setUsage(entry, false, command);
 
-/** Two regions whose databases are in service. */
-export async function testFleet() {
+/** Two regions, or more, whose databases are in service. */
+export async function testFleet(more: string[] = []) {
   const clock = new ManualClock();
   const log = new MemoryLog({ clock });
-  const rootKeys = { [A]: newRootKey(), [B]: newRootKey() };
-  const members = [A, B].map((region) => {
+  const names = [A, B, ...more];
+  const rootKeys = Object.fromEntries(names.map((name) => [name, newRootKey()]));
+  const members = names.map((region) => {
     return { region, identities: [identityOf(region, rootKeys[region])] };
   });
-  const [a, b] = [A, B].map((name) => testRegion(name, clock, log, rootKeys[name], members));
-  for (const { store } of [a, b]) {
+  const regions = names.map((name) => testRegion(name, clock, log, rootKeys[name], members));
+  for (const { store } of regions) {
     await store.transact((transaction) => transaction.update(markCaughtUp(transaction.database)));
   }
   const heartbeats = (count: number) => clock.advance(count * HEARTBEAT_MS);
-  return { a, b, clock, log, members, heartbeats };
+  const [a, b, c] = regions;
+  return { a, b, c, clock, log, members, heartbeats };
 }
 
 function testRegion(region, clock, log, rootKey, members) {

@@ -6,7 +6,7 @@ import { breach, type Commit, changedKeys, type Inside, isSame, queuedBy } from 
 type Member = keyof KeyState;
 
 const USAGE: Member[] = ["enabled", "usageChangedAt", "stoppedFor"];
-const REGIONS: Member[] = ["replicas", "usingDefaultRegions"];
+const REGIONS: Member[] = ["replicas", "retired", "usingDefaultRegions"];
 // `mandate` is the signed name of the promotion proof.
 const PRIMARY: Member[] = ["replicas", "lineage", "successor", "mandate"];
 const ALWAYS: Member[] = ["version", "retiring", "sealed", "writes"];
@@ -73,6 +73,13 @@ function rulesOfChange(
   const lowest = Math.max(old.version.sequence + 1, commit.now, commit.state.sequenceFloor ?? 0);
   const wasOffered = old.successor === commit.region && !previous.refusedDestruction;
   const hasTwin = previous.conflicts.some(({ version }) => isSame(version, old.version));
+  // A removal that leaves no stamp is the primary's own, for the regions that are lost.
+  const isRetirement = type === "ReplicationRegionsRemoved" && isSame(key.writes, old.writes);
+  const isLost = (name: string) => inside.facts.endOf(name) <= commit.atMs + 1;
+  const left = [...old.replicas, ...old.retiring].filter((name) => {
+    return isRetirement && isLost(name) && ![...key.replicas, ...key.retiring].includes(name);
+  });
+  const staying = (names: string[]) => names.filter((name) => !left.includes(name));
   const writes = Object.entries(old.writes).filter(([write]) => write !== type);
   return {
     members: members.every((name) => allowed.includes(name) || isSame(old[name], key[name])),
@@ -84,8 +91,12 @@ function rulesOfChange(
     name:
       !isPromotion || old.successor === undefined || wasOffered === (type !== "PromotionForced"),
     regions: !isPromotion || isSame(regionsOf(key), regionsOf(old)),
-    "former regions": isSame(key.retiring, mayStillHold(previous, key)),
-    "default regions": !(allowed.includes("usingDefaultRegions") && key.usingDefaultRegions),
+    "former regions": isSame(key.retiring, staying(mayStillHold(previous, key))),
+    "retired regions":
+      !isRetirement || (left.length > 0 && isSame(key.replicas, staying(old.replicas))),
+    "default regions": isRetirement
+      ? key.usingDefaultRegions === old.usingDefaultRegions
+      : !(allowed.includes("usingDefaultRegions") && key.usingDefaultRegions),
     "time of usage":
       key.enabled === old.enabled
         ? key.usageChangedAt === old.usageChangedAt

@@ -61,6 +61,11 @@ function miscountsIn({ region, state, keys, records }: Commit): string[] {
     count(`keys/${key.facts.accountId}`, copy);
     count(`sealedTo/${copy?.split(".")[0]}`, copy);
     count(primary === region ? "primaries" : "replicas", copy);
+    const isLive = key.status === "CREATE_COMPLETE";
+    const set = isLive ? key.replicas.join(" ") : "deleting";
+    count(primary === region ? `replicaSets/${set}` : `replicasOf/${primary}`, copy);
+    for (const name of key.retired ?? [])
+      count(`retiredFrom/${name}`, primary === region && isLive);
     for (const { resolved } of conflicts) count("conflicts", !resolved);
     for (const follower of primary === region ? [...key.replicas, ...key.retiring] : []) {
       const hasAnswered = acks[follower]?.version.sequence === key.version.sequence;

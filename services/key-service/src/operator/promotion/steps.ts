@@ -14,12 +14,15 @@ import {
   replicaStatus,
   silenceMs,
 } from "@keyfleet/domain";
-import type { PromotionStep } from "@keyfleet/operator-api";
+import type { PromotionStep, WaitingKeys } from "@keyfleet/operator-api";
 import { keyPages } from "@keyfleet/store";
 import type { Region } from "../../region.ts";
+import { confirmersOf } from "../../writes/durability.ts";
 import { Writer } from "../../writes/write.ts";
 import { pageOfKeys } from "../keys/key-views.ts";
 import { askPeers, waitUntil } from "./ask-peers.ts";
+
+const NAMED_KEYS = 10;
 
 export interface Scope {
   keyId?: string;
@@ -91,15 +94,30 @@ export async function takeOver(
     return forcePromotion(entry, context);
   };
   const page = await candidates(region, from, region.name, input);
-  const { changed, skipped } = await changeEach(region, page.items, force);
+  const { changed, skipped, written } = await changeEach(region, page.items, force);
   refuseIfSkipped(input, skipped);
   let promoted = changed.length;
   if (!page.next && !keyId) {
     for await (const stranded of keyPages(region.store, { successor: from })) {
-      promoted += (await changeEach(region, stranded, force)).changed.length;
+      const taken = await changeEach(region, stranded, force);
+      promoted += taken.changed.length;
+      written.push(...taken.written);
     }
   }
-  return { promoted, skipped, examined: page.items.length, total, next: page.next, unconsulted };
+  const [examined, waiting] = [page.items.length, byAwaitedRegions(region, written)];
+  return { promoted, skipped, examined, total, next: page.next, unconsulted, waiting };
+}
+
+function byAwaitedRegions({ settings, keyring }: Region, entries: KeyEntry[]): WaitingKeys[] {
+  const groups = new Map<string, WaitingKeys>();
+  for (const { key } of settings.durability === "replica" ? entries : []) {
+    const regions = confirmersOf(key, keyring.retired);
+    if (regions.length === 0) continue;
+    const group = groups.get(String(regions)) ?? { regions, keys: 0, keyIds: [] };
+    groups.set(String(regions), group);
+    if (++group.keys <= NAMED_KEYS) group.keyIds.push(key.facts.keyId);
+  }
+  return [...groups.values()];
 }
 
 /** Has each peer publish what it knows of the keys. Returns the peers that did not answer. */
@@ -145,16 +163,17 @@ function changeEach(
     async (transaction) => {
       const writer = new Writer(region, transaction);
       const changed: string[] = [];
+      const written: KeyEntry[] = [];
       const skipped: PromotionStep["skipped"] = {};
       for (const keyId of keys) {
         const entry = await transaction.key(keyId);
         if (!entry || entry.key.status === "DELETE_COMPLETE") continue;
         const decision = decide(entry, writer.context);
-        if (typeof decision === "object") await writer.changeKey(decision);
+        if (typeof decision === "object") written.push(await writer.changeKey(decision));
         if (typeof decision === "string") skipped[decision] = (skipped[decision] ?? 0) + 1;
         else changed.push(keyId);
       }
-      return { changed, skipped };
+      return { changed, skipped, written };
     },
     { keys },
   );
