@@ -54,12 +54,19 @@ export async function startProcess(args: string[], { command = KEYFLEET, ...opti
  * `postgres` is the URL of any database on the server, and `command` stands for `keyfleet`.
  * `edit` shapes the config before any start.
  */
-export async function initDeployment({ regions, postgres, brokers, instances = 1, command }) {
+export async function initDeployment({
+  regions,
+  postgres,
+  brokers,
+  instances = 1,
+  command,
+  initFlags = [],
+}) {
   const dir = scratchFolder();
   const path = join(dir, "fleet.yaml");
   const database = `${postgres}-{region}`;
   const flags = ["--regions", regions.join(), "--postgres", database, "--kafka", brokers.join()];
-  const init = await keyfleet(["init", "--dir", dir, ...flags], { command });
+  const init = await keyfleet(["init", "--dir", dir, ...flags, ...initFlags], { command });
   if (init.code !== 0) throw new Error(init.stderr);
   const running = [];
   const clients = [];

@@ -33,9 +33,7 @@ start_fleet() {
 
 /** `page` is relative to the repository. Needs Python: call it within `describeWithPython`. */
 export async function runDocCommands(page: string, env: Record<string, string> = {}) {
-  const blocks = [
-    ...readFileSync(join(ROOT, page), "utf8").matchAll(/^```(\w*)(.*)\n([\s\S]*?)^```$/gm),
-  ].map(([, language, info, text]) => ({ language, text, title: info.match(/title="(.+)"/)?.[1] }));
+  const blocks = blocksIn(readFileSync(join(ROOT, page), "utf8"));
   const steps = blocks.flatMap(({ language, text, title }, index) => {
     const next = blocks[index + 1];
     const expected = next?.language === "text" ? next.text : undefined;
@@ -60,6 +58,28 @@ export async function runDocCommands(page: string, env: Record<string, string> =
   } finally {
     removeFolder(folder);
   }
+}
+
+function blocksIn(markdown: string) {
+  return [...markdown.matchAll(/^```(\w*)(.*)\n([\s\S]*?)^```$/gm)].map(
+    ([, language, info, text]) => ({ language, text, title: info.match(/title="(.+)"/)?.[1] }),
+  );
+}
+
+/** The text of each block under a heading, for a test that does by itself what the prose says. */
+export function blocksUnder(page: string, heading: string): string[] {
+  const [, rest] = readFileSync(join(ROOT, page), "utf8").split(`\n## ${heading}\n`);
+  return blocksIn(rest.split("\n## ")[0]).map(({ text }) => text);
+}
+
+/** Gives a function that runs a block in that folder, requires success, and gives its output. */
+export async function shellIn(folder: string, env: Record<string, string>) {
+  const options = { cwd: folder, env: { ...(await environmentFor(folder)), ...env } };
+  return async (block: string) => {
+    const { code, stdout, stderr } = await run("bash", ["-ec", block], options);
+    expect(code, `${block}${stdout}${stderr}`).toBe(0);
+    return stdout;
+  };
 }
 
 async function environmentFor(folder: string) {
