@@ -147,7 +147,13 @@ const BUGS = {
 /** Seeds from 1 on, as in a search for real bugs. */
 async function firstSeedThatBreaks(invariant) {
   for (let seed = 1; seed <= SEEDS; seed++) {
-    const report = await simulateSeeds({ seed, runs: 1, shrink: false, replay: String });
+    const report = await simulateSeeds({
+      seed,
+      mirror: false,
+      runs: 1,
+      shrink: false,
+      replay: String,
+    });
     const found = report.violations.find((each) => each.invariant === invariant);
     if (found) return found;
   }
@@ -166,7 +172,7 @@ it("shrinks a failure to a short schedule that fails from its file", {
 }, async () => {
   BUGS["drops overtaken writes in silence"][1]();
   const { seed } = await firstSeedThatBreaks("no-lost-write");
-  const { run, shrunk } = await simulateSeeds({ seed, runs: 1, replay: String });
+  const { run, shrunk } = await simulateSeeds({ seed, mirror: false, runs: 1, replay: String });
   expect(shrunk.steps).toBeLessThanOrEqual(3);
   expect(run.timeline.length).toBeGreaterThan(3);
 

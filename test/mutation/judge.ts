@@ -2,7 +2,8 @@
 import { parentPort } from "node:worker_threads";
 import { checkExhaustively, simulateSeeds } from "../../packages/lab/src/index.ts";
 
-export type Check = { bound: Parameters<typeof checkExhaustively>[0] } | { seed: number };
+export type Check =
+  { bound: Parameters<typeof checkExhaustively>[0] } | { seed: number; mirror?: boolean };
 
 export interface Finding {
   /** Changes with the behaviour: the count of states, or the hash of the trace. */
@@ -15,7 +16,7 @@ async function run(check: Check): Promise<Finding> {
     const { states, violation } = checkExhaustively(check.bound);
     return { fingerprint: String(states), violation: violation?.property };
   }
-  const report = await simulateSeeds({ seed: check.seed, runs: 1, shrink: false, replay: String });
+  const report = await simulateSeeds({ ...check, runs: 1, shrink: false, replay: String });
   const violation = report.passed ? undefined : (report.violations[0]?.invariant ?? "expectation");
   return { fingerprint: report.traceHash, violation };
 }

@@ -53,6 +53,8 @@ function labCommand(program: Command, name: string, description: string): Comman
     .command(name)
     .description(description)
     .argument("[scenario]", "a file, or a name from `scenarios` (default: the seed picks faults)")
+    .option("--mirror", "mirror aliases, tags and policies (default: as the scenario or seed says)")
+    .option("--no-mirror", "do not mirror, whatever the scenario or seed says")
     .option("--seed <number>", "default: a new one, which is printed", wholeNumber(0, 2 ** 48))
     .option("--report <folder>", "write report.html, report.json and junit.xml there");
 }

@@ -30,7 +30,7 @@ export async function runDev(flags: DevFlags): Promise<void> {
   const scenario =
     flags.scenario === undefined ? undefined : await readScenario(flags.scenario, "dev");
   const durability = flags.durability ?? scenario?.durability ?? "local";
-  const { auditDataPlane = false, mirror = false } = flags;
+  const { auditDataPlane = false, mirror = scenario?.mirror ?? false } = flags;
   const settings = { durability, auditDataPlane, mirror };
   const regions = scenario
     ? [...new Set([...(flags.regions ?? []), ...scenario.regions])]

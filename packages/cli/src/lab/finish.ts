@@ -19,6 +19,7 @@ const MOST_SHOWN = 5;
 
 export interface LabFlags {
   seed?: number;
+  mirror?: boolean;
   report?: string;
   json?: boolean;
 }
@@ -32,6 +33,10 @@ export function prepareRun({ seed, report: folder }: LabFlags): number {
     throw new CommandError(`${folder} cannot take the report: ${messageOf(error)}`);
   }
   return seed ?? randomInt(1e9);
+}
+
+export function mirrorFlag({ mirror }: LabFlags): string | undefined {
+  return mirror === undefined ? undefined : mirror ? "--mirror" : "--no-mirror";
 }
 
 export function commandLine(...words: (string | number | undefined)[]): string {

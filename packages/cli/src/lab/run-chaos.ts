@@ -17,7 +17,7 @@ import {
 import { stopSignal, systemClock } from "@keyfleet/runtime";
 import { CommandError, UsageError } from "@keyfleet/runtime/errors";
 import { report } from "../terminal.ts";
-import { commandLine, finishRun, type LabFlags, prepareRun } from "./finish.ts";
+import { commandLine, finishRun, type LabFlags, mirrorFlag, prepareRun } from "./finish.ts";
 import { MachineLoad } from "./machine-load.ts";
 import { reportAt, reportStep } from "./step-lines.ts";
 
@@ -35,7 +35,8 @@ export interface ChaosFlags extends LabFlags {
 
 export async function runChaosCommand(file: string | undefined, flags: ChaosFlags): Promise<void> {
   const seed = prepareRun(flags);
-  const scenario = await scenarioFor(file, seed, flags);
+  const chosen = await scenarioFor(file, seed, flags);
+  const scenario = { ...chosen, mirror: flags.mirror ?? chosen.mirror };
   const signal = stopSignal();
   const startedAt = performance.now();
   const lines: string[] = [];
@@ -59,7 +60,8 @@ export async function runChaosCommand(file: string | undefined, flags: ChaosFlag
   const found = emptyReport("chaos", seed);
   const length = flags.duration === undefined ? [] : ["--duration", `${flags.duration / 1000}s`];
   const layout = flags.brokers === "shared" ? [] : ["--brokers", flags.brokers];
-  addRun(found, result, commandLine("chaos", file, "--seed", seed, ...length, ...layout));
+  const given = [...length, ...layout, mirrorFlag(flags)];
+  addRun(found, result, commandLine("chaos", file, "--seed", seed, ...given));
   found.wallSeconds = Math.round(performance.now() - startedAt) / 1000;
   const more = {
     "scenario.yaml": scenarioText(scenario),

@@ -48,7 +48,7 @@ export async function initConfig(keyfleet: string[], dir: string, scenario: Scen
       const regions = config.regions.map((each) => {
         return { ...each, kafka: routeTo(each.name), retired: isLost(each.name) };
       });
-      const settings = { durability: scenario.durability };
+      const settings = { durability: scenario.durability, mirror: scenario.mirror };
       writeFileSync(`${pathOf(region)}.new`, JSON.stringify({ ...config, settings, regions }));
       renameSync(`${pathOf(region)}.new`, pathOf(region));
     },

@@ -31,11 +31,11 @@ export class RealFleet implements FleetUnderTest {
   #closing = false;
 
   constructor(
-    { regions, instances, durability }: Scenario,
+    { regions, instances, durability, mirror }: Scenario,
     clusters: Cluster[],
     { clock, ...setup }: Omit<Setup, "isClosing" | "onIncident"> & { clock: Clock },
   ) {
-    this.settings = { ...DEFAULT_SETTINGS, durability };
+    this.settings = { ...DEFAULT_SETTINGS, durability, mirror };
     this.clock = clock;
     this.#clusters = clusters;
     const onIncident = (message: string) => this.#incidents.add(message);

@@ -11,6 +11,7 @@ import { checksInside } from "./inside/check-inside.ts";
 import type { Observations } from "./inside/observations.ts";
 import { checkLostWrites, findLostWrites } from "./lost-writes.ts";
 import { checkMaterial } from "./material.ts";
+import { checkMirror, countLostChanges } from "./mirror/check-mirror.ts";
 import { checkOwnWrites, checkVersions } from "./own-writes.ts";
 import { checkRebuilds } from "./rebuilds.ts";
 import { checkConverged, checkSynchronized } from "./synchronized.ts";
@@ -44,11 +45,13 @@ export function checkHistory(history: History, observations?: Observations): Ver
     checkAvailability(facts),
     checkDestruction(facts, excuses),
     checkRebuilds(facts, excuses, lost),
+    checkMirror(excuses),
     checkQuarantine(facts),
     checkInternalErrors(history),
     ...(observations ? checksInside(excuses, faultFree, observations) : []),
   ];
-  return { violations: checks.flatMap(firstFew), lostWrites: lost.length };
+  const lostWrites = lost.length + countLostChanges(excuses);
+  return { violations: checks.flatMap(firstFew), lostWrites };
 }
 
 function* checkInternalErrors({ calls, incidents }: History): Generator<Violation> {

@@ -5,6 +5,7 @@ import {
   type CallRecord,
   type History,
   heldIn,
+  isMirrored,
   type KeySeen,
   type Span,
   type ViewRecord,
@@ -23,6 +24,7 @@ export class Facts {
   readonly steps: StepSpan[];
   /** By subject, and by key id, each in order of start. */
   readonly calls: Map<string, CallRecord[]>;
+  readonly mirroredCalls: Map<string, CallRecord[]>;
   readonly views: Map<string, ViewRecord[]>;
   /** By key id: the newest state that any region had in the end. */
   readonly finalKeys = new Map<string, KeySeen>();
@@ -33,7 +35,8 @@ export class Facts {
   constructor(history: History) {
     this.history = history;
     this.steps = history.steps.map((played) => ({ ...played, endMs: played.endMs ?? Infinity }));
-    this.calls = groupInOrder(history.calls, (call) => call.subject);
+    this.calls = groupInOrder(history.calls, (it) => (isMirrored(it) ? undefined : it.subject));
+    this.mirroredCalls = groupInOrder(history.calls.filter(isMirrored), (it) => it.subject);
     this.views = groupInOrder(history.views, (view) => view.keyId);
     for (const key of Object.values(history.final.keys).flat()) {
       const known = this.finalKeys.get(key.keyId);

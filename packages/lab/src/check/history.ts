@@ -42,6 +42,17 @@ export interface CallRecord extends Span {
   destroyed?: boolean;
   /** What EncryptData made of one fixed block. */
   ciphertext?: string;
+  /** Where a change of a mirrored name went, if the clients could tell: or it is the region's own. */
+  wentTo?: MirrorVersion | "region";
+  /** By key of an alias: whether the region had it, if that was the same before and after the read. */
+  held?: Record<string, boolean>;
+}
+
+export interface MirrorVersion {
+  keyId: string;
+  /** One that has the change. Left out if the change was made before mirroring was turned on. */
+  version?: string;
+  replicas: string[];
 }
 
 export type KeySeen = Pick<
@@ -104,5 +115,10 @@ export interface History {
 }
 
 export const isKey = (subject: string) => !subject.includes("/");
+/** The subject of a name that is one in the whole fleet, such as `alias/app` or `tag/KEY`. */
+export const mirrored = (name: string) => `mirrored/${name}`;
+export const isMirrored = ({ subject }: CallRecord) => subject?.startsWith(mirrored("")) === true;
+/** A version's epoch and primary. */
+export const termOf = (version = "") => version.slice(0, version.lastIndexOf("/"));
 export const heldIn = (region: string) => `in/${region}`;
 export const isUse = (call: CallRecord) => call.operation === "EncryptData";

@@ -139,12 +139,15 @@ function lastKnownAnswer(answers: CallRecord[], use: CallRecord, facts: Facts) {
   const last = lastBefore(answers, use);
   if (last?.instance === use.instance && last.attempts === 1) return last;
   const bound = lastBefore(answers, use, facts.history.settings.cacheBoundMs);
-  // While its database is unreachable, a key service serves from its cache.
-  const wasAway = facts.stepsOn(use.region).some((played) => {
+  return mayServeFromCache(use, bound?.startMs ?? 0, facts) ? undefined : bound;
+}
+
+/** While its database is unreachable, a key service serves from its cache. */
+export function mayServeFromCache(use: CallRecord, sinceMs: number, facts: Facts): boolean {
+  return facts.stepsOn(use.region).some((played) => {
     const span = { ...played, endMs: played.endMs + RECONNECT_MS };
-    return hitsDatabase(played) && overlaps(span, bound?.startMs ?? 0, use.endMs);
+    return hitsDatabase(played) && overlaps(span, sinceMs, use.endMs);
   });
-  return wasAway ? undefined : bound;
 }
 
 function hitsDatabase({ step }: StepSpan): boolean {

@@ -9,6 +9,9 @@ export const INVARIANTS = {
   "replicas-serve": "A region keeps serving cryptography while other regions and the log are away.",
   "destroyed-on-time": "A key is destroyed no earlier than its deadline, and soon after it.",
   "honest-rebuild": "A rebuild gives back all that the log was to hold, or says what is missing.",
+  "names-arrive-with-key": "A region never has a key ahead of its tags, policy and aliases.",
+  "alias-follows-key": "An alias points only to a key that its region has, and never goes back.",
+  "own-names-win": "A region's own alias or tag wins there, and shows nowhere else.",
   "no-internal-error": "No fault causes an internal error.",
 } as const;
 

@@ -4,9 +4,12 @@ import type { Report } from "./report.ts";
 
 const number = (value: number) => Math.round(value).toLocaleString("en-US");
 
-export function titleOf({ runs, seed, run }: Report): string {
-  if (runs > 1) return `${number(runs)} runs, seeds ${seed} to ${seed + runs - 1}`;
-  return run?.scenario === `seed ${seed}` ? run.scenario : `${run?.scenario}, seed ${seed}`;
+export function titleOf({ runs, mirroredRuns, seed, run }: Report): string {
+  const share = runs > 1 ? `${number(mirroredRuns)} ` : "";
+  const mirroring = mirroredRuns > 0 ? `, ${share}with mirroring` : "";
+  if (runs > 1) return `${number(runs)} runs, seeds ${seed} to ${seed + runs - 1}${mirroring}`;
+  const name = run?.scenario === `seed ${seed}` ? "" : `${run?.scenario}, `;
+  return `${name}seed ${seed}${mirroring}`;
 }
 
 export function figuresOf(report: Report): [name: string, value: string, note: string][] {

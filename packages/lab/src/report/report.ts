@@ -12,6 +12,7 @@ export interface Report {
   /** The first seed; the others follow it. */
   seed: number;
   runs: number;
+  mirroredRuns: number;
   failedSeeds: number[];
   /** The first 200 of each. */
   violations: FromRun<Violation>[];
@@ -37,7 +38,7 @@ export interface Report {
 
 export function emptyReport(runner: Report["runner"], seed: number): Report {
   return {
-    ...{ runner, passed: true, seed, runs: 0, failedSeeds: [], violations: [] },
+    ...{ runner, passed: true, seed, runs: 0, mirroredRuns: 0, failedSeeds: [], violations: [] },
     ...{ unmetExpectations: [], operations: 0, faults: 0, acknowledgedWrites: 0, lostWrites: 0 },
     ...{ conflicts: 0, rarePaths: {}, recoveryMs: 0, wallSeconds: 0 },
   };
@@ -46,6 +47,7 @@ export function emptyReport(runner: Report["runner"], seed: number): Report {
 export function addRun(report: Report, run: RunResult, replay: string): void {
   const { seed } = run;
   report.runs += 1;
+  if (run.mirror) report.mirroredRuns += 1;
   if (!report.run || (report.passed && !run.passed)) report.run = run;
   report.passed &&= run.passed;
   if (!run.passed) report.failedSeeds.push(seed);

@@ -42,7 +42,7 @@ export class Clients {
   }
 
   async call(request: Request, instance = this.#random.between(1, this.#instances)) {
-    const { region, operation, input, subject, sets, days } = request;
+    const { region, operation, input, subject, sets, days, notFound, denied } = request;
     const startMs = this.elapsed();
     const invocationId = `lab-${this.#count++}`;
     let inDoubt = false;
@@ -61,7 +61,8 @@ export class Clients {
           continue;
         }
         const outcome = inDoubt ? "unknown" : refused ? "refused" : "failed";
-        const saw = name === "ResourceNotFoundException" ? request.notFound : undefined;
+        const shown = { ResourceNotFoundException: notFound, AccessDeniedException: denied };
+        const saw = shown[name as keyof typeof shown];
         result = { outcome, saw, error: `${name}: ${messageOf(cause)}` };
       }
       const call = { region, instance, attempts, operation, subject, sets, days };
@@ -73,15 +74,28 @@ export class Clients {
 
   /** Undefined if the region does not answer. */
   async view(region: string, keyId: string): Promise<ViewRecord | undefined> {
+    return (await this.#views(region, [keyId]))?.[0];
+  }
+
+  /** By key id. Undefined if the region does not answer. */
+  async viewAll(region: string, keyIds: string[]) {
+    const views = await this.#views(region, keyIds);
+    return views && new Map(views.map(({ keyId, key }) => [keyId, key]));
+  }
+
+  async #views(region: string, ids: string[]): Promise<ViewRecord[] | undefined> {
     const startMs = this.elapsed();
     const page = await this.#fleet
       .operator(region)
-      .keys({ ids: [keyId] })
+      .keys({ ids })
       .catch(() => undefined);
     if (!page) return undefined;
-    const key = page.items.map(seenIn)[0];
-    this.views.push({ startMs, endMs: this.elapsed(), region, keyId, key });
-    return this.views.at(-1);
+    const views = ids.map((keyId) => {
+      const key = page.items.map(seenIn).find((item) => item.keyId === keyId);
+      return { startMs, endMs: this.elapsed(), region, keyId, key };
+    });
+    this.views.push(...views);
+    return views;
   }
 }
 

@@ -56,6 +56,8 @@ export async function auditFleet(parts: Parts, signal?: AbortSignal) {
     views.push(...found);
     final.keys[region] = found.map(seenIn);
     for (const { keyId } of workload.keys) await workload.tryKey(region, keyId);
+    for (const { keyId } of workload.keys) await workload.names?.look(region, keyId);
+    await workload.names?.lookAtAliases(region);
     for (const [subject, read] of workload.regionalReads) {
       const call = read.region === region ? await clients.call(read) : undefined;
       if (call?.saw) final.regional[subject] = call.saw;

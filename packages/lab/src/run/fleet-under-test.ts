@@ -37,6 +37,8 @@ export interface FleetUnderTest {
   operator(region: string): RegionOperator;
   /** Starts the fault. A lasting one gives the function that ends it. Faults may overlap. */
   inject(step: FaultStep): Promise<EndFault | undefined>;
+  /** Present if the fleet has begun without mirroring, so as to get it over existing keys. */
+  turnOnMirroring?(): void;
   /** In virtual time: the longest that a write and its confirmation take, apart from the links. */
   promptMs?: number;
   /** When the log last got anything but a heartbeat, if the runner can see that. */

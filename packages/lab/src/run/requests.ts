@@ -13,6 +13,8 @@ export interface Request {
   read?(answer: Answer): Partial<CallRecord>;
   /** What a ResourceNotFoundException shows. */
   notFound?: Fields;
+  /** What an AccessDeniedException shows. */
+  denied?: Fields;
 }
 
 /** The members that the workload reads, of whichever operation. */
@@ -30,6 +32,7 @@ export interface Answer {
   Tags: { Value: string }[];
   Policy: string;
   EnabledReplicationRegions: string[];
+  KeyArn: string;
   CipherText: string;
   KeyCheckValue: string;
 }
@@ -40,11 +43,11 @@ const DATA_KEY = {
   KeyAlgorithm: "AES_128",
   KeyModesOfUse: { Encrypt: true, Decrypt: true, Wrap: true, Unwrap: true },
 };
-const ENCRYPTION = {
+export const ENCRYPTION = {
   PlainText: "5A".repeat(16),
   EncryptionAttributes: { Symmetric: { Mode: "ECB" } },
 };
-const idIn = (arn = "") => arn.slice(arn.indexOf("/") + 1);
+export const idIn = (arn = "") => arn.slice(arn.indexOf("/") + 1);
 const each = (names: string[], value: (name: string) => boolean, field = heldIn): Fields =>
   Object.fromEntries(names.map((name) => [field(name), value(name)]));
 
@@ -140,10 +143,10 @@ export function regionalRequests(accountId: string, regions: string[]) {
         },
       );
     },
-    /** The policy denies only an operation that no client calls. An empty `Sid` deletes it. */
-    policy(region: string, keyId: string, Sid: string) {
+    /** The policy denies one operation, by default one that no client calls. An empty `Sid` deletes it. */
+    policy(region: string, keyId: string, Sid: string, denied: Operation = "ExportKey") {
       const ResourceArn = arnIn(region, { accountId, keyId });
-      const denial = { Effect: "Deny", Principal: "*", Action: "payment-cryptography:ExportKey" };
+      const denial = { Effect: "Deny", Principal: "*", Action: `payment-cryptography:${denied}` };
       const Statement = [{ Sid, ...denial, Resource: ResourceArn }];
       const Policy = Sid ? JSON.stringify({ Version: "2012-10-17", Statement }) : undefined;
       const write = { region, subject: `${region}/policy/${keyId}`, sets: { policy: Sid } };

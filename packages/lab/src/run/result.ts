@@ -58,6 +58,7 @@ export interface RunResult {
   seed: number;
   regions: string[];
   durability: Durability;
+  mirror: boolean;
   /** Until the end of the final audit. */
   durationMs: number;
   /** AWS calls made, and fault steps played. */

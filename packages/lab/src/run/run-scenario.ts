@@ -42,6 +42,10 @@ export async function runScenario(
   const parts = { scenario, fleet, clients, workload, monitor };
   await untilConverged(parts, watcher.signal);
   await workload.createFirstKeys();
+  if (fleet.turnOnMirroring) {
+    for (const { wentTo } of clients.calls) if (typeof wentTo === "object") delete wentTo.version;
+    fleet.turnOnMirroring();
+  }
   await untilConverged(parts, watcher.signal);
   clients.startTimeline();
   const steps = await playUnderLoad(parts, watcher);
@@ -60,9 +64,9 @@ export async function runScenario(
   const { violations, lostWrites } = checkHistory(history, fleet.observations?.(clients.startedAt));
   const measured = { ...measure({ ...history, steps }, monitor.samples), lostWrites };
   const expectations = judge(scenario.expect, measured);
-  const { name, description, regions, durability } = scenario;
+  const { name, description, regions, durability, mirror } = scenario;
   const result: RunResult = {
-    ...{ ...about, scenario: name, description, regions, durability },
+    ...{ ...about, scenario: name, description, regions, durability, mirror },
     ...{ durationMs: Math.round(clients.elapsed()), ...measured, violations, expectations },
     rarePaths: { ...rarePathsOf(history, views), ...rarePaths },
     passed: violations.length === 0 && expectations.every(({ met }) => met),
@@ -143,6 +147,7 @@ function rarePathsOf({ calls, steps, final }: History, views: KeyView[]) {
     conflict: final.conflicts.length,
     stopByConflict: events("KeyStoppedByConflict"),
     destruction: events("KeyDestroyed"),
+    mirrorChange: events("MirrorChanged"),
     rebuild: steps.filter(({ step, failed }) => step.do === "rebuild" && !failed).length,
     rebuildNotWhole: steps.filter(({ missing }) => missing?.length).length,
     retriedWrite: writes.filter(({ outcome, attempts }) => outcome === "ok" && attempts > 1).length,

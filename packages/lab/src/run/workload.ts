@@ -5,6 +5,7 @@ import type { Scenario } from "../scenario/scenario.ts";
 import { isClientStep, lengthOf, regionsOf, type StepOf } from "../scenario/steps.ts";
 import type { Clients } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
+import { MirrorWorkload } from "./mirror/mirror-workload.ts";
 import { keyRequests, type Request, regionalRequests } from "./requests.ts";
 import type { PlayedStep } from "./result.ts";
 
@@ -26,6 +27,8 @@ export class Workload {
   readonly keys: KnownKey[] = [];
   /** By subject: how to read each alias, tag and setting that was written. */
   readonly regionalReads = new Map<string, Request>();
+  /** With mirroring, these clients make all the calls about aliases, tags and policies. */
+  readonly names: MirrorWorkload | undefined;
   readonly #scenario: Scenario;
   readonly #fleet: FleetUnderTest;
   readonly #clients: Clients;
@@ -42,6 +45,7 @@ export class Workload {
     this.#random = random;
     this.#key = keyRequests(fleet.accountId, scenario.regions);
     this.#regional = regionalRequests(fleet.accountId, scenario.regions);
+    this.names = scenario.mirror ? new MirrorWorkload(fleet, clients, this.keys) : undefined;
   }
 
   async createFirstKeys(): Promise<void> {
@@ -51,6 +55,7 @@ export class Workload {
       const { error } = await this.#create(region, this.#others(region));
       if (error) throw new Error(`A first key could not be created in ${region}: ${error}`);
     }
+    await this.names?.nameFirstKeys(this.#random.fork("first names"));
   }
 
   /** Resolves once the signal has aborted and the last call has ended. */
@@ -64,8 +69,23 @@ export class Workload {
           this.#clients.call(this.#key.use(region, this.#pickKey(random).keyId)),
         ),
       ),
+      this.names && this.#useNames(this.names, signal),
     ]);
     await Promise.all(this.#aimed);
+  }
+
+  #useNames(names: MirrorWorkload, signal: AbortSignal) {
+    const { regions, workload } = this.#scenario;
+    return Promise.all([
+      this.#stream("names", workload.nameChangesPerSecond, signal, (random) =>
+        names.write(random, this.#pickKey(random)),
+      ),
+      ...regions.map((region) =>
+        this.#stream(`aliases ${region}`, workload.usesPerSecond / 4, signal, (random) =>
+          names.useAlias(random, region),
+        ),
+      ),
+    ]);
   }
 
   /** Bugs are likeliest around a fault, so each step adds a few writes in its regions. */
@@ -142,15 +162,21 @@ export class Workload {
     const label = String(random.between(1, 1e6));
     const call = (request: Request) => this.#clients.call(request);
     const add = (other: string) => call(this.#key.setReplica(region, keyId, other, true));
+    const { names } = this;
     return {
       StopKeyUsage: () => call(this.#key.setUsage(region, keyId, false)),
       StartKeyUsage: () => call(this.#key.setUsage(region, keyId, true)),
       DeleteKey: () => call(this.#key.delete(region, keyId, 3)),
       RestoreKey: () => call(this.#key.restore(region, keyId)),
       AddKeyReplicationRegions: () => Promise.all(this.#others(region).map(add)),
-      CreateAlias: () => this.#writeAndRead(alias(region, `alias/drill-${label}`, "Create", keyId)),
-      TagResource: () => this.#writeAndRead(tag(region, keyId, label)),
-      PutResourcePolicy: () => this.#writeAndRead(policy(region, keyId, `Drill${label}`)),
+      CreateAlias: () =>
+        names?.createAlias(region, keyId) ??
+        this.#writeAndRead(alias(region, `alias/drill-${label}`, "Create", keyId)),
+      TagResource: () =>
+        names?.set("tag", region, keyId) ?? this.#writeAndRead(tag(region, keyId, label)),
+      PutResourcePolicy: () =>
+        names?.set("policy", region, keyId) ??
+        this.#writeAndRead(policy(region, keyId, `Drill${label}`)),
     }[operation]();
   }
 
@@ -181,6 +207,8 @@ export class Workload {
       !aim && primaries.length > 0 && random.chance(0.9) ? random.pick(primaries) : anywhere;
     const other = random.pick(this.#others(region));
     const kind = random.weighted(WRITES);
+    if (kind === "regional" && this.names && random.chance(0.75))
+      return this.names.write(random, key, aim);
     if (kind === "regional") return this.#writeRegional(random, anywhere, key.keyId);
     if (kind === "create") {
       const replicas = this.#others(region).filter(() => random.chance(0.7));
@@ -210,13 +238,13 @@ export class Workload {
   async #writeRegional(random: SeededRandom, region: string, keyId: string): Promise<void> {
     const { alias, tag, policy, defaultRegion } = this.#regional;
     const verb = random.weighted({ Create: 3, Update: 3, Delete: 1 });
-    const requests = random.pick([
+    const choices = [
       () => alias(region, `alias/drill-${random.between(1, 2)}`, verb, keyId),
       () => tag(region, keyId, verb === "Delete" ? "" : String(random.between(1, 1e6))),
       () => policy(region, keyId, verb === "Delete" ? "" : `Drill${random.between(1, 1e6)}`),
       () => defaultRegion(region, random.pick(this.#others(region)), random.chance(0.6)),
-    ])();
-    await this.#writeAndRead(requests);
+    ];
+    await this.#writeAndRead(random.pick(this.names ? choices.slice(-1) : choices)());
   }
 
   async #writeAndRead({ write, read }: { write: Request; read: Request }): Promise<void> {
@@ -236,6 +264,8 @@ export class Workload {
       if (shown && !key.primaries.includes(shown.primary)) key.primaries.push(shown.primary);
       if (shown?.primary === place) key.deleted = shown.status !== "CREATE_COMPLETE";
       await this.tryKey(place, key.keyId, instance);
+      await this.names?.look(place, key.keyId);
+      await this.names?.lookAtAliases(place, key.keyId);
     }
   }
 

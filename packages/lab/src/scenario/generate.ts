@@ -49,6 +49,7 @@ export function simulatedScenario(seed: number): Scenario {
       keys: regions.length + random.between(0, 2),
       // Without random writes, no stray start can excuse the use of a stopped key.
       writesPerSecond: random.pick([0, 0, 0.1, 0.2, 0.6]) / pace,
+      nameChangesPerSecond: 0.5 / pace,
       usesPerSecond: random.pick([0.1, 0.3]) / pace,
       samplesPerSecond: 1 / pace,
     },
@@ -84,7 +85,13 @@ export function chaosScenario(
   const scenario: Scenario = {
     ...fleetOf(seed, REGIONS.slice(0, 3), duration, random),
     instances: random.between(1, 2),
-    workload: { keys: 6, writesPerSecond: 4, usesPerSecond: 5, samplesPerSecond: 2 },
+    workload: {
+      keys: 6,
+      writesPerSecond: 4,
+      nameChangesPerSecond: 2,
+      usesPerSecond: 5,
+      samplesPerSecond: 2,
+    },
   };
   const steps: Step[] = [];
   for (
@@ -126,7 +133,9 @@ function fleetOf(seed: number, regions: string[], duration: number, random: Seed
   );
   const durability = random.pick(DURABILITY_LEVELS);
   const about = { name: `seed ${seed}`, description: "Faults that the seed picked." };
-  return { ...about, regions, links, duration, durability, timeline: [], expect: {} };
+  // From a stream of its own, so that the rest of the scenario is the same either way.
+  const mirror = random.fork("mirror").chance(0.5);
+  return { ...about, regions, links, duration, durability, mirror, timeline: [], expect: {} };
 }
 
 function stepsOf(kind: Kind, at: number, ms: number, scenario: Scenario, random: SeededRandom) {

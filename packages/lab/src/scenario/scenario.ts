@@ -16,6 +16,8 @@ const workload = z.strictObject({
   keys: between(1, 1000, z.int()).default(6),
   /** Control-plane calls, in the whole fleet. */
   writesPerSecond: between(0, 200).default(2),
+  /** With `mirror`: changes of aliases, tags and policies, in the whole fleet. */
+  nameChangesPerSecond: between(0, 200).default(1),
   /** Data-plane calls, in each region. */
   usesPerSecond: between(0, 500).default(5),
   /** Looks at the fleet's status, for the plots and the recovery time. */
@@ -45,6 +47,8 @@ export const scenarioSchema = z.strictObject({
     .default(["us-east-1", "us-east-2", "us-west-2"]),
   duration: lengthOfTime(DAY_MS, 1000).default(30_000),
   durability: z.enum(DURABILITY_LEVELS).default("local"),
+  /** Whether aliases, tags and policies follow their keys. */
+  mirror: z.boolean().default(false),
   /** Key services, and replicators, in each region. */
   instances: between(1, 3, z.int()).default(1),
   /** How long an event takes between two regions, each way. */

@@ -3,15 +3,11 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { addRun, emptyReport, type Report } from "../report/report.ts";
-import { simulatedScenario } from "../scenario/generate.ts";
-import type { Scenario } from "../scenario/scenario.ts";
 import { scenarioText } from "../scenario/write.ts";
-import { runSeed, type SeedOutcome } from "./seed-outcome.ts";
+import { runSeed, type ScenarioChoice, type SeedOutcome, scenarioOf } from "./seed-outcome.ts";
 import { shrink } from "./shrink.ts";
 
-export interface SimulationOptions {
-  /** Left out, each seed picks its own. */
-  scenario?: Scenario;
+export interface SimulationOptions extends ScenarioChoice {
   seed: number;
   runs: number;
   jobs?: number;
@@ -23,7 +19,7 @@ export interface SimulationOptions {
 }
 
 export async function simulateSeeds(options: SimulationOptions): Promise<Report> {
-  const { scenario, seed: firstSeed } = options;
+  const { seed: firstSeed } = options;
   const report = emptyReport("simulate", firstSeed);
   const traces = createHash("sha256");
   const startedAt = performance.now();
@@ -42,7 +38,7 @@ export async function simulateSeeds(options: SimulationOptions): Promise<Report>
   if (violation && options.shrink !== false) {
     const { seed } = violation;
     options.onShrink?.(seed);
-    const shrunk = await shrink({ scenario: scenario ?? simulatedScenario(seed), violation }, seed);
+    const shrunk = await shrink({ scenario: scenarioOf(seed, options), violation }, seed);
     const steps = shrunk.scenario.timeline.length;
     report.shrunk = { seed, steps, scenario: scenarioText(shrunk.scenario) };
   }
@@ -50,7 +46,7 @@ export async function simulateSeeds(options: SimulationOptions): Promise<Report>
 }
 
 async function inOrder(
-  { scenario, seed: first, runs, jobs = 1 }: SimulationOptions,
+  { scenario, mirror, seed: first, runs, jobs = 1 }: SimulationOptions,
   take: (outcome: SeedOutcome) => void,
 ): Promise<void> {
   const early = new Map<number, SeedOutcome>();
@@ -65,11 +61,11 @@ async function inOrder(
       }
     }
   }
-  if (Math.min(jobs, runs) === 1) return work((seed) => runSeed(seed, scenario));
+  if (Math.min(jobs, runs) === 1) return work((seed) => runSeed(seed, { scenario, mirror }));
 
   const program = new URL("./worker.ts", import.meta.url);
   const threads = Array.from({ length: Math.min(jobs, runs) }, () => {
-    return new Worker(program, { workerData: scenario });
+    return new Worker(program, { workerData: { scenario, mirror } });
   });
   const runOn = (thread: Worker) => async (seed: number) => {
     thread.postMessage(seed);

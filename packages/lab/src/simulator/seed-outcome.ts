@@ -9,13 +9,24 @@ export interface SeedOutcome {
   simulatedMs: number;
 }
 
-/** Without a scenario, the seed picks one. The history is left behind: it is large. */
-export async function runSeed(seed: number, scenario: Scenario | undefined): Promise<SeedOutcome> {
-  const { result, traceHash, simulatedMs } = await simulate(
-    scenario ?? simulatedScenario(seed),
-    seed,
-  ).catch((cause) => {
-    throw new Error(`The simulation of seed ${seed} broke down: ${cause.stack}`);
-  });
+export interface ScenarioChoice {
+  /** Left out, each seed picks its own. */
+  scenario?: Scenario;
+  /** Left out, it is as the scenario has it. */
+  mirror?: boolean;
+}
+
+export function scenarioOf(seed: number, choice: ScenarioChoice): Scenario {
+  const scenario = choice.scenario ?? simulatedScenario(seed);
+  return { ...scenario, mirror: choice.mirror ?? scenario.mirror };
+}
+
+/** The history is left behind: it is large. */
+export async function runSeed(seed: number, choice: ScenarioChoice): Promise<SeedOutcome> {
+  const { result, traceHash, simulatedMs } = await simulate(scenarioOf(seed, choice), seed).catch(
+    (cause) => {
+      throw new Error(`The simulation of seed ${seed} broke down: ${cause.stack}`);
+    },
+  );
   return { result, traceHash, simulatedMs };
 }

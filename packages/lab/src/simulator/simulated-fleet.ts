@@ -19,14 +19,18 @@ export class SimulatedFleet implements FleetUnderTest {
   readonly promptMs = PROMPT_MS;
   readonly settings;
   readonly clock;
+  readonly turnOnMirroring?: () => void;
   readonly #world: World;
   readonly #regions = new Map<string, SimulatedRegion>();
   readonly #operators = new Map<string, RegionOperator>();
 
-  constructor({ regions, instances }: Scenario, world: World) {
+  constructor({ regions, instances, mirror }: Scenario, world: World) {
     this.settings = world.settings;
     this.clock = world.time;
     this.#world = world;
+    if (mirror && !this.settings.mirror) {
+      this.turnOnMirroring = () => Object.assign(this.settings, { mirror });
+    }
     for (const name of regions) {
       const region = new SimulatedRegion(name, instances, world);
       this.#regions.set(name, region);

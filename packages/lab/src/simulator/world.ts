@@ -40,6 +40,8 @@ export class World {
     this.faults = new ActiveFaults(scenario);
     // A small cache is quicker to make, and makes keys leave it.
     this.settings = { ...DEFAULT_SETTINGS, durability: scenario.durability, cacheSize: 64 };
+    // In the other runs with mirroring, it is turned on once the first keys have their names.
+    this.settings.mirror = scenario.mirror && random.fork("mirror").chance(0.7);
     this.#owners = scenario.regions.map((region) => {
       const bytes = random.fork(`root key ${region}`).bytes(ROOT_KEY_LENGTH);
       const rootKey = new SecretBytes(bytes);

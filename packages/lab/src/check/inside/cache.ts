@@ -1,7 +1,7 @@
 /** A key that is in steady use needs no database: it neither waits for one, nor fails with it. */
 import { violation } from "../evidence.ts";
 import type { StepSpan } from "../facts.ts";
-import { type CallRecord, isUse } from "../history.ts";
+import { type CallRecord, isMirrored, isUse } from "../history.ts";
 import type { Violation } from "../violation.ts";
 import { changedKeys, type Inside } from "./observations.ts";
 
@@ -35,6 +35,8 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     if (use.outcome === "ok" && isInDoubt(inside, use)) {
       yield violation("stopped-is-stopped", subject, "A key was used while it was in doubt.", use);
     }
+    // An alias may lead to another key at any time.
+    if (isMirrored(use)) continue;
     if (!allKeysFit || loaded?.outcome !== "ok" || loaded.endMs >= startMs) continue;
     if (use.attempts > 1 && inside.instances > 1) continue;
     const sinceMs = loaded.startMs - STEADY_MS;

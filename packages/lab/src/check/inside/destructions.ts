@@ -1,6 +1,12 @@
 /** Every peer must confirm a key's deadline, and its aliases, tags and policy go with it. */
 import type { Violation } from "../violation.ts";
-import { breaches, changedKeys, type Inside, SILENT_HEARTBEATS } from "./observations.ts";
+import {
+  ALIAS_INDEX,
+  breaches,
+  changedKeys,
+  type Inside,
+  SILENT_HEARTBEATS,
+} from "./observations.ts";
 
 export function* checkDestructions(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {
@@ -25,7 +31,7 @@ export function* checkDestructions(inside: Inside): Generator<Violation> {
           isAlone && (state.unvouched || !inside.peersOf(region, atMs + 1).every(isWitness)),
         "left something attached to a destroyed key": attached.some(([id, { kind, sequence }]) => {
           const record = records.get(id);
-          if (sequence > now - inside.heartbeatMs) return false;
+          if (sequence > now - inside.heartbeatMs || kind === ALIAS_INDEX) return false;
           return kind === "alias" ? record?.keyId === keyId || !record?.value : record?.value;
         }),
         "destroyed a key without an audit record": !audit

@@ -1,5 +1,5 @@
 /** Each change that a primary makes does what its name says, and nothing else. */
-import type { KeyEntry, KeyEventType, KeyState } from "@keyfleet/domain";
+import type { ChangeType, KeyEntry, KeyState } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { breach, type Commit, changedKeys, type Inside, isSame, queuedBy } from "./observations.ts";
 
@@ -9,8 +9,8 @@ const USAGE: Member[] = ["enabled", "usageChangedAt", "stoppedFor"];
 const REGIONS: Member[] = ["replicas", "retired", "usingDefaultRegions"];
 // `mandate` is the signed name of the promotion proof.
 const PRIMARY: Member[] = ["replicas", "lineage", "successor", "mandate"];
-const ALWAYS: Member[] = ["version", "retiring", "sealed", "writes"];
-const MAY_CHANGE: Record<KeyEventType, Member[]> = {
+const ALWAYS: Member[] = ["version", "retiring", "sealed", "writes", "mirror"];
+const MAY_CHANGE: Record<ChangeType, Member[]> = {
   KeyCreated: [],
   KeyUsageStarted: USAGE,
   KeyUsageStopped: USAGE,
@@ -24,14 +24,14 @@ const MAY_CHANGE: Record<KeyEventType, Member[]> = {
   HandoverAccepted: PRIMARY,
   PromotionForced: PRIMARY,
   KeyResealed: [],
+  MirrorChanged: [],
 };
 
 export function* checkKeyChanges(inside: Inside): Generator<Violation> {
   for (const commit of inside.all.commits) {
     for (const [entry, old] of changedKeys(commit)) {
       const { key, text, history } = entry;
-      const shown = history.at(-1)?.type;
-      const type = shown === "MirrorChanged" ? "KeyResealed" : shown;
+      const type = history.at(-1)?.type;
       const isMadeHere = key.version.primary === commit.region && history.at(-1)?.at === commit.now;
       if (!type || !isMadeHere || text === old?.text || !queuedBy(commit).includes(text)) continue;
       // If a commit has two changes, only the second can be seen.
@@ -59,7 +59,7 @@ function rulesOfNew(key: KeyState, { records, region, atMs }: Commit, inside: In
 }
 
 function rulesOfChange(
-  type: KeyEventType,
+  type: ChangeType,
   { key }: KeyEntry,
   previous: KeyEntry,
   commit: Commit,
@@ -104,8 +104,32 @@ function rulesOfChange(
     "earlier writes": writes.every(([write, stamp]) => {
       return isSame(stamp, key.writes[write as keyof KeyState["writes"]]);
     }),
+    mirror: isMirrorRight(type, key, previous, inside),
     cause: type !== "KeyResealed" || hasTwin || inside.hasBegun(commit.atMs, ["wrong-identity"]),
   };
+}
+
+/** Only its own kind of version changes the mirror, and each takes in what was merged. */
+function isMirrorRight(type: ChangeType, { mirror }: KeyState, old: KeyEntry, { facts }: Inside) {
+  if (!facts.history.settings.mirror) return !mirror;
+  const before = old.mergedMirror ?? old.key.mirror;
+  if (type === "KeyDestroyed") {
+    return isSame(mirror?.aliases, before?.aliases) && !mirror?.tags.length && !mirror?.policy;
+  }
+  const [was, is] = [stampsOf(before), stampsOf(mirror)];
+  // A key that is sent to a region takes its primary's own tags along.
+  if (type === "MirrorChanged" || type === "ReplicationRegionsAdded") {
+    return [...was].every(([name, at]) => (is.get(name) ?? 0) >= at);
+  }
+  return isSame([...was], [...is]);
+}
+
+function stampsOf(mirror: KeyState["mirror"]): Map<string, number> {
+  return new Map([
+    ["policy", mirror?.policy?.at ?? 0],
+    ...(mirror?.tags ?? []).map(({ Key, at }) => [`tag ${Key}`, at] as const),
+    ...(mirror?.aliases ?? []).map(({ name, origin, at }) => [`${name} ${origin}`, at] as const),
+  ]);
 }
 
 const regionsOf = ({ version, replicas }: KeyState) => [version.primary, ...replicas].sort();

@@ -16,6 +16,9 @@ export const LOG_TIMEOUT_MS = 7_000;
 export const PROMPT_MS = 800;
 export const TOPIC_HARMS: Kind[] = ["expire-log", "truncate-log", "flaky-log"];
 
+/** The kind of record that a region derives from its keys, and never publishes. */
+export const ALIAS_INDEX = "mirrored-alias";
+
 type Kind = StepSpan["step"]["do"];
 
 /** A database just after a commit, a restart or a replacement. */

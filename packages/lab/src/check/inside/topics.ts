@@ -3,6 +3,7 @@ import { type FleetEvent, type Link, recordId } from "@keyfleet/domain";
 import type { Violation } from "../violation.ts";
 import { isBelow } from "./key-entries.ts";
 import {
+  ALIAS_INDEX,
   breach,
   breaches,
   type Commit,
@@ -119,7 +120,7 @@ function* checkWhole(inside: Inside, commit: Commit): Generator<Violation> {
       commit.before?.state.wholeFrom !== wholeFrom && wholeFrom > (state.links[region]?.next ?? 0),
   });
   for (const record of records.values()) {
-    if (texts.has(record.text)) continue;
+    if (texts.has(record.text) || record.kind === ALIAS_INDEX) continue;
     yield breach("honest-rebuild", commit, `takes a topic that lacks a ${record.kind} for whole`);
   }
 }

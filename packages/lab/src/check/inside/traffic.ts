@@ -3,6 +3,7 @@ import type { Heartbeat, KeyState } from "@keyfleet/domain";
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
 import {
+  ALIAS_INDEX,
   type Append,
   breach,
   type Commit,
@@ -108,7 +109,14 @@ function* checkRepeats(inside: Inside, region: string): Generator<Violation> {
     if ("key" in event && event.region !== region && !mayPassOn(inside, append, event.key)) {
       yield breach("convergence", append, "passed on a key whose primary can speak for itself");
     }
-    if (isEmpty || isUncalledFor || isResealed || (isRepeat && hasNoCause(inside, append))) {
+    const isDerived = "record" in event && event.record.kind === ALIAS_INDEX;
+    if (
+      isDerived ||
+      isEmpty ||
+      isUncalledFor ||
+      isResealed ||
+      (isRepeat && hasNoCause(inside, append))
+    ) {
       yield breach("convergence", append, `published a needless ${event.type}`);
     }
   }
@@ -127,7 +135,7 @@ function hasNoCause(inside: Inside, { region, atMs, event }: Append): boolean {
   return atMs > 0 && inside.faultFree.during({ startMs: atMs, endMs: atMs }, isUnderWay);
 }
 
-/** A region may republish another's key for a repair, a conflict, a rebuild or a silent primary. */
+/** A region may republish another's key for a repair, a conflict, a merge, a rebuild or a silent primary. */
 function mayPassOn(
   inside: Inside,
   { region, atMs }: Append,
@@ -148,7 +156,8 @@ function mayPassOn(
     const isCalledFor = state.announcements.some((it) =>
       it.primary ? it.primary === primary : isSilent,
     );
-    return isCalledFor || keys.get(facts.keyId)?.conflicts.length;
+    const entry = keys.get(facts.keyId);
+    return isCalledFor || entry?.conflicts.length || entry?.mergedMirror;
   });
 }
 
