@@ -64,6 +64,29 @@ describeWithKafka("mirroring", (kafka) => {
   const expectDenied = (fleet, region: string, keyId: string) =>
     expect(fleet.encrypt(region, keyId)).rejects.toThrow("with an explicit deny");
 
+  it("drops an alias with its replica, also after a move to another primary's key", async () => {
+    const fleet = await start();
+    const [old, next] = [await fleet.createKey(A, [B, C]), await fleet.createKey(B, [A, C])];
+    await fleet.converged();
+    await fleet.alias(A, "Create", old);
+    await fleet.alias(A, "Update", next);
+    await fleet.expectTargets({ [A]: next, [B]: next, [C]: next });
+    await fleet.onKey(B, "RemoveKeyReplicationRegions", next, { ReplicationRegions: [C] });
+    await fleet.expectTargets({ [A]: next, [B]: next, [C]: undefined });
+  });
+
+  it("uncovers a mirrored alias when the region that leads it deletes its own", async () => {
+    const fleet = await start();
+    const [old, next] = [await fleet.createKey(A, [B, C]), await fleet.createKey(B, [A, C])];
+    await fleet.alias(A, "Create", old);
+    await fleet.converged();
+    await fleet.alias(B, "Create", old);
+    await fleet.alias(A, "Update", next);
+    await fleet.expectTargets({ [A]: next, [B]: old, [C]: next });
+    await fleet.alias(B, "Delete");
+    await fleet.expectTargets({ [A]: next, [B]: next, [C]: next });
+  });
+
   it("carries names to each region, also a later one, and through rebuilds", async () => {
     const fleet = await start();
     const key = await fleet.createKey(A, [B], { Tags: TEAM });

@@ -81,7 +81,8 @@ export function destroyKey(entry: KeyEntry, context: CommandContext): KeyChange 
   writableKey(entry, "DELETE_PENDING", context);
   const changes = { status: "DELETE_COMPLETE" as const, deleteAt: context.calendarNow };
   // The claims stay, or an alias would fall back to an older key in a rebuild.
-  const mirror = entry.key.mirror && { ...entry.key.mirror, tags: [], policy: undefined };
+  const last = entry.key.mirror && withFormerHolders(entry.key.mirror, [context.region]);
+  const mirror = last && { ...last, tags: [], policy: undefined };
   return nextVersion(entry, "KeyDestroyed", { ...changes, ...(mirror && { mirror }) }, context);
 }
 
@@ -134,7 +135,7 @@ export function nextVersion(
   key.retiring = [...mayHaveCopy].sort();
   const mirror = changes.mirror ?? mirrorOf(entry);
   const leaving = previous.replicas.filter((region) => key.retiring.includes(region));
-  if (mirror) key.mirror = withFormerHolders(mirror, leaving);
+  if (mirror) key.mirror = withFormerHolders(mirror, leaving, now);
   const write = writeType.options.find((option) => option === type);
   if (write) key.writes = { ...previous.writes, [write]: { version: key.version, at: now } };
   return { type, key };

@@ -29,6 +29,8 @@ export interface KeyEntry {
   history: HistoryItem[];
   /** The key's mirror plus newer items of overtaken states, until a version has them too. */
   mergedMirror?: Mirror;
+  /** The events that those items came from. They are passed on, and announced with the key. */
+  overtaken?: string[];
 }
 
 export function mirrorOf(entry: Pick<KeyEntry, "key" | "mergedMirror">): Mirror | undefined {

@@ -10,8 +10,8 @@ import {
   type KeyState,
   writeType,
 } from "./key.ts";
-import { changeTypeOf, type KeyEntry, mirrorOf, ownCopyOf } from "./key-entry.ts";
-import { type Mirror, mergeMirrors } from "./mirror/mirror.ts";
+import { changeTypeOf, type KeyEntry, ownCopyOf } from "./key-entry.ts";
+import { mirrorNews, mirrorNewsOfEntry } from "./mirror/overtaken.ts";
 import { compareVersions, sameTerm } from "./version.ts";
 
 const MAX_HISTORY_LENGTH = 20;
@@ -26,11 +26,11 @@ export function mergeKeyEvent(
   region = event.region,
 ): KeyEntry {
   const { key } = event;
-  if (entry && !overtakes({ key, text }, entry)) return withOvertaken(entry, key);
+  if (entry && !overtakes({ key, text }, entry)) return withOvertaken(entry, { key, text });
   if (entry && ownCopyOf(entry, region) && isForeignDestruction(key, entry.key)) {
     const known = entry.refusedDestruction;
     if (known && compareVersions(key.version, known) <= 0) return entry;
-    return { ...withOvertaken(entry, key), refusedDestruction: key.version };
+    return { ...withOvertaken(entry, { key, text }), refusedDestruction: key.version };
   }
   const applied = { type: changeTypeOf(event), version: key.version, at: event.at, appliedAt: now };
   // One config may be wrong, so it takes a caller's own removal or deletion to destroy a copy.
@@ -47,7 +47,7 @@ export function mergeKeyEvent(
     history: [...(entry?.history ?? []), applied].slice(-MAX_HISTORY_LENGTH),
     ...(entry && isTakenForRetired && { keptCopy: ownCopyOf(entry, region) }),
     ...(entry?.replicaLostAt && { replicaLostAt: entry.replicaLostAt }),
-    ...(entry && mirrorNews({ key }, mirrorOf(entry))),
+    ...(entry && mirrorNewsOfEntry(key, entry)),
   };
 }
 
@@ -64,17 +64,10 @@ function rankOfContent({ key, text }: KeyAndText): string {
   return `${safety.map(Number)} ${splitSignedText(text).payload}`;
 }
 
-function withOvertaken(entry: KeyEntry, loser: KeyState): KeyEntry {
-  const conflicts = mergeConflicts(entry.conflicts, overtakenWrites(entry.key, loser));
-  const news = mirrorNews(entry, loser.mirror);
+function withOvertaken(entry: KeyEntry, loser: KeyAndText): KeyEntry {
+  const conflicts = mergeConflicts(entry.conflicts, overtakenWrites(entry.key, loser.key));
+  const news = mirrorNews(entry, loser);
   return conflicts === entry.conflicts && !news ? entry : { ...entry, conflicts, ...news };
-}
-
-/** An overtaken change of an alias, tag or policy is no conflict: the newer change of each holds. */
-function mirrorNews(winner: Pick<KeyEntry, "key" | "mergedMirror">, loser: Mirror | undefined) {
-  if (winner.key.status === "DELETE_COMPLETE") return undefined;
-  const mergedMirror = mergeMirrors(mirrorOf(winner), loser);
-  return mergedMirror === mirrorOf(winner) ? undefined : { mergedMirror };
 }
 
 function isForeignDestruction(key: KeyState, own: KeyState): boolean {

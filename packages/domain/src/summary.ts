@@ -10,6 +10,7 @@ import {
   ownCopyOf,
   replicaStatus,
 } from "./key-entry.ts";
+import { unpublishedItems } from "./mirror/overtaken.ts";
 import type { RegionalRecord } from "./regional-record.ts";
 import { formatVersion } from "./version.ts";
 
@@ -78,11 +79,16 @@ export function copyOfSummary({ digests, content, counters }: Summary) {
 /** Adds an entry to the digests, or takes it out again. */
 export function toggleInDigests(
   { digests, content }: ReturnType<typeof copyOfSummary>,
-  { key, text, conflicts }: KeyEntry,
+  entry: KeyEntry,
 ): void {
+  const { key, text, conflicts } = entry;
   const conflictMarks = conflicts.map((item) => `${formatVersion(item.version)}/${item.resolved}`);
   const ofVersion = digestOf([key.facts.keyId, formatVersion(key.version), ...conflictMarks]);
-  const ofContent = digestOf([splitSignedText(text).payload, ...conflicts.map((it) => it.write)]);
+  const ofContent = digestOf([
+    splitSignedText(text).payload,
+    ...conflicts.map((it) => it.write),
+    ...unpublishedItems(entry),
+  ]);
   const { primary } = key.version;
   digests[primary] = xorDigests(digests[primary], ofVersion);
   content.versions[primary] = xorDigests(content.versions[primary], ofVersion);

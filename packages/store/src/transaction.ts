@@ -176,7 +176,8 @@ export class Transaction {
     const { region } = this.state;
     const summary = this.#ownSummary();
     const { counters } = summary;
-    if (previous?.key !== entry.key || previous.conflicts !== entry.conflicts) {
+    const digested = ["key", "conflicts", "mergedMirror"] as const;
+    if (digested.some((part) => previous?.[part] !== entry[part])) {
       if (previous) toggleInDigests(summary, previous);
       toggleInDigests(summary, entry);
     }

@@ -2,6 +2,7 @@
 import {
   aliases,
   candidatesOf,
+  hadKeyUntil,
   type IndexedClaim,
   type KeyEntry,
   mirroredAliases,
@@ -27,6 +28,8 @@ export interface AliasReader {
   record<Value>(address: RecordAddress<Value>): Promise<RegionalRecord<Value> | undefined>;
   /** Whether the region has the key's material. */
   holds(key: { accountId: string; keyId: string }): Promise<boolean>;
+  /** For a key that it lacks: the stamp up to which it had it, or 0. */
+  hadUntil(keyId: string): Promise<number>;
 }
 
 interface RowReader extends Pick<AliasReader, "record"> {
@@ -40,6 +43,10 @@ export function aliasReader(rows: RowReader, region: string): AliasReader {
     async holds({ accountId, keyId }) {
       const entry = await rows.key(keyId);
       return entry?.key.facts.accountId === accountId && ownCopyOf(entry, region) !== undefined;
+    },
+    async hadUntil(keyId) {
+      const entry = await rows.key(keyId);
+      return entry ? hadKeyUntil(entry, region) : 0;
     },
   };
 }
@@ -65,6 +72,8 @@ export async function readAlias(
 export async function targetOfClaim(reader: AliasReader, accountId: string, claim: IndexedClaim) {
   for (const keyId of candidatesOf(claim)) {
     if (!claim.movedTo || (await reader.holds({ accountId, keyId }))) return keyId;
+    // The alias goes with a replica that is removed, and not back to the key that it had before.
+    if (claim.at <= (await reader.hadUntil(keyId))) break;
   }
   return undefined;
 }

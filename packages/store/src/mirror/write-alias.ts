@@ -12,7 +12,7 @@ import {
   pruned,
   type RecordChange,
   Refusal,
-  withItems,
+  withNewClaim,
 } from "@keyfleet/domain";
 import { type Alias, aliasReader, readAlias, targetOfClaim } from "./read-aliases.ts";
 import { type MirrorWriter, nextAt, writesMirrorOf } from "./writer.ts";
@@ -38,9 +38,10 @@ export async function isFollowedOnly(writer: MirrorWriter, { claim }: Alias): Pr
 }
 
 export async function writeAlias(writer: MirrorWriter, change: RecordChange<true>): Promise<void> {
-  if (await mirrorAlias(writer, change)) return;
   const { accountId, name } = change.address;
   const claim = change.value ? undefined : (await aliasIn(writer, accountId, name))?.claim;
+  // To delete the region's own alias uncovers the mirrored one, even where the region leads that.
+  if ((change.value || claim) && (await mirrorAlias(writer, change))) return;
   if (claim) {
     const primary = (await writer.transaction.key(claim.carrier))?.key.version.primary;
     const problem = `Alias ${name} is mirrored from the primary of its key`;
@@ -123,8 +124,7 @@ async function addClaim(
   const isNew = !mirror.aliases.some((other) => claimId(other) === claimId(stamped));
   const isFull = isNew && mirror.aliases.length >= MAX_MIRRORED_ALIASES_PER_KEY;
   const roomy = isFull ? await withoutOldestSpentClaim(writer, entry, mirror) : mirror;
-  const aliases = withItems(roomy.aliases, [stamped], claimId);
-  await writer.changeKey(changeMirror(entry, { ...roomy, aliases }, writer.context));
+  await writer.changeKey(changeMirror(entry, withNewClaim(roomy, stamped), writer.context));
 }
 
 /** A claim is spent once its alias is deleted, or another key has a newer claim. */

@@ -27,6 +27,7 @@ import {
 } from "@keyfleet/domain";
 import {
   type AliasReader,
+  aliasReader,
   possibleAliasesOf,
   readAlias,
   type Store,
@@ -65,6 +66,7 @@ export interface KeyAccess {
   held: boolean;
   policy: ResourcePolicy | undefined;
   mirror: Mirror | undefined;
+  version: KeyVersion | undefined;
 }
 
 export class RegionCache implements AliasReader {
@@ -141,6 +143,11 @@ export class RegionCache implements AliasReader {
     return (await this.access(key)).held;
   }
 
+  async hadUntil(keyId: string): Promise<number> {
+    const store = await this.#checkedStore();
+    return aliasReader(store, store.region).hadUntil(keyId);
+  }
+
   async aliasesOf({ accountId, keyId }: KeyName): Promise<string[]> {
     const read = async () => {
       const store = await this.#checkedStore();
@@ -157,6 +164,11 @@ export class RegionCache implements AliasReader {
   /** Drops a stale copy, so that a caller's next call sees the state that it has just read. */
   noteShown(entry: KeyEntry): void {
     const { facts, version } = entry.key;
+    // Otherwise a key that was started after a Deny could be used here ahead of the Deny.
+    const known = this.#access.peek(facts.keyId)?.version;
+    if (mirrorOf(entry) && (!known || compareVersions(known, version) !== 0)) {
+      this.#access.forget(facts.keyId);
+    }
     const cached = this.#keys.peek(facts.keyId);
     const sameVersion = cached && compareVersions(cached.version, version) === 0;
     if (sameVersion && Boolean(cached.usable) === isEnabled(entry)) return;
@@ -209,6 +221,7 @@ export class RegionCache implements AliasReader {
       // A mirrored policy names the key's ARN in the region where it was put.
       policy: text ? compileResourcePolicy(text, arnIn(region, key), true) : undefined,
       mirror,
+      version: entry?.key.version,
     };
   }
 

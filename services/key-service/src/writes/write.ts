@@ -3,10 +3,13 @@
 import { hash } from "node:crypto";
 import {
   type CommandContext,
+  EMPTY_MIRROR,
   holdersOf,
   type KeyChange,
   type KeyEntry,
+  type KeyState,
   type RecordChange,
+  withFormerHolders,
 } from "@keyfleet/domain";
 import type { Needs, Transaction } from "@keyfleet/store";
 import { type MirrorWriter, mirrorOwnRecords } from "@keyfleet/store";
@@ -39,7 +42,7 @@ export class Writer implements MirrorWriter {
     // A key is never sent to a region ahead of its tags and policy, even before the scan reaches it.
     const widens = this.mirrors && change.type === "ReplicationRegionsAdded";
     const mirror = widens && (await mirrorOwnRecords(this, change.key, change.key.mirror));
-    const key = mirror ? { ...change.key, mirror } : change.key;
+    const key = mirror ? { ...change.key, mirror } : await this.#withLeavers(change.key);
     const entry = await this.transaction.changeKey(
       { ...change, key },
       this.region.keyring,
@@ -47,6 +50,15 @@ export class Writer implements MirrorWriter {
     );
     this.changedKeys.push({ keyId: entry.key.facts.keyId, version: entry.key.version });
     return entry;
+  }
+
+  /** Another primary's alias may have moved to a key that has no mirror yet. */
+  async #withLeavers(key: KeyState): Promise<KeyState> {
+    if (!this.mirrors || key.mirror || key.retiring.length === 0) return key;
+    const replicas = (await this.transaction.key(key.facts.keyId))?.key.replicas ?? [];
+    const leaving = replicas.filter((region) => key.retiring.includes(region));
+    if (leaving.length === 0) return key;
+    return { ...key, mirror: withFormerHolders(EMPTY_MIRROR, leaving, this.context.now) };
   }
 
   changeRecord(change: RecordChange): Promise<void> {

@@ -106,9 +106,9 @@ async function applyKey(applying: Applying, signed: Signed<KeyEvent>, verified: 
     applying.acks.set(keyId, { keyId, version: key.version, failure });
   }
   // Otherwise the primary might never hear of the overtaken state, and so never merge its mirror.
-  if (previous && entry.mergedMirror && entry.mergedMirror !== previous.mergedMirror) {
-    const overtaken = text === signed.text ? previous.text : signed.text;
-    if (key.version.primary !== region) transaction.publish(overtaken, now, keyId);
+  const passedOn = previous?.key.version.primary === region ? [] : previous?.overtaken;
+  for (const overtaken of key.version.primary === region ? [] : (entry.overtaken ?? [])) {
+    if (!passedOn?.includes(overtaken)) transaction.publish(overtaken, now, keyId);
   }
   const hasNewConflicts = previous && conflicts !== previous.conflicts;
   // A retired primary's topic may be deleted, so a rebuild must find the key in our own topic.

@@ -3,6 +3,7 @@ import {
   aliases,
   changeMirror,
   finishMirrorScan,
+  isMirrorScanPending,
   isSameRun,
   keyPolicies,
   keyTags,
@@ -26,10 +27,16 @@ import type { ReplicatorContext } from "../context.ts";
 
 export async function scanIfPending(
   context: ReplicatorContext,
-  { state, database }: RegionView,
+  recent: RegionView,
   signal: AbortSignal,
 ): Promise<void> {
   const { store, settings } = context;
+  const isSettled = settings.mirror
+    ? !isMirrorScanPending(recent.state, true)
+    : !recent.state.mirrorScans;
+  if (isSettled) return;
+  // The view may be from before the end of the last scan.
+  const { state, database } = await store.view();
   const scans = state.mirrorScans;
   // Key services follow this part of the state, so none writes a regional record behind the scan.
   if (settings.mirror !== (scans !== undefined)) {

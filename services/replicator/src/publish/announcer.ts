@@ -67,10 +67,10 @@ export async function announceNext(
 }
 
 export function textsOfKeys({ keyring, clock }: ReplicatorContext, entries: KeyEntry[]): string[] {
-  return entries.flatMap(({ text, key, conflicts }) => {
-    if (conflicts.length === 0) return [text];
+  return entries.flatMap(({ text, key, conflicts, overtaken = [] }) => {
+    if (conflicts.length === 0) return [text, ...overtaken];
     const recorded = { type: "ConflictsRecorded" as const, keyId: key.facts.keyId, conflicts };
-    return [text, keyring.sign(recorded, clock.now()).text];
+    return [text, ...overtaken, keyring.sign(recorded, clock.now()).text];
   });
 }
 

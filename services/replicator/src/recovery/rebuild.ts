@@ -1,9 +1,14 @@
 /** Builds a new database from the log, beside the region's old one, and swaps it in. */
 import {
   differencesBetween,
+  itemsOf,
+  type KeyEntry,
   keyDigestsOf,
   mergeConflicts,
+  mergeMirrors,
   mirroredAliases,
+  mirrorNewsOfEntry,
+  mirrorOf,
   overtakenWrites,
   overtakes,
   sleep,
@@ -97,12 +102,19 @@ async function* missingEvents(context: ReplicatorContext, rebuilt: Store) {
       const twin = rebuiltById.get(entry.key.facts.keyId);
       if (!twin || (overtakes(entry, twin) && !twin.refusedDestruction)) return true;
       // The new database may have read a promotion that the old one had yet to hear of.
+      if (lacksMirrorItems(twin, entry)) return true;
       const overtaken = twin.refusedDestruction ? [] : overtakenWrites(twin.key, entry.key);
       return mergeConflicts(twin.conflicts, [...entry.conflicts, ...overtaken]) !== twin.conflicts;
     });
     yield textsOfKeys(context, missing);
   }
   yield* missingRecords(context, rebuilt);
+}
+
+function lacksMirrorItems(twin: KeyEntry, old: KeyEntry): boolean {
+  const own = mirrorOf(twin);
+  const merged = mergeMirrors(own, mirrorNewsOfEntry(twin.key, old)?.mergedMirror);
+  return String(merged && itemsOf(merged)) !== String(own && itemsOf(own));
 }
 
 async function* missingRecords(context: ReplicatorContext, rebuilt: Store) {
