@@ -68,6 +68,32 @@ const SCHEDULES = {
     ],
     duration: "10s",
   },
+  "an overtaken Deny reaches the new primary although the log lost it twice": {
+    regions: [A, B],
+    mirror: true,
+    workload: { writesPerSecond: 0, nameChangesPerSecond: 0 },
+    timeline: [
+      { at: "1s", do: "flaky-log", region: A, lose: 1, for: "12s" },
+      { at: "1s", do: "cut", from: B, to: A, for: "9s" },
+      { at: "2s", do: "call", region: A, operation: "PutResourcePolicy" },
+      { at: "3s", do: "promote", from: A, to: B, force: true },
+    ],
+    duration: "14s",
+  },
+  "a rebuild keeps a Deny whose overtaking only the new database has heard of": {
+    regions: [A, B],
+    mirror: true,
+    workload: { writesPerSecond: 0, nameChangesPerSecond: 0 },
+    timeline: [
+      { at: "1s", do: "cut", from: A, to: B, both: true, for: "8s" },
+      { at: "2s", do: "call", region: A, operation: "PutResourcePolicy" },
+      { at: "3s", do: "promote", from: A, to: B, force: true },
+      { at: "7s", do: "pause", region: A, process: "replicator", for: "4s" },
+      { at: "8s", do: "expire-log", region: A },
+      { at: "9100ms", do: "rebuild", region: A },
+    ],
+    duration: "12s",
+  },
 };
 
 it.each(Object.entries(SCHEDULES))("%s", async (name, { seeds = [1, 2], ...schedule }) => {

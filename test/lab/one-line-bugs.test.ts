@@ -85,13 +85,47 @@ const BUGS = {
   ],
 };
 
-it.each(Object.keys(BUGS))("catches a fleet that %s", { timeout: 600_000 }, async (name) => {
-  const caught = await withTrial(BUGS[name], async (run) => {
+/** With the invariant that each must break. */
+const MIRRORING_BUGS = {
+  "holds a Deny only where it was put": [
+    "names-arrive-with-key",
+    keyService("keys/region-cache", "policyOf(mirror, record)", "record?.value"),
+  ],
+  "lets a mirrored tag beat a region's own": [
+    "own-names-win",
+    domain("mirror/tags-and-policy", "withItems(mirrored, own,", "withItems(own, mirrored,"),
+  ],
+  "keeps an alias whose replica was removed": [
+    "alias-follows-key",
+    domain("mirror/alias-index", "held ? [carrier] : []", "[carrier]"),
+  ],
+  "drops the names that a promotion overtook": [
+    "no-lost-write",
+    domain("mirror/overtaken", 'winner.key.status === "DELETE_COMPLETE"', "true"),
+  ],
+};
+
+function firstFinding(name, mutants, mirror, isWanted = (_) => true) {
+  return withTrial(mutants, async (run) => {
     for (let seed = 1; seed <= SEEDS; seed++) {
-      const result = await run({ seed }, SEED_LIMIT_MS);
-      if (result.violation || result.failure) return { seed, ...result };
+      const result = await run({ seed, mirror }, SEED_LIMIT_MS);
+      if (!result.failure && !(result.violation && isWanted(result))) continue;
+      if (process.env.DEBUG) console.log(name, seed, result.violation);
+      return result;
     }
   });
-  if (process.env.DEBUG) console.log(name, caught?.seed, caught?.violation);
-  expect(caught?.violation).toBeTypeOf("string");
+}
+
+it.each(Object.keys(BUGS))("catches a fleet that %s", { timeout: 600_000 }, async (name) => {
+  expect((await firstFinding(name, BUGS[name], false))?.violation).toBeTypeOf("string");
 });
+
+it.each(Object.keys(MIRRORING_BUGS))(
+  "catches a mirroring fleet that %s",
+  { timeout: 600_000 },
+  async (name) => {
+    const [invariant, mutant] = MIRRORING_BUGS[name];
+    const caught = await firstFinding(name, [mutant], true, (it) => it.broken.includes(invariant));
+    expect(caught?.broken).toContain(invariant);
+  },
+);

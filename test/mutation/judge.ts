@@ -9,6 +9,8 @@ export interface Finding {
   /** Changes with the behaviour: the count of states, or the hash of the trace. */
   fingerprint: string;
   violation: string | undefined;
+  /** Each invariant that a seed broke. */
+  broken?: string[];
 }
 
 async function run(check: Check): Promise<Finding> {
@@ -18,7 +20,8 @@ async function run(check: Check): Promise<Finding> {
   }
   const report = await simulateSeeds({ ...check, runs: 1, shrink: false, replay: String });
   const violation = report.passed ? undefined : (report.violations[0]?.invariant ?? "expectation");
-  return { fingerprint: report.traceHash, violation };
+  const broken = report.violations.map(({ invariant }) => invariant);
+  return { fingerprint: report.traceHash, violation, broken };
 }
 
 parentPort.on("message", async (check: Check) => parentPort.postMessage(await run(check)));

@@ -31,6 +31,8 @@ export function* checkKeyEntries(inside: Inside): Generator<Violation> {
       const problems = {
         "took a key back to an older version": old && isBelow(key.version, old.key.version),
         "has a history that ends elsewhere": !isSame(history.at(-1)?.version, key.version),
+        "keeps a merged mirror without the events that it came from":
+          Boolean(entry.mergedMirror) !== Boolean(entry.overtaken?.length),
         "dropped a conflict": old?.conflicts.some((it) => !hasConflict(entry, it.version)),
         "resolved a conflict by itself": conflicts.some(({ resolved }) => resolved),
         "kept a new conflict to itself": conflicts.some(({ version }) => {

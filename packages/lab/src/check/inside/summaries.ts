@@ -33,8 +33,18 @@ function versionsOf({ key, conflicts }: KeyEntry): string {
 }
 
 /** An event's text starts with its signature, which identifies it. */
-function contentOf({ text, conflicts }: KeyEntry): string {
-  return `${text.slice(0, 48)} ${conflicts.map(({ write }) => write)}`;
+function contentOf({ key, text, conflicts, mergedMirror }: KeyEntry): string {
+  const names = itemsIn(mergedMirror ?? key.mirror);
+  return `${text.slice(0, 48)} ${conflicts.map(({ write }) => write)} ${names}`;
+}
+
+function itemsIn(mirror: KeyEntry["mergedMirror"]): string {
+  const { tags = [], aliases = [], policy } = mirror ?? {};
+  return [
+    ...tags.map(({ Key, Value, at }) => [Key, Value, at]),
+    ...aliases.map(({ name, origin, since, movedTo, at }) => [name, origin, since, movedTo, at]),
+    [policy?.text, policy?.at],
+  ].join();
 }
 
 /** Equal digests must mean equal keys, and the other way round, in any region and at any time. */

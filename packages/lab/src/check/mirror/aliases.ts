@@ -16,7 +16,7 @@ import {
   mayHaveWritten,
   owedBy,
   promotedAfter,
-  valueOf,
+  valueIn,
 } from "./changes.ts";
 
 export function* checkAlias(
@@ -38,7 +38,7 @@ export function* checkAlias(
     const local = own.filter((write) => write.region === region);
     const passed: [read: CallRecord, place: number][] = [];
     for (const read of reads.filter((each) => each.region === region)) {
-      const target = valueOf(read);
+      const target = valueIn(read);
       const isMirroredOnly = writes.every((it) => it.region !== region || isChange(it, facts));
       if (read.held?.[String(target)] === false && isMirroredOnly && isSteady(read, facts)) {
         const message = `An alias points to a key that ${region} lacks.`;
@@ -46,9 +46,9 @@ export function* checkAlias(
       }
       if (read.endMs >= knownUntilMs) continue;
       // A destroyed key's aliases stay in its primary, unassigned.
-      if (writes.some((it) => facts.mayBeDestroyed(String(valueOf(it)), read.endMs))) continue;
+      if (writes.some((it) => facts.mayBeDestroyed(String(valueIn(it)), read.endMs))) continue;
       const overlay = overlayOf(local, read, excuses);
-      if (overlay && overlay !== "maybe" && valueOf(overlay) !== target) {
+      if (overlay && overlay !== "maybe" && valueIn(overlay) !== target) {
         yield violation(
           "own-names-win",
           subject,
@@ -67,7 +67,7 @@ export function* checkAlias(
         continue;
       }
       for (const [place, change] of changes.entries()) {
-        const wanted = valueOf(change);
+        const wanted = valueIn(change);
         if (!isBehind(place) || (wanted && !hasKey(read, String(wanted), facts))) continue;
         const invariant = owedBy(change, read, excuses);
         const message = `${region} lacks a change of an alias.`;
@@ -98,7 +98,7 @@ function* checkAgreement(subject: string, reads: CallRecord[], own: CallRecord[]
       isFinal(read, facts) && keys.every(Boolean) && own.every((it) => it.region !== read.region)
     );
   });
-  const odd = last.find((read) => valueOf(read) !== valueOf(last[0] ?? read));
+  const odd = last.find((read) => valueIn(read) !== valueIn(last[0] ?? read));
   if (!odd || !last[0]) return;
   yield violation("convergence", subject, "Regions differ on an alias.", last[0], odd);
 }
@@ -111,17 +111,17 @@ function overlayOf(local: CallRecord[], read: CallRecord, excuses: Excuses) {
   if (!first || !last) return undefined;
   const asOfMs = currentAsOf(read, facts);
   if (lastBefore(begun, { startMs: asOfMs, endMs: asOfMs }) !== last) return "maybe";
-  const target = valueOf(last);
+  const target = valueIn(last);
   if (target) return mayHaveLostOwn(last, String(target), read, excuses) ? "maybe" : last;
   return facts.lostDataBetween(read.region, first.startMs, read.endMs) ? "maybe" : undefined;
 }
 
 /** The changes at which the region may be, given what it showed. -1 is before the first. */
 function placesOf(read: CallRecord, changes: Change[], facts: Facts): number[] {
-  const target = valueOf(read);
+  const target = valueIn(read);
   const places = changes.flatMap((change, place) => {
     if (change.startMs > read.endMs) return [];
-    const keyId = valueOf(change);
+    const keyId = valueIn(change);
     if (keyId === target) return place;
     if (target || hasKey(read, String(keyId), facts)) return [];
     // The alias goes with a replica that is removed.
@@ -161,7 +161,7 @@ function mayWinOver(earlier: Change | undefined, later: Change | undefined, excu
 
 /** A region takes no notice of an alias's move to a key that it lacks. */
 function hadKey(earlier: Change, later: Change, facts: Facts): boolean {
-  const keyId = valueOf(earlier);
+  const keyId = valueIn(earlier);
   if (!keyId || earlier.region === later.region) return true;
   const views = facts.views.get(String(keyId))?.filter(({ region }) => region === later.region);
   return lastBefore(views ?? [], later)?.key?.held === true;

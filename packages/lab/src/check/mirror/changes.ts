@@ -7,7 +7,7 @@ import type { Invariant } from "../violation.ts";
 
 export type Change = CallRecord & { wentTo: MirrorVersion };
 
-export const valueOf = ({ sets, saw }: CallRecord) => Object.values(sets ?? saw ?? {})[0];
+export const valueIn = ({ sets, saw }: CallRecord) => Object.values(sets ?? saw ?? {})[0];
 
 export const mayHaveWritten = ({ sets, outcome }: CallRecord) =>
   sets !== undefined && (outcome === "ok" || outcome === "unknown");

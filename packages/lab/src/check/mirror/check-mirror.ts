@@ -2,7 +2,7 @@
 import type { Excuses } from "../excuses.ts";
 import type { Violation } from "../violation.ts";
 import { checkAlias } from "./aliases.ts";
-import { isChange, isFinal, mayBeLost, mayHaveWritten, valueOf } from "./changes.ts";
+import { isChange, isFinal, mayBeLost, mayHaveWritten, valueIn } from "./changes.ts";
 import { checkTagOrPolicy } from "./tags-and-policy.ts";
 
 export function* checkMirror(excuses: Excuses): Generator<Violation> {
@@ -19,6 +19,6 @@ export function countLostChanges(excuses: Excuses): number {
     const last = calls.findLast(mayHaveWritten);
     if (!last || !isChange(last, facts) || !mayBeLost(last, excuses)) return false;
     const reads = calls.filter((call) => call.saw && isFinal(call, facts));
-    return reads.length > 0 && reads.every((read) => valueOf(read) !== valueOf(last));
+    return reads.length > 0 && reads.every((read) => valueIn(read) !== valueIn(last));
   }).length;
 }

@@ -14,7 +14,7 @@ import {
   mayHaveWritten,
   owedBy,
   promotedAfter,
-  valueOf,
+  valueIn,
 } from "./changes.ts";
 
 export function* checkTagOrPolicy(
@@ -32,7 +32,7 @@ export function* checkTagOrPolicy(
   for (const read of reads) {
     const { region } = read;
     const sources = writes.filter((write) => mayShow(read, write, facts));
-    if (valueOf(read) && sources.length === 0) {
+    if (valueIn(read) && sources.length === 0) {
       const message = `${region} shows a ${what} that no primary had, and that is not its own.`;
       yield violation("own-names-win", subject, message, read);
     }
@@ -47,9 +47,9 @@ export function* checkTagOrPolicy(
     }
     const local = writes.filter((write) => write.region === region && write.startMs <= read.endMs);
     const own = lastBefore(local, read);
-    if (!own || !valueOf(own) || destinationOf(own, facts) !== "region") continue;
+    if (!own || !valueIn(own) || destinationOf(own, facts) !== "region") continue;
     if (local.some((other) => other !== own && facts.latestEffect(other) >= own.startMs)) continue;
-    if (valueOf(read) === valueOf(own) || promotedAfter(own, facts) <= read.endMs) continue;
+    if (valueIn(read) === valueIn(own) || promotedAfter(own, facts) <= read.endMs) continue;
     if (mayHaveLostOwn(own, keyId, read, excuses)) continue;
     yield violation("own-names-win", subject, `${region} does not show its own tag.`, own, read);
   }
@@ -59,13 +59,13 @@ export function* checkTagOrPolicy(
     writes.some((it) => mayBeOwn(it, facts) && it.region === read.region && shows(read, it));
   const primary = facts.finalKeys.get(keyId)?.primary;
   const [first, ...others] = last.filter((read) => read.region === primary || !isOwn(read));
-  const odd = first && others.find((read) => valueOf(read) !== valueOf(first));
+  const odd = first && others.find((read) => valueIn(read) !== valueIn(first));
   if (odd) yield violation("convergence", subject, `Regions differ on a ${what}.`, first, odd);
 }
 
 /** A denied call shows only that there is a policy. */
 function shows(read: CallRecord, write: CallRecord): boolean {
-  return valueOf(read) === true ? valueOf(write) !== "" : valueOf(read) === valueOf(write);
+  return valueIn(read) === true ? valueIn(write) !== "" : valueIn(read) === valueIn(write);
 }
 
 /** A replica takes no policy, and a removal there leaves nothing. */
@@ -94,7 +94,7 @@ function mayOutlast(source: CallRecord, change: Change, read: CallRecord, excuse
     .forksOf(change.wentTo.keyId, change.startMs, change.endMs)
     .some((fork) => wasUnheard && fork.startMs <= facts.latestEffect(source));
   // To remove what this side does not have is no change.
-  return areRivals && (valueOf(change) === "" || mayBeStampedAhead(source, facts));
+  return areRivals && (valueIn(change) === "" || mayBeStampedAhead(source, facts));
 }
 
 /** Whether the region got the key only after the change, and from the primary that made it. */
