@@ -87,6 +87,20 @@ describeWithKafka("mirroring", (kafka) => {
     await fleet.expectTargets({ [A]: next, [B]: next, [C]: next });
   });
 
+  it("forgets its old Deny in a former primary that has lost the key", async () => {
+    const fleet = await start();
+    const key = await fleet.createKey(A, [B]);
+    await fleet.onResource(A, "PutResourcePolicy", key, { Policy: denial(arnIn(A, key)) });
+    await fleet.converged();
+    await fleet.operator.promote({ from: A, to: B });
+    await fleet.onKey(B, "RemoveKeyReplicationRegions", key, { ReplicationRegions: [A] });
+    await fleet.converged();
+    await eventually(async () => {
+      const error = await fleet.encrypt(A, key).catch((thrown) => thrown);
+      expect(error.name).toBe("ResourceNotFoundException");
+    }, 5_000);
+  });
+
   it("carries names to each region, also a later one, and through rebuilds", async () => {
     const fleet = await start();
     const key = await fleet.createKey(A, [B], { Tags: TEAM });

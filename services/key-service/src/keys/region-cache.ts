@@ -5,6 +5,7 @@ import {
   aliases,
   arnIn,
   compareVersions,
+  EMPTY_MIRROR,
   holdersOf,
   isEnabled,
   type KeyEntry,
@@ -212,7 +213,8 @@ export class RegionCache implements AliasReader {
     const { region } = store;
     const visible =
       entry?.key.facts.accountId === key.accountId && visibleStatus(entry, region) !== undefined;
-    const mirror = visible ? mirrorOf(entry) : undefined;
+    // A former primary still has its copies of what it mirrored, which no longer count.
+    const mirror = visible ? mirrorOf(entry) : entry?.key.mirror && EMPTY_MIRROR;
     const text = policyOf(mirror, record);
     return {
       accountId: key.accountId,
