@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { describeWithKafka } from "../support/kafka.ts";
-import { A, arnIn, B, C, startRegions } from "./regions.ts";
+import { A, arnIn, B, C, eventually, startRegions } from "./regions.ts";
 
 describeWithKafka("readiness", (kafka) => {
   it("names each exposure, and is ready once they are mended", async () => {
@@ -15,15 +15,20 @@ describeWithKafka("readiness", (kafka) => {
     fleet.faults.add({ kind: "isolate", region: B });
     const behind = await fleet.createKey(A, [B]);
 
+    await eventually(async () => {
+      const { counts } = await fleet.operator.readiness({ lose: A });
+      expect([counts["link-down"], counts["unpublished-writes"]]).toEqual([4, undefined]);
+    });
     const { ready, findings } = await fleet.operator.readiness({ lose: A });
     expect(ready).toBe(false);
     const finding = (kind, region, keyId, command) =>
       expect.objectContaining({ kind, region, keyId, command: expect.stringContaining(command) });
-    expect(findings.toSorted((a, b) => a.kind.localeCompare(b.kind))).toEqual([
+    const ofKeys = findings.filter(({ kind }) => kind !== "link-down");
+    expect(ofKeys.toSorted((a, b) => a.kind.localeCompare(b.kind))).toEqual([
       finding("alias-differs", C, shared, `update-alias --region ${C}`),
       finding("alias-missing", B, shared, `--key-arn ${arnIn(B, shared)}`),
       finding("no-replica", A, alone, "add-key-replication-regions"),
-      finding("replica-behind", B, behind, "keyfleet announce"),
+      finding("replica-behind", B, behind, "keyfleet status"),
     ]);
 
     fleet.faults.clear();

@@ -16,6 +16,7 @@ import { createTestDatabase, query } from "../support/postgres.ts";
 
 export const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
 const ACCOUNT = "111122223333";
+const CALLER = { accountId: ACCOUNT, name: "test", policies: FULL_ACCESS };
 const ECB = { Symmetric: { Mode: "ECB" } };
 
 export const arnIn = (region: string, keyId: string) =>
@@ -48,7 +49,11 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
     const keyring = new Keyring({ region: name, random: systemRandom, ...contentsOf(name) });
     const parts = { store, keyring, clock, random: systemRandom, logger, settings };
     const context = { ...parts, log: faults.logOf(name, log) };
-    const region = openRegion({ ...parts, rebuild: () => rebuildRegion(context) });
+    const region = openRegion({
+      ...parts,
+      principals: () => [{ ...CALLER, accessKeyIds: [] }],
+      rebuild: () => rebuildRegion(context),
+    });
     running.set(name, { ...context, region, replicator: new Replicator(context, name) });
   }
 
@@ -69,10 +74,9 @@ export async function startRegions(kafka: TestKafka, overrides: Partial<FleetSet
   }
 
   const call = async (name: string, operation: string, body = {}, invocationId?: string) => {
-    const caller = { accountId: ACCOUNT, name: "test", policies: FULL_ACCESS };
     const output = await invoke({
       region: partsOf(name).region,
-      caller,
+      caller: CALLER,
       operation,
       body,
       invocationId,

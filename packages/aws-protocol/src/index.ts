@@ -4,6 +4,7 @@ export * from "./client.ts";
 export * from "./exceptions.ts";
 export type { AccessedResource, AccessRequest, ConditionKey } from "./iam/access-request.ts";
 export * from "./iam/authorize.ts";
+export * from "./iam/compare.ts";
 export { PolicyError } from "./iam/elements.ts";
 export {
   compileIdentityPolicy,

@@ -1,6 +1,7 @@
 /** Output for people and for programs. Results go to standard output, all else to standard error. */
 
 import { styleText } from "node:util";
+import { shellWord } from "@keyfleet/domain/shell-word";
 
 type Style = "bold" | "dim" | "green" | "yellow" | "red" | "cyan";
 
@@ -63,10 +64,7 @@ export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
-/** Quotes text as one word for a POSIX shell. */
-export function shellWord(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}
+export { shellWord };
 
 export function exportLines(variables: Record<string, string>): string[] {
   return Object.entries(variables).map(([name, value]) => `export ${name}=${shellWord(value)}`);

@@ -5,7 +5,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Durability } from "@keyfleet/domain";
 import { parseDuration } from "@keyfleet/domain/duration";
+import { shellWord } from "@keyfleet/domain/shell-word";
 import { describeReplication, promoteAll, replicateAll, requireRegion } from "@keyfleet/failover";
+import { readinessAll, withCommandsFor } from "@keyfleet/failover/readiness-all";
 import type { PlayedStep } from "@keyfleet/lab/scenario";
 import type {
   ConflictView,
@@ -68,7 +70,8 @@ export interface Fleet {
   status(): Promise<FleetStatus>;
   /** Rejects, with what is wrong, if the regions do not agree in time. Default: 30 s. */
   converged(within?: Duration): Promise<FleetStatus>;
-  readiness(lose: string): Promise<Readiness>;
+  /** With `fix`, it first copies the aliases and tags that are safe to copy. */
+  readiness(lose: string, options?: { fix?: boolean }): Promise<Readiness>;
   promote(request: Omit<PromotionRequest, "after">): Promise<PromotionResult>;
   /** Resolves once `to` has confirmed every replica, and rejects with the cause if it does not. */
   replicateKeys(request: {
@@ -130,7 +133,7 @@ function accessTo(dev: DevFleet) {
   return { endpoint, console: dev.console, accountId, regions, dataDir, clientConfig, env };
 }
 
-function operationsOn({ operator }: DevFleet) {
+function operationsOn({ operator, endpoint, dataDir }: DevFleet) {
   return {
     status: () => operator.status({}),
     async converged(within: Duration = 30_000) {
@@ -141,7 +144,10 @@ function operationsOn({ operator }: DevFleet) {
         throw new CommandError(["The fleet has not converged.", ...status.problems].join("\n"));
       }
     },
-    readiness: (lose: string) => operator.readiness({ lose }),
+    async readiness(lose: string, { fix }: { fix?: boolean } = {}) {
+      const place = { endpoint, keyfleetFlags: `--data-dir ${shellWord(dataDir)}` };
+      return withCommandsFor(place, await readinessAll(operator, { lose, fix }));
+    },
     promote: (request: PromotionRequest) => promoteAll(operator, request),
     async replicateKeys(request: Parameters<Fleet["replicateKeys"]>[0]) {
       const result = await replicateAll(operator, request);

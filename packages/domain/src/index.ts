@@ -31,6 +31,7 @@ export * from "./retirement.ts";
 export * from "./seams.ts";
 export * from "./secret-bytes.ts";
 export * from "./settings.ts";
+export * from "./shell-word.ts";
 export * from "./summary.ts";
 export * from "./version.ts";
 export * from "./waiting.ts";

@@ -12,7 +12,8 @@ import { keyPage } from "./inventory/key-page.ts";
 import { keyTable } from "./inventory/key-table.ts";
 import { checkReplicas, replicateStep } from "./keys/replicate-step.ts";
 import { promoteStep } from "./promotion/promote-step.ts";
-import { readiness } from "./readiness.ts";
+import { readinessAll } from "./readiness/readiness-all.ts";
+import { fixReadinessStep, readinessStep } from "./readiness/steps.ts";
 
 async function fleetQuarantine(fleet: FleetAccess) {
   const { answers, unreachable } = await askAny(fleet, async (operator, region) => {
@@ -25,7 +26,9 @@ export const fleetHandlers: Handlers<typeof fleetApi, FleetAccess> = {
   status: fleetStatus,
   keyTable,
   keyPage,
-  readiness,
+  readiness: (fleet, { lose }) => readinessAll(fleetOperator(fleet), { lose }),
+  readinessStep,
+  fixReadinessStep,
   conflictSurvey: fleetConflicts,
   quarantineSurvey: fleetQuarantine,
   conflicts: async (fleet, choice) => (await fleetConflicts(fleet, choice)).items,

@@ -1,18 +1,21 @@
 /** What an operator can ask of the fleet. Any region's key service answers for all. */
 import { keyId, type QuarantinedRecord, regionName } from "@keyfleet/domain";
 import { z } from "zod";
-import type {
-  ConflictView,
-  PromotionStep,
-  Readiness,
-  RebuildReport,
-  Resumption,
-} from "./answers/failover.ts";
+import type { ConflictView, PromotionStep, RebuildReport, Resumption } from "./answers/failover.ts";
 import type { KeyPage, KeyTable } from "./answers/keys.ts";
 import type { Survey, UnreachableRegion } from "./answers/pages.ts";
+import type { FixStep, Readiness, ReadinessStep } from "./answers/readiness.ts";
 import type { ReplicaCheck, ReplicationStep } from "./answers/replication.ts";
 import type { FleetStatus } from "./answers/status.ts";
-import { keySearch, nothing, PAGE_SIZE, promotionRequest, replicationRequest } from "./inputs.ts";
+import {
+  fixRequest,
+  keySearch,
+  nothing,
+  PAGE_SIZE,
+  promotionRequest,
+  readinessRequest,
+  replicationRequest,
+} from "./inputs.ts";
 import { type Access, type Client, method } from "./method.ts";
 
 const oneRegion = z.object({ region: regionName });
@@ -33,7 +36,9 @@ export const fleetApi = {
   status: method("read", nothing, z.custom<FleetStatus>()),
   keyTable: method("read", keySearch.extend({ skip }), z.custom<KeyTable>()),
   keyPage: method("read", oneKey, z.custom<KeyPage>()),
+  /** The whole check in one call, for a small fleet. `readinessAll` runs it in steps. */
   readiness: method("read", z.object({ lose: regionName }), z.custom<Readiness>()),
+  readinessStep: method("read", readinessRequest, z.custom<ReadinessStep>()),
   conflictSurvey: method("read", conflictChoice, z.custom<Survey<ConflictView>>()),
   quarantineSurvey: method("read", nothing, z.custom<Survey<InRegion<QuarantinedRecord>>>()),
   /** These two are bare lists, which cannot say that a region did not answer. */
@@ -45,6 +50,7 @@ export const fleetApi = {
   /** One page of keys, and whether their replicas are confirmed; `replicateAll` runs both. */
   replicateKeys: method("admin", replicationRequest, z.custom<ReplicationStep>()),
   checkReplicas: method("read", replicas, z.custom<ReplicaCheck>()),
+  fixReadinessStep: method("admin", fixRequest, z.custom<FixStep>()),
   resolveConflict: method("admin", conflictId, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.custom<Cleared>()),
   rebuild: method("admin", oneRegion, z.custom<RebuildReport>()),

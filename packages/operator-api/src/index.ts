@@ -2,6 +2,7 @@ export type * from "./answers/audit.ts";
 export type * from "./answers/failover.ts";
 export type * from "./answers/keys.ts";
 export * from "./answers/pages.ts";
+export type * from "./answers/readiness.ts";
 export type * from "./answers/replication.ts";
 export type * from "./answers/status.ts";
 export * from "./client.ts";

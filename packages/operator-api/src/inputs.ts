@@ -1,5 +1,5 @@
 /** The inputs that have a name, as more than one place needs them. */
-import { keyId, regionName } from "@keyfleet/domain";
+import { accountId, keyId, keyVersion, MAX_TAGS_PER_KEY, regionName } from "@keyfleet/domain";
 import { z } from "zod";
 
 export const PAGE_SIZE = 500;
@@ -35,6 +35,38 @@ export const replicationRequest = z.object({
   after: keyId.optional(),
 });
 export type ReplicationRequest = z.infer<typeof replicationRequest>;
+
+export const readinessRequest = z.object({
+  lose: regionName,
+  /** The `next` of the step before: a key's id, or a place among the aliases. */
+  after: z.union([keyId, z.string().regex(/^aliases:(\d{12}:[\w/-]{1,256})?$/)]).optional(),
+  skip: z.array(regionName).max(100).default([]),
+});
+export type ReadinessRequest = z.output<typeof readinessRequest>;
+
+export const fixRequest = readinessRequest.extend({
+  after: keyId.optional(),
+  /** `REGION PRINCIPAL OPERATION`, for each operation on several keys that a check found open. */
+  exposed: z.union([z.array(z.string().max(300)).max(1000), z.literal("all")]).default("all"),
+});
+export type FixRequest = z.output<typeof fixRequest>;
+
+export const aliasName = z
+  .string()
+  .max(256)
+  .regex(/^alias\/[\w/-]+$/);
+
+export const namesToCopy = z.object({
+  accountId,
+  keyId,
+  /** The version for which the copy was found safe. */
+  version: keyVersion,
+  aliases: z.array(aliasName),
+  tags: z
+    .array(z.object({ Key: z.string().min(1).max(256), Value: z.string().max(512) }))
+    .max(MAX_TAGS_PER_KEY),
+});
+export type NamesToCopy = z.output<typeof namesToCopy>;
 
 const sequence = z.int().min(0);
 

@@ -1,15 +1,18 @@
 /** What an operator can ask of one region. */
-import { keyId, type QuarantinedRecord, regionName } from "@keyfleet/domain";
+import { accountId, keyId, type QuarantinedRecord, regionName } from "@keyfleet/domain";
 import { z } from "zod";
 import type { ApprovalView, TrailPage, TrailVerdict } from "./answers/audit.ts";
 import type { ConflictView, PromotionStep, RebuildReport, Resumption } from "./answers/failover.ts";
 import type { AliasView, KeyDetails, KeyView } from "./answers/keys.ts";
 import type { Page } from "./answers/pages.ts";
+import type { AccessRules, AliasTarget, CopiedNames, KeyAccessView } from "./answers/readiness.ts";
 import type { ReplicationStep } from "./answers/replication.ts";
 import type { RegionStatus } from "./answers/status.ts";
 import {
+  aliasName,
   keySearch,
   MAX_ROWS,
+  namesToCopy,
   nothing,
   PAGE_SIZE,
   replicationRequest,
@@ -31,6 +34,10 @@ const fromAlias = z.object({
     .optional(),
 });
 const keyIds = z.object({ ids: z.array(keyId).max(MAX_ROWS) });
+const aliasNames = z.object({
+  names: z.array(z.object({ accountId, name: aliasName })).max(PAGE_SIZE),
+});
+const copies = z.object({ from: regionName, keys: z.array(namesToCopy).max(PAGE_SIZE) });
 const vote = z.object({ id: z.string().max(64), approve: z.boolean() });
 const trailEnd = z.object({ through: z.int().min(1) });
 const conflictsOfKey = z.object({ keyId, version: z.string().max(100).optional() });
@@ -44,6 +51,9 @@ export const regionApi = {
   /** The region's live keys that have no replica in service, or one that is behind. */
   exposedKeys: method("read", fromKey, z.custom<Page<KeyView>>()),
   aliases: method("read", fromAlias, z.custom<Page<AliasView>>()),
+  accessRules: method("read", nothing, z.custom<AccessRules>()),
+  keyAccess: method("read", fromKey, z.custom<Page<KeyAccessView>>()),
+  aliasTargets: method("read", aliasNames, z.custom<AliasTarget[]>()),
   conflicts: method("read", fromKey, z.custom<Page<ConflictView>>()),
   quarantine: method("read", nothing, z.custom<QuarantinedRecord[]>()),
   searchTrail: method("read", trailSearch, z.custom<TrailPage>()),
@@ -62,6 +72,8 @@ export const regionApi = {
     replicationRequest.omit({ from: true }),
     z.custom<ReplicationStep>(),
   ),
+  /** Adds aliases and tags that the region lacks, as its own. */
+  copyNames: method("admin", copies, z.custom<CopiedNames>()),
   resolveConflicts: method("admin", conflictsOfKey, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.void()),
   rebuild: method("admin", nothing, z.custom<RebuildReport>()),

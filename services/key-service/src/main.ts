@@ -73,6 +73,8 @@ async function start(
     ...context,
     quotasOf: (accountId) => current.access.quotasOf(accountId),
     approvalTeam: (accountId, name) => current.access.approvalTeam(accountId, name),
+    principals: () => current.access.principals,
+    endpoint: () => current.endpoints[0],
     rebuild: () => hosted.rebuildRegion(context),
   });
   const { audit, cache } = region;

@@ -4,6 +4,7 @@ import { generateKeyMaterial } from "@keyfleet/payment-crypto";
 import { NO_QUOTAS, type Quotas, RateLimits } from "./access/quotas.ts";
 import type { ApprovalTeam } from "./approval/team.ts";
 import { AuditQueue } from "./audit/audit-queue.ts";
+import type { Principal } from "./call.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { RegionCache } from "./keys/region-cache.ts";
 import { DurabilityWatch } from "./writes/durability.ts";
@@ -12,6 +13,9 @@ export interface RegionOptions extends Dependencies {
   random: Random;
   quotasOf?: (accountId: string) => Quotas;
   approvalTeam?: (accountId: string, name: string) => ApprovalTeam | undefined;
+  /** Who can call the region, and where, for a readiness check. */
+  principals?: () => Principal[];
+  endpoint?: () => string | undefined;
   /** Node generates key pairs without `random`, so the simulator passes a repeatable generator. */
   generateMaterial?: (algorithm: KeyAlgorithm, random: Random) => Promise<Buffer>;
   /** Rebuilding reads the log, which the key service does not, so the work is passed in. */
@@ -50,6 +54,8 @@ export function openRegion(options: RegionOptions): Region {
     audit,
     rateLimits: new RateLimits(options, quotasOf),
     approvalTeam: options.approvalTeam ?? (() => undefined),
+    principals: options.principals ?? (() => []),
+    endpoint: options.endpoint ?? (() => undefined),
     close() {
       unwatch();
       cache.close();

@@ -14,6 +14,11 @@ export interface Condition {
   /** True if only principals of accounts that the condition spells out can meet it. */
   readonly pinsAccount: boolean;
   holds(request: AccessRequest): boolean;
+  /**
+   * Two conditions with the same meaning hold for the same inputs, where each region's caller
+   * names keys by that region's ARNs. A boolean if the input does not matter there.
+   */
+  meaningIn(region: string, mirror: boolean): string | boolean;
 }
 
 interface Operator {
@@ -122,7 +127,33 @@ function compileCondition(
     pinsAccount: !operator.negated && expected.every(({ text }) => FIXED_ACCOUNT[key]?.test(text)),
     holds: (request) =>
       evaluate(operator, request.mirror ? matchesInEveryRegion : matches, read(request, tagKey)),
+    meaningIn(region, mirror) {
+      const texts = expected.flatMap(({ text }) =>
+        key.endsWith("Identifier") ? identifierIn(region, mirror, operator, text) : text,
+      );
+      const [ifAbsent, ifPresent] = [[], [""]].map((it) => evaluate(operator, () => false, it));
+      if (texts.length === 0 && ifAbsent === ifPresent) return ifAbsent === true;
+      return JSON.stringify([operator, key, tagKey, [...new Set(texts)].sort()]);
+    },
   };
+}
+
+const REGIONAL_ARN = /^arn:(?:aws|\*):(?:payment-cryptography|\*):([a-z0-9-]*\*?)(:.*)?$/;
+const NAMES_NO_REGION = /^(?:\*|true|false|alias\/.*|(?:arn:)?\*[:/]?(?:key|alias)\/.*)$/i;
+
+/** What a pattern for a key's identifier matches in a region, put so that regions compare. */
+function identifierIn(region: string, mirror: boolean, operator: Operator, text: string): string[] {
+  if (NAMES_NO_REGION.test(text)) return [text];
+  const [, named, rest = ""] = REGIONAL_ARN.exec(text) ?? [];
+  const isPattern = !operator.comparison.startsWith("StringEquals");
+  // What is not understood is taken to mean something else in each region.
+  if (named === undefined || (!isPattern && /[*?]/.test(text))) return [`${region} ${text}`];
+  const here = `arn:aws:payment-cryptography:${region}${rest}`;
+  if (mirror && everyRegionMatcher(text)(here)) return [`here${rest}`];
+  if (!wildcardMatcher(named)(region)) return [];
+  // In StringLike a star may run on past the region, over the parts that the pattern leaves out.
+  const runsOn = named.endsWith("*") && splitArn(text).length < 6;
+  return [`here${runsOn ? "*" : ""}${rest}`];
 }
 
 function evaluate(operator: Operator, matches: Matcher, values: readonly string[]): boolean {

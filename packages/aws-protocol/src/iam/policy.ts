@@ -31,6 +31,8 @@ export interface Statement {
 
 interface Policy<Kind extends "identity" | "resource"> {
   readonly kind: Kind;
+  /** As it was given, parsed. */
+  readonly document: unknown;
   readonly statements: readonly Statement[];
   /** What its conditions read, so that a caller fetches tags or aliases only when needed. */
   readonly conditionKeys: ReadonlySet<ConditionKey>;
@@ -109,7 +111,7 @@ function compile<Kind extends "identity" | "resource">(
   const conditionKeys = new Set(
     statements.flatMap(({ conditions }) => conditions.map(({ key }) => key)),
   );
-  return { kind, statements, conditionKeys };
+  return { kind, document: parsed, statements, conditionKeys };
 }
 
 function compileCommonElements(

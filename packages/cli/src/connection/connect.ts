@@ -39,6 +39,8 @@ export async function connect(
       callOperator(await locator.connection(), name, input),
     ),
     regionOperator,
+    endpoint: locator.endpoint,
+    caFile: locator.caFile,
     /** Asks every region directly, or only the named one. Rejects if none answers. */
     async survey<Item>(only: string | undefined, ask: Ask<Item>): Promise<Survey<Item>> {
       const regions = () => (only ? [known(only)] : locator.regions);
@@ -61,6 +63,7 @@ function locateDev(dataDir: string): FleetLocator {
   }
   return {
     regions: fleet.regions,
+    endpoint: fleet.endpoint,
     connection: async () => ({ endpoint: fleet.endpoint, token: fleet.operatorToken }),
     clientAccess: async (region) => ({ ...fleet, region }),
   };

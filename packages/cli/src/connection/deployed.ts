@@ -10,6 +10,10 @@ const PROBE_TIMEOUT_MS = 2_000;
 
 export interface FleetLocator {
   regions: string[];
+  /** The one endpoint of a `dev` fleet. */
+  endpoint?: string;
+  /** The authority of the endpoints' certificates. */
+  caFile?: string;
   /** To a key service of that region, or of any region. */
   connection(region?: string): Promise<OperatorConnection>;
   clientAccess(region: string): Promise<ClientAccess>;
@@ -39,8 +43,10 @@ export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> 
     );
   }
 
+  const caFile = endpointCa && config.locate(endpointCa);
   return {
     regions: config.regionNames,
+    caFile,
     async connection(region) {
       const token = await operatorToken(config);
       const endpoint = chosen.get(region) ?? (await answeringEndpoint(token, region));
@@ -49,7 +55,6 @@ export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> 
     },
     async clientAccess(region) {
       const [endpoint = ""] = config.region(region)[0].endpoints;
-      const caFile = endpointCa && config.locate(endpointCa);
       return { endpoint, region, caFile, ...(await credentialsOf(config)) };
     },
   };

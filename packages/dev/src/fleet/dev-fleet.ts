@@ -27,7 +27,7 @@ import { loadKeys } from "../keys/load-keys.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
 import { devHandlersOf } from "./dev-methods.ts";
 import { type DevRegion, openDevRegions } from "./dev-region.ts";
-import { fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
+import { DEV_CALLER, fleetAccessOf, requireFreePort, startDevServer } from "./dev-server.ts";
 
 const READY_POLL_MS = 15;
 const READY_LIMIT_MS = 120_000;
@@ -103,7 +103,8 @@ async function start(options: DevFleetOptions, cleanup: Cleanup): Promise<DevFle
   const faults = new LinkFaults(clock);
   const logOf = (name: string) => faults.logOf(name, log);
   const quotasOf = () => (options.apcQuotas ? APC_QUOTAS : NO_QUOTAS);
-  const shared = { postgres, logOf, clock, logger, settings, quotasOf };
+  const principals = () => [{ ...DEV_CALLER, accessKeyIds: [state.accessKeyId] }];
+  const shared = { principals, postgres, logOf, clock, logger, settings, quotasOf };
   const regions = await openDevRegions(rootKeys, shared, cleanup);
   for (const region of regions.values()) region.startReplicator();
   await untilReady([...regions.values()], signal);

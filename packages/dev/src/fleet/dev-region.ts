@@ -14,7 +14,8 @@ export const DEV_REPLICATOR = "dev";
 const MOST_HEARTBEATS_TO_WAIT = 3;
 const DEADLINE_POLL_MS = 50;
 
-interface SharedParts extends Pick<RegionOptions, "clock" | "logger" | "settings" | "quotasOf"> {
+interface SharedParts
+  extends Pick<RegionOptions, "clock" | "logger" | "settings" | "quotasOf" | "principals"> {
   postgres: LocalPostgres;
   /** The log as that region sees it, faults included. */
   logOf(region: string): EventLog;

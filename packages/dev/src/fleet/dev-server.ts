@@ -25,6 +25,8 @@ import { DEV_REPLICATOR } from "./dev-region.ts";
 
 const DRAIN_LIMIT_MS = 2_000;
 
+export const DEV_CALLER = { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS };
+
 interface DevServerOptions {
   port: number;
   state: SavedState;
@@ -42,7 +44,7 @@ export async function startDevServer(options: DevServerOptions, cleanup: Cleanup
   const { port, state, regions, access, clock, logger, faults, errors, devHandlers } = options;
   const accessKey = {
     secretAccessKey: state.secretAccessKey,
-    caller: { accountId: DEV_ACCOUNT, name: "dev", policies: FULL_ACCESS },
+    caller: DEV_CALLER,
   };
   const metrics = new Metrics(() =>
     [...regions.values()].map((region) => ({ ...region, replicator: DEV_REPLICATOR })),

@@ -22,8 +22,8 @@ export async function keyPage(
     ...row,
     ...{ exportable, origin, checkValueAlgorithm, createdAt, deleteAt, version },
     regions: Object.entries(cells).map(([region, cell]) => {
-      const { aliases = [], tags = [], version } = views.get(region) ?? {};
-      return { ...cell, region, arn: arnIn(region, newest), aliases, tags, version };
+      const { aliases = [], tags = [], mirrored, version } = views.get(region) ?? {};
+      return { ...cell, region, arn: arnIn(region, newest), aliases, tags, mirrored, version };
     }),
     timeline: timelineOf(views),
   };

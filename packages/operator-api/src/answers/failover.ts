@@ -1,30 +1,5 @@
 import type { KeyStatus, KeyVersion, RecoveryState, WriteType } from "@keyfleet/domain";
 
-export interface Finding {
-  kind:
-    | "no-replica"
-    | "replica-behind"
-    | "alias-missing"
-    | "alias-differs"
-    | "region-unreachable"
-    | "takes-no-writes"
-    | "lacks-rows";
-  /** Where the problem is. */
-  region: string;
-  keyId?: string;
-  alias?: string;
-  problem: string;
-  command: string;
-}
-
-export interface Readiness {
-  ready: boolean;
-  lose: string;
-  /** Of all findings, also where `findings` is cut short. */
-  counts: Partial<Record<Finding["kind"], number>>;
-  findings: Finding[];
-}
-
 /** Keys whose writes wait for any one of the same regions. */
 export interface WaitingKeys {
   regions: string[];

@@ -44,6 +44,8 @@ export interface KeyDetails extends KeyView {
   overtaken: string[];
   aliases: string[];
   tags: Tag[];
+  /** Of a mirrored key: those aliases and tag keys that follow it. The others are the region's own. */
+  mirrored?: { aliases: string[]; tagKeys: string[] };
 }
 
 export interface AliasView {
@@ -104,7 +106,9 @@ export interface TimelineEvent {
 
 type Facts = "exportable" | "origin" | "checkValueAlgorithm" | "createdAt" | "deleteAt" | "version";
 
-type Regional = Pick<KeyDetails, "arn" | "aliases" | "tags"> & { version?: string | undefined };
+type Regional = Pick<KeyDetails, "arn" | "aliases" | "tags" | "mirrored"> & {
+  version?: string | undefined;
+};
 
 export interface KeyPage extends Omit<KeyRow, "cells">, Pick<KeyDetails, Facts> {
   regions: (KeyCell & Regional & { region: string })[];

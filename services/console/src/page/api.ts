@@ -36,8 +36,9 @@ async function call(name: string, input: object): Promise<unknown> {
     method: "POST",
     headers: { authorization: `Bearer ${token.get()}`, "content-type": "application/json" },
     body: JSON.stringify(input),
-    // A promotion's step may rightly take minutes.
-    signal: name === "promote" ? null : AbortSignal.timeout(READ_LIMIT_MS),
+    // A step of a promotion or of a fix may rightly take minutes.
+    signal:
+      name === "promote" || name === "fixReadinessStep" ? null : AbortSignal.timeout(READ_LIMIT_MS),
   }).catch(() => undefined);
   const answer = await response?.json().catch(() => undefined);
   if (!response || !answer) throw new ApiError(0, "keyfleet does not answer.");

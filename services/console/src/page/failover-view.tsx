@@ -1,13 +1,13 @@
 /** Before a failover, during one, and after: readiness, promotion, conflicts and quarantine. */
 import type { ConflictView, UnreachableRegion } from "@keyfleet/operator-api";
-import { useState } from "preact/hooks";
 import { api } from "./api.ts";
 import type { Fleet } from "./fleet.ts";
 import { useAction, usePoll } from "./hooks.ts";
 import { KeyState } from "./key-badges.tsx";
-import { Badge, Card, Command, Empty, Outcome, Pending, Select, Table } from "./parts.tsx";
+import { Card, Command, Empty, Outcome, Pending, Table } from "./parts.tsx";
 import { Promotion } from "./promotion.tsx";
-import { count, moment, number } from "./words.ts";
+import { Readiness } from "./readiness.tsx";
+import { moment, number } from "./words.ts";
 
 const MOST_SHOWN = 25;
 
@@ -41,43 +41,6 @@ function Unchecked({ regions = [] }: { regions: UnreachableRegion[] | undefined 
         <p key={region} class="notice bad">{`${region} could not be checked: ${error}`}</p>
       ))}
     </>
-  );
-}
-
-function Readiness({ fleet }: Props) {
-  const [lose, setLose] = useState(fleet.regions[0] ?? "");
-  // It reads every key of the region, so it is seldom repeated.
-  const polled = usePoll(() => api.readiness({ lose }), 60_000, [lose, fleet.silent]);
-  const result = polled.value?.lose === lose ? polled.value : undefined;
-  const total = Object.values(result?.counts ?? {}).reduce((sum, each) => sum + each, 0);
-  const shown = result?.findings.slice(0, 5) ?? [];
-  const verdict = result && (
-    <Badge tone={result.ready ? "good" : "warn"}>
-      {result.ready ? "Ready" : `Not ready: ${count(total, "finding")}`}
-    </Badge>
-  );
-  return (
-    <Card title="Readiness" aside={verdict}>
-      <div class="fields">
-        <Select
-          label="If this region were lost now"
-          value={lose}
-          options={fleet.regions}
-          onChange={setLose}
-        />
-      </div>
-      <Pending polled={{ ...polled, value: result }} />
-      {result?.ready && (
-        <p class="dim">{`Every key and alias of ${lose} is in another region too.`}</p>
-      )}
-      {shown.map(({ problem, command }) => (
-        <div key={problem} class="finding">
-          <p>{problem}</p>
-          <Command text={command} />
-        </div>
-      ))}
-      <More total={total} shown={shown.length} command={`keyfleet readiness --lose ${lose}`} />
-    </Card>
   );
 }
 

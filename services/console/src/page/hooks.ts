@@ -9,26 +9,36 @@ export interface Polled<Value> {
 
 const pollers = new Set<() => void>();
 
-/** Calls again after each answer, while the tab is in view, and at once after any action. */
-export function usePoll<Value>(load: () => Promise<Value>, everyMs: number, about: unknown[] = []) {
+/**
+ * Calls again after each answer, while the tab is in view, and at once after any action. A load is
+ * aborted once its answer is unwanted.
+ */
+export function usePoll<Value>(
+  load: (signal: AbortSignal) => Promise<Value>,
+  everyMs: number,
+  about: unknown[] = [],
+) {
   const [polled, setPolled] = useState<Polled<Value>>({});
   useEffect(() => {
-    let [latest, timer] = [0, 0];
+    let timer = 0;
+    let latest = new AbortController();
     async function poll(): Promise<void> {
-      const own = ++latest;
+      latest.abort();
+      latest = new AbortController();
+      const { signal } = latest;
       clearTimeout(timer);
-      const result = await load().then(
+      const result = await load(signal).then(
         (value) => ({ value, error: undefined }),
         (error: ApiError) => ({ error }),
       );
-      if (own !== latest) return;
+      if (signal.aborted) return;
       setPolled((before) => ({ ...before, ...result }));
       timer = window.setTimeout(() => document.hidden || poll(), everyMs);
     }
     pollers.add(poll);
     void poll();
     return () => {
-      latest = -1;
+      latest.abort();
       clearTimeout(timer);
       pollers.delete(poll);
     };

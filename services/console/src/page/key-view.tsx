@@ -61,7 +61,20 @@ function Facts({ of: key }: { of: KeyPage }) {
   );
 }
 
+/** `mirrored` is undefined for a key with no mirror, whose names are all their regions' own. */
+function Name({ text, mirrored }: { text: string; mirrored: boolean | undefined }) {
+  return (
+    <span class={mirrored === false ? "tag own" : "tag"}>
+      <bdi>{text}</bdi>
+      {mirrored !== undefined && <small>{mirrored ? " mirrored" : " own"}</small>}
+    </span>
+  );
+}
+
 function Places({ of: key }: { of: KeyPage }) {
+  const hasMirror = key.regions.some(({ mirrored }) => mirrored);
+  const originOf = (followed: string[] = [], name: string) =>
+    hasMirror ? followed.includes(name) : undefined;
   return (
     <Table label="Regions" columns={["Region", "Role", "Version", "Aliases", "Tags"]}>
       {key.regions.map((place) => (
@@ -71,10 +84,18 @@ function Places({ of: key }: { of: KeyPage }) {
             <Role cell={place} />
           </td>
           <td class="mono">{place.version}</td>
-          <td class="prose">{place.aliases.join(", ")}</td>
+          <td class="prose">
+            {place.aliases.map((name) => (
+              <Name key={name} text={name} mirrored={originOf(place.mirrored?.aliases, name)} />
+            ))}
+          </td>
           <td class="prose">
             {place.tags.map(({ Key, Value }) => (
-              <bdi key={Key} class="tag">{`${Key}=${Value}`}</bdi>
+              <Name
+                key={Key}
+                text={`${Key}=${Value}`}
+                mirrored={originOf(place.mirrored?.tagKeys, Key)}
+              />
             ))}
           </td>
         </tr>

@@ -80,6 +80,12 @@ function risksOf({ status }: Fleet, from: string, to: string): string[] {
   const old = reached.find(({ region }) => region === from);
   const lagMs = status.links.find((link) => link.from === from && link.to === to)?.lagMs;
   const durability = reached[0]?.durability ?? "local";
+  const mirrors = reached.length > 0 && reached.every((it) => it.mirror && !it.mirrorPending);
+  const names = mirrors
+    ? `Mirrored aliases, tags and policies follow their keys, and ${to} will lead them.`
+    : reached.some((it) => it.mirror)
+      ? "Aliases, tags and policies follow only the keys that are mirrored already."
+      : "Aliases, tags and policies do not move, as mirroring is off.";
   return [
     old
       ? `${from} has ${count(old.unpublished, "unpublished write")}, and ${to} has not confirmed ${count(old.awaiting[to] ?? 0, "key")}.`
@@ -87,6 +93,6 @@ function risksOf({ status }: Fleet, from: string, to: string): string[] {
     `${to} is ${typeof lagMs === "number" ? duration(lagMs) : "an unknown time"} behind ${from}.`,
     `Until the two hear from each other, both take writes. Those of ${from} are then overtaken and listed as conflicts; an overtaken stop or deletion stops the key.`,
     `If ${from} never comes back, ${IF_LOST[durability]} (durability: ${durability}).`,
-    `Keys with no replica in ${to} stay with ${from}.${reached.every(({ mirror }) => mirror) ? "" : " Aliases and tags do not move."}`,
+    `Keys with no replica in ${to} stay with ${from}. ${names}`,
   ];
 }

@@ -5,6 +5,7 @@ import type { ConfigFile, Path, SecretSource } from "@keyfleet/runtime/config";
 import { parseUserText } from "@keyfleet/runtime/user-file";
 import { z } from "zod";
 import type { ApprovalTeam } from "../approval/team.ts";
+import type { Principal } from "../call.ts";
 import type { AccessKey } from "../http/aws-routes.ts";
 import type { Operator } from "../http/operator-routes.ts";
 import { NO_QUOTAS, type Quotas } from "./quotas.ts";
@@ -12,6 +13,7 @@ import { NO_QUOTAS, type Quotas } from "./quotas.ts";
 const SHORTEST_SECRET = 20;
 
 interface Access {
+  principals: Principal[];
   accessKey(id: string): AccessKey | undefined;
   operator(token: string): Operator | undefined;
   quotasOf(accountId: string): Quotas;
@@ -26,6 +28,7 @@ export async function loadAccess(config: ConfigFile): Promise<Access> {
     accounts.map(({ id, quotas }) => [id, quotas && { ...NO_QUOTAS, ...quotas }]),
   );
   return {
+    principals: principalsOf(accessKeys),
     accessKey: (id) => accessKeys.get(id),
     // Looked up by hash, so that timing reveals nothing about a token.
     operator: (token) => operators.get(hash("sha256", token, "hex")),
@@ -33,6 +36,12 @@ export async function loadAccess(config: ConfigFile): Promise<Access> {
     approvalTeam: (accountId, name) =>
       accounts.find(({ id }) => id === accountId)?.approvalTeams.find((team) => team.name === name),
   };
+}
+
+function principalsOf(accessKeys: Map<string, AccessKey>): Principal[] {
+  const ids = new Map<AccessKey["caller"], string[]>();
+  for (const [id, { caller }] of accessKeys) ids.set(caller, [...(ids.get(caller) ?? []), id]);
+  return [...ids].map(([caller, accessKeyIds]) => ({ ...caller, accessKeyIds }));
 }
 
 async function loadAccessKeys(config: ConfigFile): Promise<Map<string, AccessKey>> {

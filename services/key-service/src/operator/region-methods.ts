@@ -21,7 +21,9 @@ import { pruneTrail, searchTrail, verifyTrail } from "../audit/trail.ts";
 import type { Region } from "../region.ts";
 import { regionConflicts, resolveInRegion } from "./conflicts.ts";
 import { addReplicasToPage } from "./keys/add-replicas.ts";
+import { copyNames } from "./keys/copy-names.ts";
 import { exposedKeys, listAliases } from "./keys/exposure.ts";
+import { accessRules, aliasTargets, keyAccess } from "./keys/key-access.ts";
 import { findKeys, keyDetails } from "./keys/key-search.ts";
 import { pageOfKeys, viewOfKey } from "./keys/key-views.ts";
 import { handOver, takeOver } from "./promotion/steps.ts";
@@ -36,6 +38,10 @@ export const regionHandlers: Handlers<typeof regionApi, Region> = {
   keyDetails,
   exposedKeys,
   aliases: listAliases,
+  accessRules,
+  keyAccess,
+  aliasTargets,
+  copyNames,
   conflicts: regionConflicts,
   quarantine: ({ store }) => store.quarantined(),
   searchTrail,
