@@ -109,6 +109,44 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
     await fleet.json("status", "--wait", "60s");
   });
 
+  it("applies the safe fixes, and marks mirrored names", { timeout: 240_000 }, async () => {
+    const KeyArn = await fleet.createKey(A, [B]);
+    await fleet.call(A, "CreateAlias", { AliasName: "alias/copied", KeyArn });
+    await fleet.json("status", "--wait", "60s");
+    await page.goto(fleet.console);
+    const patterns = () =>
+      page
+        .locator(".legend [stroke]")
+        .evaluateAll((all) => all.map((it) => it.getAttribute("stroke-dasharray")));
+    await eventually(async () => expect(new Set(await patterns()).size).toBe(6));
+    await open("Failover");
+    await shows(card("Readiness"), "but no alias/copied");
+    await press("Apply the safe fixes");
+    await shows(card("Readiness"), "Copied 1 alias");
+    await fleet.call(B, "GetAlias", { AliasName: "alias/copied" });
+
+    const mirroring = await spawnFleet(["--mirror", "--regions", `${A},${B}`]);
+    try {
+      const arn = await mirroring.createKey(A, [B]);
+      await mirroring.call(A, "CreateAlias", { AliasName: "alias/pin", KeyArn: arn });
+      await mirroring.synchronized(arn);
+      await mirroring.call(B, "CreateAlias", {
+        AliasName: "alias/west",
+        KeyArn: arn.replace(A, B),
+      });
+      await page.goto(mirroring.console);
+      await open("Keys");
+      await open(arn.split("/")[1]);
+      await shows(rowOf(B), /alias\/pin mirrored\s*alias\/west own/);
+      await open("Failover");
+      await page.getByLabel("Force").check();
+      await press("Promote");
+      await shows(page.getByRole("dialog"), "Mirrored aliases, tags and policies follow");
+    } finally {
+      await mirroring.stop();
+    }
+  });
+
   it("shows markup in a tag as text, and finds the key by it", async () => {
     const Value = '<img src=x onerror="document.title=1"><b>bold</b>';
     const input = { KeyAttributes: DATA_KEY, Exportable: true, Tags: [{ Key: "<i>k", Value }] };

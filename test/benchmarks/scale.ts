@@ -1,6 +1,7 @@
 /** The same work on a large fleet and on a small one, each of two regions that hold every key. */
 import { randomBytes, randomInt } from "node:crypto";
 import { promoteAll } from "@keyfleet/failover";
+import { readinessAll } from "@keyfleet/failover/readiness-all";
 import { type Bench, until } from "./bench.ts";
 import { type BenchFleet, HOME, REGIONS, startBenchFleet } from "./bench-fleet.ts";
 import { drive } from "./load.ts";
@@ -9,6 +10,7 @@ import { memoryMb } from "./usage.ts";
 
 const PAIR = REGIONS.slice(0, 2);
 const SOAK_SAMPLES = 10;
+const Tags = ["team", "stage", "owner"].map((Key) => ({ Key, Value: "issuing" }));
 
 type Filled = BenchFleet & { arns: string[] };
 const named = (count: number) => `${count.toLocaleString("en")} keys`;
@@ -16,14 +18,42 @@ const anyKey = ({ arns }: Filled) => arns[randomInt(arns.length)];
 const peaksOf = ({ pids }: Filled) => pids.map((pid) => memoryMb(pid, "VmHWM"));
 
 async function filledFleet(bench: Bench, count: number): Promise<Filled> {
-  const fleet = await startBenchFleet(bench, PAIR);
+  const fleet = await startBenchFleet(bench, PAIR, { mirror: true });
   console.error(`Creating ${named(count)}`);
-  return { ...fleet, arns: await fleet.createKeys(count) };
+  const arns = await fleet.createKeys(count, { Tags });
+  const request = (index: number) =>
+    arns[index] && fleet.sign("CreateAlias", { AliasName: `alias/n${index}`, KeyArn: arns[index] });
+  await drive({ endpoint: fleet.endpoint, request });
+  await fleet.synchronized();
+  return { ...fleet, arns };
+}
+
+/** In pages, as the command does it. */
+async function readiness(bench: Bench, fleet: Filled): Promise<void> {
+  await quiet(fleet);
+  await fleet.converged();
+  const steps = [];
+  async function readinessStep(input) {
+    const start = performance.now();
+    const step = await fleet.operator("readinessStep", input);
+    steps.push(performance.now() - start);
+    return step;
+  }
+  const ms = await timed(async () => {
+    const { findings } = await readinessAll({ readinessStep }, { lose: HOME });
+    if (findings.length > 0) throw new Error(findings[0].problem);
+  });
+  const what = `readiness, ${named(fleet.arns.length)} with an alias and three tags`;
+  bench.report({ what, unit: "ms", value: ms });
+  bench.report({ what: "Its slowest call", unit: "ms", value: Math.max(...steps) });
+  const value = Math.max(...peaksOf(fleet));
+  bench.report({ what: "Peak memory of any process by its end", unit: "MB", value });
 }
 
 export async function scale(bench: Bench): Promise<void> {
   const [few, some, many] = bench.sizes.fleets;
   const [small, large] = [await filledFleet(bench, few), await filledFleet(bench, many)];
+  await readiness(bench, large);
   await latencies(bench, large, small);
   await small.createKeys(Math.max(some - (await small.operator("status")).keys, 0));
   await wholeRegions(bench, large, small, named(some));

@@ -163,6 +163,15 @@ it("is never ready while a survivor decides otherwise, and its fix opens nothing
   expect(sorts.falseAlarms).toBeLessThan(sorts.unready / 3);
 });
 
+it("has an oracle whose every call is valid enough to be authorised", async () => {
+  const keys = ALIASES.map((alias) => ({ alias }));
+  const spec = { mirrors: [], keys, secondHolders: [A, B], changes: [] };
+  const fleet = await buildFleet({ ...spec, principals: { app: [], guest: [] } });
+  const seen = Object.values((await observe(fleet))[A]);
+  await fleet.stop();
+  expect(seen.map(({ allowed }) => allowed)).toEqual([[], [], [], [], []]);
+});
+
 it.each([
   ["tags", { tags: [] }],
   ["resource policies", { policy: undefined }],

@@ -53,9 +53,12 @@ const grantee = pick(`arn:aws:iam::${ACCOUNT}:user/app`, OTHER_ACCOUNT).map((AWS
 
 const key = fc.record({
   tag: fc.option(team, { nil: undefined, freq: 3 }),
-  alias: rarely(pick(...ALIASES), 1),
+  alias: fc.option(pick(...ALIASES), { nil: undefined, freq: 4 }),
   policy: rarely(
-    fc.array(fc.record({ ...common, Principal: grantee }), { minLength: 1, maxLength: 2 }),
+    fc.array(fc.record({ ...common, Effect: pick("Allow", "Deny", "Deny"), Principal: grantee }), {
+      minLength: 1,
+      maxLength: 2,
+    }),
     2,
   ),
   stopped: rarely(pick(true), 9),

@@ -15,6 +15,7 @@ export const QUICK_TESTS = [
   "test/import-rules.test.ts",
   "test/lab/few-seeds.test.ts",
   "test/lab/found-bugs.test.ts",
+  "test/readiness/findings.test.ts",
   "test/story.test.ts",
   "test/tooling.test.ts",
 ];
