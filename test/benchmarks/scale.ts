@@ -1,7 +1,11 @@
 /** The same work on a large fleet and on a small one, each of two regions that hold every key. */
+
+import { spawn } from "node:child_process";
 import { randomBytes, randomInt } from "node:crypto";
+import { once } from "node:events";
 import { promoteAll } from "@keyfleet/failover";
 import { readinessAll } from "@keyfleet/failover/readiness-all";
+import { KEYFLEET } from "../support/keyfleet.ts";
 import { type Bench, until } from "./bench.ts";
 import { type BenchFleet, HOME, REGIONS, startBenchFleet } from "./bench-fleet.ts";
 import { drive } from "./load.ts";
@@ -55,6 +59,7 @@ export async function scale(bench: Bench): Promise<void> {
   const [small, large] = [await filledFleet(bench, few), await filledFleet(bench, many)];
   await readiness(bench, large);
   await latencies(bench, large, small);
+  await listing(bench, large);
   await small.createKeys(Math.max(some - (await small.operator("status")).keys, 0));
   await wholeRegions(bench, large, small, named(some));
   await soak(bench, large);
@@ -97,6 +102,31 @@ async function latencies(bench: Bench, large: Filled, small: Filled): Promise<vo
   const search = () => large.operator("keyTable", { search: "matches no key" });
   const value = await medianOf(rounds, search);
   bench.report({ what: `A search in the console, ${named(fleets[2])}`, unit: "ms", value });
+}
+
+/** The real command, whose lines are counted and dropped. */
+async function listing(bench: Bench, fleet: Filled): Promise<void> {
+  const { keys } = await fleet.operator("status");
+  let [lines, peakMb] = [0, 0];
+  const ms = await timed(async () => {
+    const args = [...KEYFLEET.slice(1), "keys", "list", "--csv", "--config", fleet.path];
+    const child = spawn(KEYFLEET[0], args, { stdio: ["ignore", "pipe", "inherit"] });
+    child.stdout.on("data", (chunk) => {
+      lines += chunk.toString().split("\n").length - 1;
+      try {
+        peakMb = memoryMb(child.pid, "VmHWM");
+      } catch {
+        // The command has ended ahead of its last output.
+      }
+    });
+    const [code] = await once(child, "close");
+    if (code !== 0 || lines !== keys + 1) throw new Error(`Listed ${lines - 1} of ${keys} keys.`);
+  });
+  const what = `keys list, ${named(bench.sizes.fleets[2])}`;
+  bench.report({ what, unit: "ms", value: ms });
+  bench.report({ what: `Peak memory of ${what}`, unit: "MB", value: peakMb });
+  const value = Math.max(...peaksOf(fleet));
+  bench.report({ what: `Peak memory of any service after ${what}`, unit: "MB", value });
 }
 
 /** A rebuild is followed by an announcement, which must not count against the next round. */

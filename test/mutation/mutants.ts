@@ -7,6 +7,7 @@ import { ROOT, sourceFiles } from "../../scripts/sources.mjs";
 
 const TARGETS = [
   /^packages\/domain\/src\/(?!(key-attributes|duration|audit|secret-bytes)\.ts$).*\.ts$/,
+  /^packages\/runtime\/src\/apply\/.*\.ts$/,
   /^services\/replicator\/src\/(?!main\.ts$).*\.ts$/,
   /^services\/key-service\/src\/keys\/(region-cache|freshness|loading-cache|use-key)\.ts$/,
   /^packages\/store\/src\/revisions\.ts$/,

@@ -4,9 +4,12 @@ export type {
   ConflictView,
   ErrorFault,
   FleetStatus,
+  KeyFilter,
+  ListedKey,
   PromotionResult,
   Readiness,
   ReplicationResult,
+  StopResult,
 } from "@keyfleet/operator-api";
 export { CommandError } from "@keyfleet/runtime/errors";
 export {

@@ -6,7 +6,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Durability } from "@keyfleet/domain";
 import { parseDuration } from "@keyfleet/domain/duration";
 import { shellWord } from "@keyfleet/domain/shell-word";
-import { describeReplication, promoteAll, replicateAll, requireRegion } from "@keyfleet/failover";
+import {
+  describeReplication,
+  listKeys,
+  promoteAll,
+  replicateAll,
+  requireRegion,
+} from "@keyfleet/failover";
 import { readinessAll, withCommandsFor } from "@keyfleet/failover/readiness-all";
 import type { PlayedStep } from "@keyfleet/lab/scenario";
 import type {
@@ -14,11 +20,15 @@ import type {
   ErrorFault,
   Fault,
   FleetStatus,
+  KeyFilter,
+  ListedKey,
   PromotionRequest,
   PromotionResult,
   Readiness,
   RebuildReport,
   ReplicationResult,
+  StopResult,
+  UnreachableRegion,
 } from "@keyfleet/operator-api";
 import { CommandError } from "@keyfleet/runtime/errors";
 import { clientEnvironment } from "./client-environment.ts";
@@ -79,6 +89,13 @@ export interface Fleet {
     to: string;
     dryRun?: boolean;
   }): Promise<ReplicationResult>;
+  /** By an ARN of any region, or an id. It is stopped everywhere only if `unreached` is empty. */
+  stopKey(key: string): Promise<StopResult>;
+  /** `onUnreachable` hears of each region that does not answer. */
+  listKeys(
+    filter?: KeyFilter,
+    onUnreachable?: (region: UnreachableRegion) => void,
+  ): Promise<ListedKey[]>;
   conflicts(): Promise<ConflictView[]>;
   rebuild(region: string): Promise<RebuildReport>;
 
@@ -153,6 +170,12 @@ function operationsOn({ operator, endpoint, dataDir }: DevFleet) {
       const result = await replicateAll(operator, request);
       if (result.problem) throw new CommandError(describeReplication(result).join("\n"));
       return result;
+    },
+    stopKey: (key: string) => operator.stopKey({ key }),
+    async listKeys(...[filter = {}, onUnreachable]: Parameters<Fleet["listKeys"]>) {
+      const keys: ListedKey[] = [];
+      for await (const page of listKeys(operator, filter, onUnreachable)) keys.push(...page);
+      return keys;
     },
     conflicts: () => operator.conflicts({}),
     rebuild: (region: string) => operator.rebuild({ region }),

@@ -56,6 +56,17 @@ export function setUsage(entry: KeyEntry, enabled: boolean, context: CommandCont
   return nextVersion(entry, type, { enabled, usageChangedAt, stoppedFor: undefined }, context);
 }
 
+/**
+ * An operator's stop, which does not wait for the end of a handover. If the successor has accepted
+ * meanwhile, the stop is an overtaken one, which every region obeys.
+ */
+export function stopAtOnce(entry: KeyEntry, context: CommandContext): KeyChange {
+  const { successor } = entry.key;
+  const writable = { ...entry, key: { ...entry.key, successor: undefined } };
+  const { type, key } = setUsage(writable, false, context);
+  return { type, key: { ...key, successor } };
+}
+
 /** As in APC, the replicas are deleted at once, and only the primary region key waits. */
 export function scheduleDeletion(entry: KeyEntry, days: number, context: CommandContext) {
   const key = writableKey(entry, "CREATE_COMPLETE", context);

@@ -10,6 +10,8 @@ export interface FleetAccess {
   /** The regions in service. */
   regions(): string[];
   operator(region: string): RegionOperator;
+  /** One for each of the region's endpoints, if it has several. */
+  eachEndpoint?(region: string): RegionOperator[];
 }
 
 export function requireRegion(fleet: Pick<FleetAccess, "regions">, region: string): void {

@@ -10,7 +10,9 @@ import { askAny, type FleetAccess, operatorOf } from "./fleet-access.ts";
 import { fleetStatus } from "./fleet-status.ts";
 import { keyPage } from "./inventory/key-page.ts";
 import { keyTable } from "./inventory/key-table.ts";
+import { inventoryPage } from "./keys/inventory-page.ts";
 import { checkReplicas, replicateStep } from "./keys/replicate-step.ts";
+import { stopKey } from "./keys/stop-key.ts";
 import { promoteStep } from "./promotion/promote-step.ts";
 import { readinessAll } from "./readiness/readiness-all.ts";
 import { fixReadinessStep, readinessStep } from "./readiness/steps.ts";
@@ -36,6 +38,9 @@ export const fleetHandlers: Handlers<typeof fleetApi, FleetAccess> = {
   promote: promoteStep,
   replicateKeys: replicateStep,
   checkReplicas,
+  stopKey,
+  inventory: inventoryPage,
+  aliasClaims: (fleet, { region, after }) => operatorOf(fleet, region).aliasClaims({ after }),
   resolveConflict: resolveInFleet,
   async clearQuarantine(fleet) {
     const { answers, unreachable } = await askAny(fleet, (region) => region.clearQuarantine({}));

@@ -2,13 +2,16 @@
 import { keyId, type QuarantinedRecord, regionName } from "@keyfleet/domain";
 import { z } from "zod";
 import type { ConflictView, PromotionStep, RebuildReport, Resumption } from "./answers/failover.ts";
+import type { AliasClaimView, InventoryPage } from "./answers/inventory.ts";
 import type { KeyPage, KeyTable } from "./answers/keys.ts";
-import type { Survey, UnreachableRegion } from "./answers/pages.ts";
+import type { Page, Survey, UnreachableRegion } from "./answers/pages.ts";
 import type { FixStep, Readiness, ReadinessStep } from "./answers/readiness.ts";
 import type { ReplicaCheck, ReplicationStep } from "./answers/replication.ts";
 import type { FleetStatus } from "./answers/status.ts";
+import type { StopResult } from "./answers/stop.ts";
 import {
   fixRequest,
+  keyFilter,
   keySearch,
   nothing,
   PAGE_SIZE,
@@ -35,6 +38,17 @@ type Cleared = { cleared: string[]; unreachable: UnreachableRegion[] };
 export const fleetApi = {
   status: method("read", nothing, z.custom<FleetStatus>()),
   keyTable: method("read", keySearch.extend({ skip }), z.custom<KeyTable>()),
+  /** One page; `listKeys` runs them all. */
+  inventory: method(
+    "read",
+    keyFilter.extend({ after: keyId.optional(), skip }),
+    z.custom<InventoryPage>(),
+  ),
+  aliasClaims: method(
+    "read",
+    oneRegion.extend({ after: keyId.optional() }),
+    z.custom<Page<AliasClaimView>>(),
+  ),
   keyPage: method("read", oneKey, z.custom<KeyPage>()),
   /** The whole check in one call, for a small fleet. `readinessAll` runs it in steps. */
   readiness: method("read", z.object({ lose: regionName }), z.custom<Readiness>()),
@@ -51,6 +65,7 @@ export const fleetApi = {
   replicateKeys: method("admin", replicationRequest, z.custom<ReplicationStep>()),
   checkReplicas: method("read", replicas, z.custom<ReplicaCheck>()),
   fixReadinessStep: method("admin", fixRequest, z.custom<FixStep>()),
+  stopKey: method("admin", oneKey.pick({ key: true }), z.custom<StopResult>()),
   resolveConflict: method("admin", conflictId, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.custom<Cleared>()),
   rebuild: method("admin", oneRegion, z.custom<RebuildReport>()),

@@ -1,10 +1,12 @@
 export type * from "./answers/audit.ts";
 export type * from "./answers/failover.ts";
+export type * from "./answers/inventory.ts";
 export type * from "./answers/keys.ts";
 export * from "./answers/pages.ts";
 export type * from "./answers/readiness.ts";
 export type * from "./answers/replication.ts";
 export type * from "./answers/status.ts";
+export type * from "./answers/stop.ts";
 export * from "./client.ts";
 export * from "./dev-api.ts";
 export * from "./faults.ts";

@@ -67,6 +67,26 @@ export const namesToCopy = z.object({
     .max(MAX_TAGS_PER_KEY),
 });
 export type NamesToCopy = z.output<typeof namesToCopy>;
+/** Every member that is set must match. */
+export const keyFilter = z.object({
+  /** The keys that this region holds, with their names there. It may be down or retired. */
+  region: regionName.optional(),
+  primary: regionName.optional(),
+  account: accountId.optional(),
+  /** Left out: all but destroyed keys. */
+  state: z
+    .enum(["enabled", "stopped", "CREATE_COMPLETE", "DELETE_PENDING", "DELETE_COMPLETE"])
+    .optional(),
+  /** Part of the usage's name, in any case. */
+  usage: z.string().min(1).max(100).optional(),
+  /** An alias, with or without `alias/`. A final `*` stands for any rest. */
+  alias: z.string().min(1).max(300).optional(),
+  /** Each is `KEY` or `KEY=VALUE`. */
+  tags: z.array(z.string().min(1).max(800)).max(50).optional(),
+  /** No replica in a region that is in service. */
+  unreplicated: z.boolean().optional(),
+});
+export type KeyFilter = z.infer<typeof keyFilter>;
 
 const sequence = z.int().min(0);
 

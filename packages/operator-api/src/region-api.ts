@@ -3,11 +3,13 @@ import { accountId, keyId, type QuarantinedRecord, regionName } from "@keyfleet/
 import { z } from "zod";
 import type { ApprovalView, TrailPage, TrailVerdict } from "./answers/audit.ts";
 import type { ConflictView, PromotionStep, RebuildReport, Resumption } from "./answers/failover.ts";
+import type { AliasClaimView, RegionInventory } from "./answers/inventory.ts";
 import type { AliasView, KeyDetails, KeyView } from "./answers/keys.ts";
 import type { Page } from "./answers/pages.ts";
 import type { AccessRules, AliasTarget, CopiedNames, KeyAccessView } from "./answers/readiness.ts";
 import type { ReplicationStep } from "./answers/replication.ts";
 import type { RegionStatus } from "./answers/status.ts";
+import type { CarriedStop } from "./answers/stop.ts";
 import {
   aliasName,
   keySearch,
@@ -38,6 +40,7 @@ const aliasNames = z.object({
   names: z.array(z.object({ accountId, name: aliasName })).max(PAGE_SIZE),
 });
 const copies = z.object({ from: regionName, keys: z.array(namesToCopy).max(PAGE_SIZE) });
+const oneKey = z.object({ keyId });
 const vote = z.object({ id: z.string().max(64), approve: z.boolean() });
 const trailEnd = z.object({ through: z.int().min(1) });
 const conflictsOfKey = z.object({ keyId, version: z.string().max(100).optional() });
@@ -54,6 +57,10 @@ export const regionApi = {
   accessRules: method("read", nothing, z.custom<AccessRules>()),
   keyAccess: method("read", fromKey, z.custom<Page<KeyAccessView>>()),
   aliasTargets: method("read", aliasNames, z.custom<AliasTarget[]>()),
+  inventory: method("read", fromKey, z.custom<RegionInventory>()),
+  aliasClaims: method("read", fromKey, z.custom<Page<AliasClaimView>>()),
+  /** Refuses unless this process, having caught up with its database, refuses the key. */
+  confirmStop: method("read", oneKey, z.void()),
   conflicts: method("read", fromKey, z.custom<Page<ConflictView>>()),
   quarantine: method("read", nothing, z.custom<QuarantinedRecord[]>()),
   searchTrail: method("read", trailSearch, z.custom<TrailPage>()),
@@ -74,6 +81,14 @@ export const regionApi = {
   ),
   /** Adds aliases and tags that the region lacks, as its own. */
   copyNames: method("admin", copies, z.custom<CopiedNames>()),
+  /** The primary stops the key. Any other region can only hand out a stop that it has. */
+  signStop: method("admin", oneKey, z.custom<CarriedStop>()),
+  /** Gives the time within which the region's other processes follow. */
+  applyStop: method(
+    "admin",
+    oneKey.extend({ signedEvent: z.string() }),
+    z.object({ cacheBoundMs: z.number() }),
+  ),
   resolveConflicts: method("admin", conflictsOfKey, z.object({ resolved: z.int() })),
   clearQuarantine: method("admin", nothing, z.void()),
   rebuild: method("admin", nothing, z.custom<RebuildReport>()),

@@ -1,3 +1,5 @@
+export * from "./apply/apply-key.ts";
+export { acknowledgedEvent } from "./apply/audit-events.ts";
 export { FloodGuard } from "./logging/flood-guard.ts";
 export { Cleanup } from "./process/cleanup.ts";
 export { isLoopback, listenOn } from "./process/listen.ts";

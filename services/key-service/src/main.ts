@@ -126,15 +126,19 @@ async function start(
 }
 
 function fleetFrom(own: Region, { config, ca, access }: Loaded, token: string): FleetAccess {
+  const connectionsTo = (name: string) => {
+    const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);
+    return peerEndpoints.map((endpoint) => ({ endpoint, token, ca }));
+  };
   return {
     regions: () => config.regionNames,
     operator(name) {
       if (name === own.name) return regionOperator(own, access.operator(token)?.name);
-      const [{ endpoints, peerEndpoints = endpoints }] = config.region(name);
-      return remoteRegionOperator(
-        peerEndpoints.map((endpoint) => ({ endpoint, token, ca })),
-        name,
-      );
+      return remoteRegionOperator(connectionsTo(name), name);
+    },
+    eachEndpoint(name) {
+      const connections = connectionsTo(name);
+      return connections.length > 1 ? connections.map((it) => remoteRegionOperator(it, name)) : [];
     },
   };
 }

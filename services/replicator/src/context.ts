@@ -1,16 +1,10 @@
-import { calendarAt, type EventBody } from "@keyfleet/domain";
+import { calendarAt } from "@keyfleet/domain";
 import type { RegionContext } from "@keyfleet/runtime";
-import type { Transaction } from "@keyfleet/store";
 
 export type ReplicatorContext = RegionContext;
 
 /** Records per read, append and transaction. */
 export const BATCH_SIZE = 500;
-
-/** Signs an event and puts it in the outbox. */
-export function enqueue({ keyring }: ReplicatorContext, transaction: Transaction, body: EventBody) {
-  transaction.publish(keyring.sign(body, transaction.now).text, transaction.now);
-}
 
 export async function appendTexts(context: ReplicatorContext, texts: string[]): Promise<void> {
   if (texts.length === 0) return;
@@ -19,7 +13,10 @@ export async function appendTexts(context: ReplicatorContext, texts: string[]): 
 }
 
 /** The calendar time that has come by both the process's clock and the database's. */
-export function surelyPassed({ clock }: ReplicatorContext, databaseNow: number): number {
+export function surelyPassed(
+  { clock }: Pick<ReplicatorContext, "clock">,
+  databaseNow: number,
+): number {
   return calendarAt(clock, Math.min(clock.now(), databaseNow));
 }
 

@@ -1,7 +1,10 @@
+import { namingOldRelease } from "@keyfleet/failover/old-release";
 import { describeReplication, mirrorWarning, replicateAll } from "@keyfleet/failover/replicate-all";
+import type { StopResult } from "@keyfleet/operator-api";
 import { UsageError } from "@keyfleet/runtime/errors";
-import type { Command } from "commander";
-import { printResult, report, safe } from "../terminal.ts";
+import { type Command, Option } from "commander";
+import type { ListFlags } from "../keys/run-list.ts";
+import { commandName, printResult, report, safe } from "../terminal.ts";
 import { duration } from "./arguments.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
@@ -14,6 +17,23 @@ interface ReplicateFlags extends FleetFlags {
 
 export function keysCommand(program: Command): void {
   const keys = program.command("keys").description("list keys, replicate many, or stop one");
+  fleetCommand(keys, "list", "the inventory, also of a region that is lost")
+    .option("--region <region>", "the keys that it holds, with their names there")
+    .option("--primary <region>", "the keys whose primary it is")
+    .option("--account <id>", "the keys of one account")
+    .option("--state <state>", "enabled, stopped, or a KeyState (default: all but DELETE_COMPLETE)")
+    .option("--usage <text>", "part of the key usage, such as P0")
+    .option("--alias <name>", "an alias, or its start and a *")
+    .option("--tag <key[=value]>", "a tag; repeat it for more", (tag, tags: string[] = []) => [
+      ...tags,
+      tag,
+    ])
+    .option("--unreplicated", "the keys with no replica in a region that is in service")
+    .addOption(new Option("--csv", "print CSV").conflicts("json"))
+    .action(async (flags: FleetFlags & ListFlags) => {
+      const { runList } = await import("../keys/run-list.ts");
+      await runList(flags, async () => (await fleetOf(flags)).operator);
+    });
   fleetCommand(keys, "replicate", "give a region a replica of each exportable key of another")
     .requiredOption("--from <region>", "the keys' primary")
     .requiredOption("--to <region>", "the region that gets the replicas")
@@ -21,6 +41,10 @@ export function keysCommand(program: Command): void {
     .option("--wait <time>", "give up after this long with no confirmation (default: 1m)", duration)
     .addHelpText("after", "\nIf it is interrupted, the same command takes up what is left.")
     .action(replicate);
+  fleetCommand(keys, "stop", "stop a key in every region, with or without the log")
+    .argument("<arn>", "the key's ARN in any region, or its id")
+    .addHelpText("after", "\nIt exits 1 unless every region confirms. It is safe to run again.")
+    .action(stop);
 }
 
 async function replicate(flags: ReplicateFlags): Promise<void> {
@@ -29,7 +53,38 @@ async function replicate(flags: ReplicateFlags): Promise<void> {
   const { operator } = await fleetOf(flags, from, to);
   const result = await replicateAll(operator, { from, to, dryRun, waitMs }, report);
   printResult(flags, result, () => describeReplication(result).map(safe));
-  if (flags.json && !result.mirror) report(mirrorWarning(result));
-  if (flags.json && result.problem) report(`keyfleet: ${to} has not confirmed. ${result.problem}`);
+  if (flags.json && result.problem) report(describeReplication(result).join("\n"));
+  else if (flags.json && !result.mirror) report(mirrorWarning(result));
   if (result.problem) process.exitCode = 1;
+}
+
+async function stop(key: string, flags: FleetFlags): Promise<void> {
+  const { operator } = await fleetOf(flags);
+  const result = await operator.stopKey({ key }).catch(namingOldRelease());
+  const problems = describeProblems(result).map(safe);
+  const { keyId, stopped } = result;
+  const confirmed = stopped.length > 0 ? [`Key ${keyId} is stopped in ${stopped.join(", ")}.`] : [];
+  printResult(flags, result, () => [...confirmed, ...problems]);
+  if (flags.json) for (const line of problems) report(line);
+  if (result.unreached.length > 0) process.exitCode = 1;
+}
+
+function describeProblems(result: StopResult): string[] {
+  const { keyId, signedBy, unreached, reasons, retired, promotion } = result;
+  const lines = Object.entries(reasons).map(([region, reason]) => `  ${region}: ${reason}`);
+  if (!signedBy) {
+    lines.unshift(`Key ${keyId} is NOT stopped: its primary could not sign the stop.`);
+    if (promotion) {
+      const flags = `--from ${promotion.from} --to ${promotion.to} --key ${keyId} --force`;
+      lines.push("If the primary is lost, promote a replica, then run this again:");
+      lines.push(`  ${commandName()} promote ${flags}`);
+    } else lines.push("No region that answers has a replica to promote.");
+    lines.push("If the primary is up, StopKeyUsage there stops the key by way of the log.");
+  } else if (unreached.length > 0) {
+    lines.unshift(`Key ${keyId} may still work in ${unreached.join(", ")}:`);
+    lines.push("Keep callers away from there, and run this again until it exits 0.");
+  }
+  const notAsked = (region: string) =>
+    `${region} had a copy, and was not asked, as it is retired. Make sure that it is shut down.`;
+  return [...lines, ...retired.map(notAsked)];
 }

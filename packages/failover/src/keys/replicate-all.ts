@@ -48,7 +48,7 @@ export async function replicateAll(
     result.problem = await awaitPage(operator, result, ids, waitMs, onProgress);
     if (result.problem) return result;
   }
-  if (result.failed.length > 0) result.problem = "Waiting will not mend these:";
+  if (result.failed.length > 0) result.problem = "Waiting will not mend that.";
   return result;
 }
 

@@ -20,6 +20,8 @@ export interface KeyView {
   version: string;
   primary: string;
   replicas: string[];
+  /** Regions that were taken out as they retired, and may still have their copy. */
+  retired?: string[];
   successor?: string;
   status: KeyStatus;
   enabled: boolean;

@@ -8,7 +8,7 @@ export interface OperatorCall {
   operator: string | undefined;
   method: string;
   readOnly: boolean;
-  /** Once validated. No operator method takes or gives a secret. */
+  /** Once validated. */
   input?: unknown;
   output?: unknown;
   error?: { code: string; message: string } | undefined;
@@ -28,10 +28,16 @@ export function operatorEvent(call: OperatorCall, at: number): AuditEvent {
     errorCode: error?.code,
     errorMessage: error?.message,
     userIdentity: { type: operator ? "Operator" : "Unknown", userName: operator },
-    requestParameters: input,
-    responseElements: readOnly ? null : output,
+    requestParameters: withoutEvent(input),
+    responseElements: readOnly ? null : withoutEvent(output),
   };
   return { at, members };
+}
+
+/** A carried event has sealed material, which must not outlive its key in the trail. */
+function withoutEvent(members: unknown): unknown {
+  const hasEvent = typeof members === "object" && members !== null && "signedEvent" in members;
+  return hasEvent ? { ...members, signedEvent: undefined } : members;
 }
 
 /** One key that an operator's call changed. It is committed with the change, so it cannot be lost. */

@@ -1,4 +1,4 @@
-import { AwsException, parseBody } from "@keyfleet/aws-protocol";
+import { AwsException, MAX_BODY_BYTES, parseBody } from "@keyfleet/aws-protocol";
 import { causeOf, describeBug, type Logger, Refusal } from "@keyfleet/domain";
 import { explained, type FleetAccess, fleetHandlers } from "@keyfleet/failover";
 import {
@@ -96,7 +96,7 @@ export function addOperatorRoutes(
         }),
       );
     };
-    return { regions: () => fleet.regions(), operator };
+    return { ...fleet, regions: () => fleet.regions(), operator };
   }
 
   /** Gives what the caller may see of the error. */
@@ -147,6 +147,15 @@ export function addOperatorRoutes(
   const limits = { bodyLimit: MAX_OPERATOR_BODY_BYTES };
   server.post(`${OPERATOR_PATH}/:method`, limits, handle);
   server.post(`${OPERATOR_PATH}/regions/:region/:method`, limits, handle);
+  // A carried event has the key's whole mirror, so it may be as large as a record of the log.
+  server.post(
+    `${OPERATOR_PATH}/regions/:region/applyStop`,
+    { bodyLimit: MAX_BODY_BYTES },
+    (request: Request, reply) => {
+      request.params.method = "applyStop";
+      return handle(request, reply);
+    },
+  );
 }
 
 function fieldsOf({ method, operator, source }: OperatorCall) {

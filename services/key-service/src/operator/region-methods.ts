@@ -21,8 +21,10 @@ import { pruneTrail, searchTrail, verifyTrail } from "../audit/trail.ts";
 import type { Region } from "../region.ts";
 import { regionConflicts, resolveInRegion } from "./conflicts.ts";
 import { addReplicasToPage } from "./keys/add-replicas.ts";
+import { applyStop, confirmStop, signStop } from "./keys/carried-stop.ts";
 import { copyNames } from "./keys/copy-names.ts";
 import { exposedKeys, listAliases } from "./keys/exposure.ts";
+import { aliasClaims, inventory } from "./keys/inventory.ts";
 import { accessRules, aliasTargets, keyAccess } from "./keys/key-access.ts";
 import { findKeys, keyDetails } from "./keys/key-search.ts";
 import { pageOfKeys, viewOfKey } from "./keys/key-views.ts";
@@ -52,6 +54,11 @@ export const regionHandlers: Handlers<typeof regionApi, Region> = {
   handOver,
   takeOver,
   addReplicas: addReplicasToPage,
+  signStop,
+  applyStop,
+  confirmStop,
+  inventory,
+  aliasClaims,
   resolveConflicts: resolveInRegion,
   clearQuarantine: ({ store }) => store.clearQuarantine(),
   rebuild: async ({ rebuild }) => {

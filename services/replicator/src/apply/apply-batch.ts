@@ -13,18 +13,12 @@ import {
   vouchesFor,
 } from "@keyfleet/domain";
 import type { LogBatch, LogRecord } from "@keyfleet/log";
+import { type Applying, finishApplying, type Source, startApplying } from "@keyfleet/runtime";
 import type { Transaction } from "@keyfleet/store";
 import type { ReplicatorContext } from "../context.ts";
 import { isForgotten } from "../recovery/old-copy.ts";
 import { answerRequest, compareDigests } from "../repair/anti-entropy.ts";
-import {
-  type Applying,
-  applyEvent,
-  finishApplying,
-  needsOf,
-  type Source,
-  startApplying,
-} from "./apply-events.ts";
+import { applyEvent, needsOf } from "./apply-events.ts";
 import { type Inspected, inspectBatch, sha256Of } from "./inspect.ts";
 
 const KEPT_ANSWERS = 32;
@@ -36,6 +30,7 @@ interface Delivery extends Source {
 }
 
 interface Reading extends Delivery, Applying {
+  context: ReplicatorContext;
   isOwn: boolean;
   isRetired: boolean;
   /** A working copy of the topic's link, which is stored after the last record. */
@@ -52,7 +47,7 @@ export function applyBatch(context: ReplicatorContext, delivery: Delivery) {
     if (link.cursor !== from) return link.cursor;
     const [isOwn, isRetired] = [topic === keyring.region, keyring.retired.includes(topic)];
     const applying = startApplying(context, transaction, delivery);
-    await applyItems({ ...applying, from, batch, isOwn, isRetired, link }, items);
+    await applyItems({ ...applying, context, from, batch, isOwn, isRetired, link }, items);
     return batch.cursor;
   };
   return store.transact(work, needsOf(items, topic, keyring.region));

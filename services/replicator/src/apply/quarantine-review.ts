@@ -1,9 +1,10 @@
 /** A record that was refused may be accepted after a change of config or an upgrade. */
 import { type Link, runOf, sleep, updateLink } from "@keyfleet/domain";
 import type { LogBatch } from "@keyfleet/log";
+import { finishApplying, startApplying } from "@keyfleet/runtime";
 import type { RegionView, Transaction } from "@keyfleet/store";
 import { BATCH_SIZE, finishAll, type ReplicatorContext } from "../context.ts";
-import { applyEvent, finishApplying, needsOf, startApplying } from "./apply-events.ts";
+import { applyEvent, needsOf } from "./apply-events.ts";
 import { inspectBatch, sha256Of } from "./inspect.ts";
 
 /** `reviewed` has, by topic, the database run and the trusted signers of its last review. */

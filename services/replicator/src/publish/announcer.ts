@@ -13,8 +13,9 @@ import {
   setAnnouncedAllAt,
   silenceMs,
 } from "@keyfleet/domain";
+import { enqueue } from "@keyfleet/runtime";
 import { keyPages, publishedRecordPages, type RegionView } from "@keyfleet/store";
-import { appendTexts, enqueue, type ReplicatorContext } from "../context.ts";
+import { appendTexts, type ReplicatorContext } from "../context.ts";
 
 const ANNOUNCEMENTS_PER_RETENTION = 3;
 /** Without a pause, a topic too small to hold one announcement would be refilled endlessly. */

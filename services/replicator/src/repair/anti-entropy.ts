@@ -11,8 +11,9 @@ import {
   type RepairRequested,
   silenceMs,
 } from "@keyfleet/domain";
+import { enqueue } from "@keyfleet/runtime";
 import type { Transaction } from "@keyfleet/store";
-import { enqueue, type ReplicatorContext } from "../context.ts";
+import type { ReplicatorContext } from "../context.ts";
 
 // A difference that keeps changing is usually events in flight; it gets this long to settle.
 const PATIENCE_HEARTBEATS = 10;

@@ -12,7 +12,7 @@ import type { KeyQuery } from "@keyfleet/store";
 import type { Region } from "../../region.ts";
 
 export function viewOfKey(entry: KeyEntry, region: string): KeyView {
-  const { facts, version, replicas, successor, status, deleteAt } = entry.key;
+  const { facts, version, replicas, retired, successor, status, deleteAt } = entry.key;
   const { keyId, accountId, attributes, exportable, checkValue, createdAt } = facts;
   const replication: KeyView["replication"] = {};
   for (const follower of version.primary === region ? followersOf(entry.key) : []) {
@@ -21,7 +21,7 @@ export function viewOfKey(entry: KeyEntry, region: string): KeyView {
   }
   return {
     ...{ keyId, accountId, attributes, exportable, checkValue, createdAt },
-    ...{ replicas, successor, status, enabled: isEnabled(entry), deleteAt, replication },
+    ...{ replicas, retired, successor, status, enabled: isEnabled(entry), deleteAt, replication },
     arn: arnIn(version.primary, facts),
     version: formatVersion(version),
     primary: version.primary,

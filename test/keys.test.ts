@@ -1,3 +1,4 @@
+import { callOperator } from "@keyfleet/operator-api";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { arnIn, DATA_KEY, startTestFleet, type TestFleet } from "./support/fleet.ts";
 
@@ -12,6 +13,8 @@ beforeAll(async () => {
   fleet = await startTestFleet({ settings: { heartbeatMs: 250, mirror: true } });
 });
 afterAll(() => fleet.stop());
+
+const connection = () => ({ endpoint: fleet.endpoint, token: fleet.operatorToken });
 
 async function keyDenying(statement: object) {
   const input = { KeyAttributes: DATA_KEY, Exportable: true, Tags: TEAM };
@@ -68,4 +71,44 @@ it("exits 1 until the region confirms, also when an earlier run did the adding",
   await fleet.operator.clearFaults({});
   const { code, stdout } = await replicate();
   expect([code, JSON.parse(stdout)]).toMatchObject([0, { added: 0, unconfirmed: 0 }]);
+});
+
+it("lists keys by filter, and a lost region's with the names that they last had", async () => {
+  const [old, next] = [await fleet.createKey(C, [B]), await fleet.createKey(C, [])];
+  await fleet.call(C, "TagResource", { ResourceArn: next, Tags: TEAM });
+  await fleet.call(C, "CreateAlias", { AliasName: "alias/pin", KeyArn: old });
+  await fleet.call(C, "UpdateAlias", { AliasName: "alias/pin", KeyArn: next });
+  await fleet.json("status", "--wait", "60s");
+  const row = { keyId: idOf(next), primary: C, replicas: [], aliases: ["alias/pin"], tags: TEAM };
+  const filters = ["--primary", C, "--unreplicated", "--tag", "team=issuing", "--usage", "d0"];
+  expect(await fleet.json("keys", "list", ...filters, "--state", "enabled")).toMatchObject([row]);
+
+  await fleet.operator.addFault({ kind: "down", region: C });
+  const lost = await fleet.cli("keys", "list", "--region", C, "--alias", "pi*", "--json");
+  expect([lost.code, JSON.parse(lost.stdout)]).toMatchObject([0, [row]]);
+  expect(lost.stderr).toContain(`${C} does not answer`);
+  await fleet.operator.clearFaults({});
+  const unknown = await fleet.cli("keys", "list", "--region", "eu-west-9");
+  expect([unknown.code, unknown.stdout]).toEqual([2, ""]);
+});
+
+it("stops a key with a large mirror without the log, and keeps its event out of the trail", async () => {
+  const Tags = Array.from({ length: 50 }, (_, n) => ({ Key: `t${n}`, Value: "é".repeat(256) }));
+  const input = { KeyAttributes: DATA_KEY, Exportable: true, ReplicationRegions: [B, C], Tags };
+  const arn = (await fleet.call(A, "CreateKey", input)).Key.KeyArn;
+  await fleet.synchronized(arn);
+  await fleet.operator.addFault({ kind: "log-outage" });
+  await fleet.operator.addFault({ kind: "down", region: C });
+  const { code, stdout } = await fleet.cli("keys", "stop", arnIn(B, arn), "--json");
+  expect([code, JSON.parse(stdout)]).toMatchObject([1, { stopped: [A, B], unreached: [C] }]);
+  await fleet.operator.clearFaults({});
+
+  const keyId = idOf(arn);
+  const { signedEvent } = await callOperator(connection(), `regions/${A}/signStop`, { keyId });
+  expect(signedEvent.length).toBeGreaterThan(64 * 1024);
+  await callOperator(connection(), `regions/${C}/applyStop`, { keyId, signedEvent });
+  const trail = await fleet.json("audit", "--key", keyId, "--principal", "dev");
+  const names = trail.map(({ event }) => event.eventName);
+  expect(names).toEqual(expect.arrayContaining(["StopKey", "SignStop", "ApplyStop"]));
+  expect(JSON.stringify(trail)).not.toContain("sealed");
 });
