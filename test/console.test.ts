@@ -139,7 +139,7 @@ describeIfPresent(CHROMIUM, "Chromium", "the console", () => {
       await open(arn.split("/")[1]);
       await shows(rowOf(B), /alias\/pin mirrored\s*alias\/west own/);
       await open("Failover");
-      await page.getByLabel("Force").check();
+      await page.getByRole("checkbox", { name: "Force" }).check();
       await press("Promote");
       await shows(page.getByRole("dialog"), "Mirrored aliases, tags and policies follow");
     } finally {

@@ -155,6 +155,23 @@ function upgrades(kafka) {
     }
   });
 
+  it("is never ready while a key service is of the release", { timeout: 240_000 }, async () => {
+    const fleet = await plan();
+    await fleet.start(A, B);
+    await converged(fleet);
+    async function expectUnchecked(problem: RegExp) {
+      const args = ["readiness", "--lose", A, "--check", "--json", "--config", fleet.path];
+      const { code, stdout, stderr } = await keyfleet(args, { command: builds.new });
+      expect(code, stderr).toBe(1);
+      expect(JSON.parse(stdout).findings).toContainEqual(
+        expect.objectContaining({ problem: expect.stringMatching(problem) }),
+      );
+    }
+    await expectUnchecked(/could not be checked.*earlier release/);
+    await replace(fleet, [A, "serve", "new"]);
+    await expectUnchecked(new RegExp(`${B} could not be checked.*earlier release`));
+  });
+
   it("settles a version that the release gave two contents", { timeout: 120_000 }, async () => {
     const fleet = await plan();
     const arn = await stopOnForgottenVersion(fleet);

@@ -17,13 +17,16 @@ describeWithKafka("readiness", (kafka) => {
 
     await eventually(async () => {
       const { counts } = await fleet.operator.readiness({ lose: A });
-      expect([counts["link-down"], counts["unpublished-writes"]]).toEqual([4, undefined]);
+      expect(counts).toMatchObject({ "link-down": 4, "takes-no-writes": 1 });
+      expect(counts).not.toHaveProperty("unpublished-writes");
     });
     const { ready, findings } = await fleet.operator.readiness({ lose: A });
     expect(ready).toBe(false);
     const finding = (kind, region, keyId, command) =>
       expect.objectContaining({ kind, region, keyId, command: expect.stringContaining(command) });
-    const ofKeys = findings.filter(({ kind }) => kind !== "link-down");
+    const ofKeys = findings.filter(
+      ({ kind }) => kind !== "link-down" && kind !== "takes-no-writes",
+    );
     expect(ofKeys.toSorted((a, b) => a.kind.localeCompare(b.kind))).toEqual([
       finding("alias-differs", C, shared, `update-alias --region ${C}`),
       finding("alias-missing", B, shared, `--key-arn ${arnIn(B, shared)}`),

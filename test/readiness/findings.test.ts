@@ -92,8 +92,8 @@ it("copies no name that would get round a Deny, also on another key", async () =
   await fleet.putPolicy(OTHER, denying("ExportKey"));
   await fleet.alias(A, OTHER);
   // With its tag, KEY could wrap OTHER in B, which A forbids.
-  const { fixed, findings } = await fleet.settled(true);
-  expect(Object.keys(fixed.failed)).toEqual([expect.stringContaining("on another key")]);
+  const { findings } = await fleet.settled(true);
+  expect(findings.filter(({ fixable }) => fixable)).toEqual([]);
   expect((await fleet.call(B, "ListTagsForResource", { ResourceArn: arnIn(B, KEY) })).Tags).toEqual(
     [],
   );

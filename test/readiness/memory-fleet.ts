@@ -112,5 +112,3 @@ export async function memoryFleet(configs: Record<string, RegionConfig>) {
     },
   };
 }
-
-export type MemoryFleet = Awaited<ReturnType<typeof memoryFleet>>;

@@ -36,20 +36,22 @@ export const replicationRequest = z.object({
 });
 export type ReplicationRequest = z.infer<typeof replicationRequest>;
 
+/** `REGION PRINCIPAL OPERATION`, for each operation on several keys that a check found open. */
+const exposed = z.union([z.array(z.string().max(300)).max(1000), z.literal("all")]);
+
 export const readinessRequest = z.object({
   lose: regionName,
   /** The `next` of the step before: a key's id, or a place among the aliases. */
   after: z.union([keyId, z.string().regex(/^aliases:(\d{12}:[\w/-]{1,256})?$/)]).optional(),
   skip: z.array(regionName).max(100).default([]),
+  exposed: exposed.default([]),
 });
 export type ReadinessRequest = z.output<typeof readinessRequest>;
 
 export const fixRequest = readinessRequest.extend({
   after: keyId.optional(),
-  /** `REGION PRINCIPAL OPERATION`, for each operation on several keys that a check found open. */
-  exposed: z.union([z.array(z.string().max(300)).max(1000), z.literal("all")]).default("all"),
+  exposed: exposed.default("all"),
 });
-export type FixRequest = z.output<typeof fixRequest>;
 
 export const aliasName = z
   .string()

@@ -16,11 +16,6 @@ export interface Caller {
   policies: readonly IdentityPolicy[];
 }
 
-/** A caller that can sign in. */
-export interface Principal extends Caller {
-  accessKeyIds: string[];
-}
-
 export const FULL_ACCESS: readonly IdentityPolicy[] = [
   compileIdentityPolicy({ Statement: [{ Effect: "Allow", Action: "*", Resource: "*" }] }),
 ];

@@ -1,10 +1,10 @@
 import type { KeyAlgorithm, Random } from "@keyfleet/domain";
 import type { RebuildReport } from "@keyfleet/operator-api";
 import { generateKeyMaterial } from "@keyfleet/payment-crypto";
+import type { Principal } from "./access/principal.ts";
 import { NO_QUOTAS, type Quotas, RateLimits } from "./access/quotas.ts";
 import type { ApprovalTeam } from "./approval/team.ts";
 import { AuditQueue } from "./audit/audit-queue.ts";
-import type { Principal } from "./call.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { RegionCache } from "./keys/region-cache.ts";
 import { DurabilityWatch } from "./writes/durability.ts";

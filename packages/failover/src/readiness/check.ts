@@ -1,6 +1,11 @@
 /** What one step of a readiness check knows of the fleet, and where it puts its findings. */
 import { Refusal, shellWord } from "@keyfleet/domain";
-import type { AccessRules, RegionOperator, RegionStatus } from "@keyfleet/operator-api";
+import type {
+  AccessRules,
+  ReadinessRequest,
+  RegionOperator,
+  RegionStatus,
+} from "@keyfleet/operator-api";
 import { askAll, explained, type FleetAccess, requireRegion, without } from "../fleet-access.ts";
 import { Decisions } from "./decisions.ts";
 import { Tally } from "./tally.ts";
@@ -17,15 +22,19 @@ export class Check {
   /** Of those that can be checked too. */
   readonly rules = new Map<string, AccessRules>();
 
-  private constructor(fleet: FleetAccess, lose: string) {
+  readonly #exposed: ReadinessRequest["exposed"];
+
+  private constructor(fleet: FleetAccess, { lose, exposed }: ReadinessRequest) {
+    this.#exposed = exposed;
     this.fleet = fleet;
     this.lose = lose;
   }
 
   /** `skip` has the regions that did not answer an earlier step, so that none waits for them again. */
-  static async begin(fleet: FleetAccess, lose: string, skip: string[]): Promise<Check> {
+  static async begin(fleet: FleetAccess, request: ReadinessRequest): Promise<Check> {
+    const { lose, skip } = request;
     requireRegion(fleet, lose);
-    const check = new Check(fleet, lose);
+    const check = new Check(fleet, request);
     const { answers, unreachable } = await askAll(
       without(fleet, skip),
       async (operator, region) => {
@@ -67,6 +76,11 @@ export class Check {
       if (this.rules.delete(region)) this.#giveUp(region, explained(error));
       return undefined;
     }
+  }
+
+  /** Whether the principal can already use some key in that operation against its primary's will. */
+  isExposed(region: string, principal: string, operation: string): boolean {
+    return this.#exposed === "all" || this.#exposed.includes(`${region} ${principal} ${operation}`);
   }
 
   mirrors(region: string): boolean {

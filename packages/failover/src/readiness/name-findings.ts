@@ -4,6 +4,8 @@ import { type Check, SHOW_STATUS } from "./check.ts";
 import { type AliasLookup, lookUp, type Pair } from "./key-page.ts";
 import { isHarmless, type Plan } from "./safe-names.ts";
 
+const WOULD_OPEN = " A copy would allow calls that the primary denies, so mend those first.";
+
 const pointsTo = (keyId: string | undefined) => (keyId ? `key ${keyId}` : "no key");
 
 export function judgeNames(check: Check, pair: Pair, plan: Plan, lookup: AliasLookup): void {
@@ -26,14 +28,14 @@ function missingAlias(check: Check, pair: Pair, plan: Plan, alias: string): void
   const fixable = plan.safe.aliases.includes(alias);
   const arn = arnIn(region, pair.survivor);
   const create = check.aws(region, "create-alias", "--alias-name", alias, "--key-arn", arn);
-  const isAwaited = plan.blocked === "awaited" && pair.key.newest.mirrored !== undefined;
+  const isMirrored = pair.key.newest.mirrored !== undefined || check.mirrors(check.lose);
+  const isAwaited = plan.blocked === "awaited" && isMirrored && !pair.secondHand;
   // An alias that is safe only beside a tag must not be made by hand without it.
   const isSafeAlone = isHarmless(check, pair, { aliases: [alias], tags: [] });
   let [advice, command] = ["", isSafeAlone ? create : `${check.again} --fix`];
   if (isAwaited) [advice, command] = [" Mirroring has yet to bring it.", SHOW_STATUS];
   else if (!fixable && !isSafeAlone) {
-    advice = " A copy would allow calls that the primary denies, so mend those first.";
-    command = check.again;
+    [advice, command] = [WOULD_OPEN, check.again];
   } else if (plan.blocked === "would-spread") {
     advice = " That is the key's primary, from which the alias would reach all its regions.";
   }
@@ -60,6 +62,8 @@ function differentAlias(check: Check, pair: Pair, alias: string, lookup: AliasLo
     command = check.aws(region, "delete-alias", "--alias-name", alias);
   } else if (twin.mirrored && pair.key.newest.mirrored && !check.carries(check.lose, region)) {
     [advice, command] = [" Mirroring has yet to move it.", SHOW_STATUS];
+  } else if (!isHarmless(check, pair, { aliases: [alias], tags: [] })) {
+    [advice, command] = [WOULD_OPEN, check.again];
   }
   const problem = `In ${region}, ${alias} points to ${pointsTo(twin.keyId)} instead of key ${keyId}.${advice}`;
   const group = `Aliases point to other keys in ${region} than in ${check.lose}.${advice}`;

@@ -10,6 +10,8 @@ import { Tally } from "./tally.ts";
 
 /** A fix's request stays well within the operator API's limit on a body. */
 const MOST_EXPOSED = 300;
+const HOLDS_BACK =
+  "--fix holds back a name that would let a principal use its key beside one that is open to it, such as to wrap that one. Mend what would open up first.";
 
 /** With these, the use of one key can expose another. */
 export const SEVERAL_KEYS = [
@@ -24,6 +26,7 @@ export const SEVERAL_KEYS = [
 ];
 
 type Steps = Pick<FleetOperator, "readinessStep" | "fixReadinessStep">;
+type Request = Parameters<Steps["readinessStep"]>[0];
 type OnProgress = (doing: "Checked" | "Fixed", keys: number) => void;
 
 /** With `fix`: checks, copies what is safe, and checks again. It may be cut short at any point. */
@@ -32,17 +35,18 @@ export async function readinessAll(
   { lose, fix = false }: { lose: string; fix?: boolean | undefined },
   onProgress: OnProgress = () => {},
 ): Promise<Readiness> {
-  const { readiness, fixableKeys } = await check(operator, lose, onProgress);
+  const { readiness, fixableKeys } = await check(operator, { lose }, onProgress);
+  const exposed = exposedIn(readiness);
+  if (!fix && fixableKeys > 0 && exposed.length > 0) readiness.notes.push({ text: HOLDS_BACK });
   if (!fix) return readiness;
   const fixed: CopiedNames = { aliases: 0, tags: 0, failed: {} };
-  const exposed = exposedIn(readiness);
   const step = (cursor: object) => operator.fixReadinessStep({ lose, exposed, ...cursor });
   for await (const done of pages(step, (keys) => onProgress("Fixed", keys))) {
     addCopied(fixed, done);
     // The first step is always taken, so that a read-only token is told that it cannot fix.
     if (fixableKeys === 0) return { ...readiness, fixed };
   }
-  return { ...(await check(operator, lose, onProgress)).readiness, fixed };
+  return { ...(await check(operator, { lose, exposed }, onProgress)).readiness, fixed };
 }
 
 export function addCopied(total: CopiedNames, { aliases, tags, failed }: CopiedNames): void {
@@ -53,10 +57,11 @@ export function addCopied(total: CopiedNames, { aliases, tags, failed }: CopiedN
   }
 }
 
-async function check(operator: Steps, lose: string, onProgress: OnProgress) {
+async function check(operator: Steps, request: Request, onProgress: OnProgress) {
+  const { lose } = request;
   const tally = new Tally();
   let fixableKeys = 0;
-  const step = (cursor: object) => operator.readinessStep({ lose, ...cursor });
+  const step = (cursor: object) => operator.readinessStep({ ...request, ...cursor });
   for await (const found of pages(step, (keys) => onProgress("Checked", keys))) {
     tally.merge(found);
     fixableKeys += found.fixableKeys;

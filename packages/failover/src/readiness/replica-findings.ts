@@ -9,6 +9,12 @@ export function judgeReplicas(check: Check, key: FleetKey): void {
   const holders = [primary, ...newest.replicas];
   const surviving = holders.filter((region) => check.survivors.includes(region));
   if (holders.includes(check.lose)) judgeUsage(check, key);
+  if (newest.status === "DELETE_PENDING" && primary === check.lose) {
+    check.tally.note(
+      "Keys that await deletion have no replica, and could no longer be restored.",
+      1,
+    );
+  }
   if (newest.status !== "CREATE_COMPLETE") return;
   judgePrimary(check, key);
   if (!holders.includes(check.lose)) return;

@@ -5,7 +5,7 @@ import type { Copy, Difference } from "./decisions.ts";
 import { type AliasLookup, isInStep, type Pair } from "./key-page.ts";
 import { SEVERAL_KEYS } from "./readiness-all.ts";
 
-export interface Names {
+interface Names {
   aliases: string[];
   tags: Tag[];
 }
@@ -18,14 +18,11 @@ export interface Plan {
   blocked?: "awaited" | "would-spread";
 }
 
-/** Whether the principal can already use some other key in that operation against its primary's will. */
-export type IsExposed = (region: string, principal: string, operation: string) => boolean;
-
 const NONE: Names = { aliases: [], tags: [] };
 
 export const isEmpty = ({ aliases, tags }: Names) => aliases.length + tags.length === 0;
 
-export function planFor(check: Check, pair: Pair, lookup: AliasLookup, exposed?: IsExposed): Plan {
+export function planFor(check: Check, pair: Pair, lookup: AliasLookup): Plan {
   const { key, lost, survivor } = pair;
   const { accountId, place } = survivor;
   const missing = {
@@ -44,7 +41,7 @@ export function planFor(check: Check, pair: Pair, lookup: AliasLookup, exposed?:
   if (key.primary === place.region && (place.mirror || key.newest.mirrored)) {
     return { missing, safe: NONE, blocked: "would-spread" };
   }
-  const isSafe = (names: Names) => isHarmless(check, pair, names, exposed);
+  const isSafe = (names: Names) => isHarmless(check, pair, names);
   if (isSafe(missing)) return { missing, safe: missing };
   let safe = NONE;
   // One name can make another safe, so this goes on until a round adds none.
@@ -68,11 +65,11 @@ export function withNames(copy: Copy, { aliases, tags }: Names): Copy {
 
 /** Whatever the names change must be a change towards the primary's and the lost region's decision. */
 export function isHarmless(
-  { decisions }: Check,
+  check: Check,
   { lost, survivor: before, primary }: Pair,
   names: Names,
-  exposed: IsExposed = () => false,
 ): boolean {
+  const { decisions } = check;
   const after = withNames(before, names);
   return [undefined, ...after.aliases].every((alias) => {
     const from = (copy: Copy) =>
@@ -85,7 +82,7 @@ export function isHarmless(
     const changes = from(before);
     const exposesAnother = changes.some(({ principal, onlySecond }) =>
       onlySecond.some(
-        (it) => SEVERAL_KEYS.includes(it) && exposed(after.place.region, principal, it),
+        (it) => SEVERAL_KEYS.includes(it) && check.isExposed(after.place.region, principal, it),
       ),
     );
     if (exposesAnother) return false;

@@ -1,11 +1,5 @@
 /** One page of a readiness check or of its fix. Any key service can take the next. */
-import type {
-  FixRequest,
-  FixStep,
-  NamesToCopy,
-  ReadinessRequest,
-  ReadinessStep,
-} from "@keyfleet/operator-api";
+import type { FixStep, NamesToCopy, ReadinessRequest, ReadinessStep } from "@keyfleet/operator-api";
 import { explained, type FleetAccess } from "../fleet-access.ts";
 import { judgeAccess, judgePrincipals } from "./access-findings.ts";
 import { Check } from "./check.ts";
@@ -14,7 +8,7 @@ import { judgeNames, judgeOtherAliases } from "./name-findings.ts";
 import { addCopied } from "./readiness-all.ts";
 import { judgeRegions } from "./region-findings.ts";
 import { judgeReplicas } from "./replica-findings.ts";
-import { type IsExposed, isEmpty, planFor } from "./safe-names.ts";
+import { isEmpty, planFor } from "./safe-names.ts";
 
 /** The keys come first. From then on `after` is this, and then a place among the aliases. */
 const ALIASES = "aliases:";
@@ -23,9 +17,10 @@ const MOST_BYTES_PER_CALL = 48_000;
 
 export async function readinessStep(
   fleet: FleetAccess,
-  { lose, after, skip }: ReadinessRequest,
+  request: ReadinessRequest,
 ): Promise<ReadinessStep> {
-  const check = await Check.begin(fleet, lose, skip);
+  const { lose, after } = request;
+  const check = await Check.begin(fleet, request);
   const answer = (next: string | undefined, examined = 0, fixableKeys = 0) => {
     return { ...check.tally.result(), next, examined, fixableKeys, skip: check.silent };
   };
@@ -49,23 +44,16 @@ export async function readinessStep(
 
 export async function fixReadinessStep(
   fleet: FleetAccess,
-  { lose, after, skip, exposed }: FixRequest,
+  request: ReadinessRequest,
 ): Promise<FixStep> {
-  const check = await Check.begin(fleet, lose, skip);
-  const isExposed: IsExposed = (...call) => exposed === "all" || exposed.includes(call.join(" "));
-  const { keys, next, plans } = await planPage(check, after, isExposed);
+  const { lose, after } = request;
+  const check = await Check.begin(fleet, request);
+  const { keys, next, plans } = await planPage(check, after);
   const step = { aliases: 0, tags: 0, failed: {}, next, examined: keys.length, skip: check.silent };
-  const fail = (reason: string, count: number) =>
-    addCopied(step, { aliases: 0, tags: 0, failed: { [reason]: count } });
   const copyTo = async (region: string) => {
     const wanted: NamesToCopy[] = [];
-    for (const { pair, plan, withheld } of plans) {
+    for (const { pair, plan } of plans) {
       if (pair.survivor.place.region !== region) continue;
-      if (withheld)
-        fail(
-          `In ${region} it would help a call on another key that its primary denies. Mend what would open up first.`,
-          1,
-        );
       const { accountId, keyId, version } = pair.key.newest;
       if (!isEmpty(plan.safe)) wanted.push({ accountId, keyId, version, ...plan.safe });
     }
@@ -73,7 +61,8 @@ export async function fixReadinessStep(
       try {
         addCopied(step, await fleet.operator(region).copyNames({ from: lose, keys: batch }));
       } catch (error) {
-        fail(`${region} failed: ${explained(error)}`, batch.length);
+        const failed = { [`${region} failed: ${explained(error)}`]: batch.length };
+        addCopied(step, { aliases: 0, tags: 0, failed });
       }
     }
   };
@@ -81,15 +70,11 @@ export async function fixReadinessStep(
   return step;
 }
 
-async function planPage(check: Check, after: string | undefined, isExposed?: IsExposed) {
+async function planPage(check: Check, after: string | undefined) {
   const { keys, next } = await readKeys(check, after);
   const pairs = keys.flatMap((key) => pairsOf(check, key));
   const lookup = await lookUpUnshared(check, pairs);
-  const plans = pairs.map((pair) => {
-    const byItself = planFor(check, pair, lookup);
-    const plan = isExposed ? planFor(check, pair, lookup, isExposed) : byItself;
-    return { pair, plan, withheld: JSON.stringify(plan.safe) !== JSON.stringify(byItself.safe) };
-  });
+  const plans = pairs.map((pair) => ({ pair, plan: planFor(check, pair, lookup) }));
   return { keys, next, plans, lookup };
 }
 

@@ -89,7 +89,7 @@ export type FixStep = CopiedNames & ReadinessProgress;
 /** From the config of the answering process. It holds no secret. */
 export interface AccessRules {
   principals: { accountId: string; name: string; accessKeyIds: string[]; policies: unknown[] }[];
-  /** By account. */
+  /** By account, with those that a retirement has taken out. */
   defaultRegions: Record<string, string[]>;
   /** Where clients reach the region. A `dev` fleet has one endpoint, and leaves this out. */
   endpoint?: string;

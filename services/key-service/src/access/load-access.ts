@@ -5,9 +5,9 @@ import type { ConfigFile, Path, SecretSource } from "@keyfleet/runtime/config";
 import { parseUserText } from "@keyfleet/runtime/user-file";
 import { z } from "zod";
 import type { ApprovalTeam } from "../approval/team.ts";
-import type { Principal } from "../call.ts";
 import type { AccessKey } from "../http/aws-routes.ts";
 import type { Operator } from "../http/operator-routes.ts";
+import type { Principal } from "./principal.ts";
 import { NO_QUOTAS, type Quotas } from "./quotas.ts";
 
 const SHORTEST_SECRET = 20;

@@ -1,7 +1,6 @@
 /** What a readiness check needs to decide a call as this region would. */
 import {
   aliases,
-  defaultRegionsOf,
   holdersOf,
   isEnabled,
   type KeyEntry,
@@ -19,6 +18,7 @@ import type { AccessRules, AliasTarget, KeyAccessView, Page } from "@keyfleet/op
 import {
   type AliasReader,
   aliasReader,
+  defaultRegionLists,
   possibleAliasesOf,
   readAlias,
   recordPages,
@@ -33,13 +33,10 @@ const KEYS_PER_PAGE = 250;
 type AliasName = { accountId: string; name: string };
 
 export async function accessRules({ store, principals, endpoint }: Region): Promise<AccessRules> {
-  const defaultRegions: AccessRules["defaultRegions"] = {};
-  const { kind, name } = defaultRegionsOf("");
-  for await (const page of recordPages<string[]>(store, { kind })) {
-    for (const record of page) {
-      if (record.name === name && record.value) defaultRegions[record.accountId] = record.value;
-    }
-  }
+  const lists = await defaultRegionLists(store);
+  const defaultRegions = Object.fromEntries(
+    lists.map(({ accountId, inUse, retired }) => [accountId, [...inUse, ...retired]]),
+  );
   return {
     principals: principals().map(({ policies, ...principal }) => {
       return { ...principal, policies: policies.map(({ document }) => document) };
