@@ -32,6 +32,7 @@ it("adds what it may, with tags and policy, says what it skipped, and audits eac
     { Action: ADD, Principal: { AWS: "arn:aws:iam::111122223333:root" } },
     when("aws:ResourceTag/team", "issuing"),
     when("aws:RequestedRegion", A),
+    { Action: ADD, Principal: { AWS: "arn:aws:iam::111122223333:user/dev" } },
     { Action: ADD, Condition: { ArnNotLike: { "aws:PrincipalArn": "arn:aws:iam::*:user/boss" } } },
   ];
   for (const statement of kept) await keyDenying(statement);
@@ -43,7 +44,7 @@ it("adds what it may, with tags and policy, says what it skipped, and audits eac
   await fleet.createKey(A, [B]);
   await fleet.call(A, "CreateKey", { KeyAttributes: DATA_KEY, Exportable: false });
   await fleet.call(A, "DeleteKey", { KeyIdentifier: await fleet.createKey(A) });
-  const skipped = { [DENIED]: 6, "already there": 1, "not exportable": 1, "pending deletion": 1 };
+  const skipped = { [DENIED]: 7, "already there": 1, "not exportable": 1, "pending deletion": 1 };
   const replicate = (...more) => fleet.json("keys", "replicate", "--from", A, "--to", B, ...more);
 
   expect(await replicate("--dry-run")).toMatchObject({ added: 3, skipped, dryRun: true });

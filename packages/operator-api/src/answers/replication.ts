@@ -17,7 +17,7 @@ export interface ReplicationStep {
   next?: string;
 }
 
-export interface FailedReplica {
+interface FailedReplica {
   keyId: string;
   reason: string;
 }

@@ -18,6 +18,7 @@ import {
 import type { ReplicationStep } from "@keyfleet/operator-api";
 import { aliasesOfKeys } from "@keyfleet/store";
 import { operatorChangeEvent } from "../../audit/operator-event.ts";
+import { principalArn } from "../../call.ts";
 import type { Region } from "../../region.ts";
 import { Writer } from "../../writes/write.ts";
 import { pageOfKeys } from "./key-views.ts";
@@ -114,9 +115,10 @@ async function recordsOf({ transaction }: Writer, entry: KeyEntry) {
 /**
  * An operator is no principal, so this asks for a user and a role of the key's account that no
  * policy can have named. A Deny that spares only named principals so holds against operators too.
+ * So does one that names each principal that the account has.
  */
 function deniesReplication(
-  { name: region, settings }: Region,
+  { name: region, settings, principals }: Region,
   { key: { facts } }: KeyEntry,
   to: string,
   known: { policy: string; tags: Tag[]; aliases: string[] },
@@ -131,8 +133,12 @@ function deniesReplication(
     input: { KeyIdentifier: arn, ReplicationRegions: [to] },
     resource: { arn, accountId, tags: () => known.tags, aliases: () => known.aliases },
   };
-  return ["user", "role"].some((kind) => {
-    const principal = { arn: `arn:aws:iam::${accountId}:${kind}/(anyone)`, accountId };
-    return authorize({ ...request, principal }, [], policy) === "explicit-deny";
-  });
+  const isDenied = (principal: string) =>
+    authorize({ ...request, principal: { arn: principal, accountId } }, [], policy) ===
+    "explicit-deny";
+  const strangers = ["user", "role"].map((kind) => `arn:aws:iam::${accountId}:${kind}/(anyone)`);
+  const members = principals()
+    .filter((each) => each.accountId === accountId)
+    .map(principalArn);
+  return strangers.some(isDenied) || (members.length > 0 && members.every(isDenied));
 }
