@@ -25,14 +25,16 @@ function allowedFor(workspace) {
     .map(({ name }) => name);
 }
 
+const COMMENT = /(?<=^|[\s(,{])(?:\/\/.*|\/\*[\s\S]*?\*\/)/gm;
 const IMPORT =
-  /^(?:import|export)\s+(type\s)?(?:[\w\s{},*$]*?\sfrom\s+)?"([^"]+)"|\b(?:import|require)\(\s*"([^"]+)"/gm;
+  /^(?:import|export)\s+(type\s)?(?:[\w\s{},*$]*?\sfrom\s+)?"([^"]+)"|(?:\bimport|\bcreateRequire\([^)]*\)|\brequire(?=\("))\(\s*(?:["`]([^"`]+))?/gm;
 
+/** An import whose target is not spelt out gets the target "?". */
 function importsOf(file, text) {
-  return [...text.matchAll(IMPORT)].map(([, typeOnly, fixed, dynamic]) => ({
+  return [...text.replace(COMMENT, "").matchAll(IMPORT)].map(([, typeOnly, fixed, dynamic]) => ({
     file,
     workspace: file.split("/")[1],
-    target: fixed ?? dynamic,
+    target: fixed ?? dynamic ?? "?",
     typeOnly: Boolean(typeOnly),
   }));
 }
@@ -41,8 +43,13 @@ function isAllowed({ file, workspace, target, typeOnly }) {
   if (target.startsWith(".")) {
     const path = join(dirname(file), target);
     if (path === "package.json") return true;
-    return path.split("/")[1] === workspace && !path.includes("/testing/");
+    // Only with the file's own extension can a circle be followed.
+    return (
+      /\.(tsx?|css)$/.test(path) && path.split("/")[1] === workspace && !path.includes("/testing/")
+    );
   }
+  // It loads by name the libraries whose types it imports, which are checked.
+  if (target === "?") return file === "packages/payment-crypto/src/key-exchange/libraries.ts";
   if (target.startsWith("@keyfleet/")) return allowedFor(workspace).includes(target.split("/")[1]);
   // The domain does no I/O, but it may hash.
   if (isBuiltin(target)) return workspace !== "domain" || target === "node:crypto";
@@ -78,7 +85,7 @@ function findCircle(imports) {
 
 const sources = sourceFiles()
   .map((file) => relative(ROOT, file))
-  .filter((file) => /^(packages|services)\/[^/]+\/src\/.*\.tsx?$/.test(file))
+  .filter((file) => /^(packages|services)\/[^/]+\/src\/.*\.[cm]?[jt]sx?$/.test(file))
   .map((file) => ({ file, text: readFileSync(join(ROOT, file), "utf8") }));
 const imports = sources.flatMap(({ file, text }) => importsOf(file, text));
 
@@ -131,6 +138,12 @@ it.each([
   ["packages/log/src/a.ts", 'export * from "../../domain/src/index.ts";'],
   ["packages/lab/src/a.ts", 'const cli = await import("@keyfleet/cli");'],
   ["packages/store/src/a.ts", 'import "vitest";'],
+  ["packages/log/src/a.ts", 'import {\n  a, // why\n} from "@keyfleet/store";'],
+  ["packages/log/src/a.ts", 'import { b } from "./b.js";'],
+  ["packages/log/src/a.ts", 'createRequire(import.meta.url)("@keyfleet/store");'],
+  ["packages/log/src/a.ts", "await import(`@keyfleet/store`);"],
+  ["packages/log/src/a.ts", 'await import(/* lazy */ "@keyfleet/store");'],
+  ["packages/log/src/a.ts", "await import(name);"],
   ["services/console/src/a.ts", 'import type { A } from "@keyfleet/key-service";'],
   ["services/replicator/src/a.ts", 'import type { A } from "@keyfleet/key-service";'],
   ["packages/failover/src/a.ts", 'import { a } from "@keyfleet/store";'],

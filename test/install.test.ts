@@ -116,12 +116,19 @@ describe("a packed tarball, installed without install scripts", () => {
   });
 
   it("has a typed library entry", async () => {
-    const source = `import { startFleet } from "keyfleet";
+    const source = `import { CommandError, startFleet } from "keyfleet";
       const fleet = await startFleet({ regions: ["eu-west-1"] });
       console.log((await fleet.status()).regions[0].region.toUpperCase());
       await fleet.stop();
       // @ts-expect-error
-      fleet.noSuchMember;`;
+      fleet.noSuchMember;
+      export async function neverCalled(error: unknown) {
+        // @ts-expect-error
+        await startFleet({ durability: "nope" });
+        // @ts-expect-error
+        (await fleet.status()).noSuchMember;
+        return error instanceof CommandError && error.message;
+      }`;
     const { cwd } = installed;
     writeFileSync(join(cwd, "use.ts"), source);
     const types = ["--types", "node", "--typeRoots", join(ROOT, "node_modules/@types")];

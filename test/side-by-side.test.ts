@@ -1,10 +1,12 @@
 /** Released processes and this checkout's run side by side while a fleet is upgraded. */
-import { beforeAll, describe, expect, it, vi } from "vitest";
+
+import { beforeAll, expect, it, vi } from "vitest";
 import { buildReleased, hasReleasedCommit, RELEASED_COMMIT, UNDER_TEST } from "./support/builds.ts";
 import { A, B, CIPHERTEXT, planDeployment, STOPPED } from "./support/faulty-deployment.ts";
 import { arnIn, eventually, keyfleet } from "./support/fleet.ts";
 import { stopOnForgottenVersion } from "./support/forgotten-version.ts";
 import { describeWithKafka } from "./support/kafka.ts";
+import { describeIfPresent } from "./support/prerequisites.ts";
 
 const BUILD_LIMIT_MS = 600_000;
 /** Longer than the longest pause between two requests for the same repair. */
@@ -186,9 +188,9 @@ function upgrades(kafka) {
   });
 }
 
-if (hasReleasedCommit()) {
-  describeWithKafka("an upgrade", upgrades);
-} else {
-  process.stderr.write(`\nSKIPPED: "an upgrade" needs ${RELEASED_COMMIT} in the git history.\n`);
-  describe.skip("an upgrade", () => upgrades(undefined));
-}
+describeIfPresent(
+  hasReleasedCommit(),
+  `${RELEASED_COMMIT} in the git history`,
+  "the released build",
+  () => describeWithKafka("an upgrade", upgrades),
+);

@@ -15,7 +15,14 @@ async function filesOf(tier: string | undefined, ...filters: string[]) {
 }
 
 it("has each test file in exactly one tier", async () => {
-  const args = ["ls-files", "--cached", "--others", "--exclude-standard", "*.test.ts"];
+  const args = [
+    "ls-files",
+    "--cached",
+    "--others",
+    "--exclude-standard",
+    "*.test.*s*",
+    "*.spec.*s*",
+  ];
   const files = (await runOrThrow("git", args, { cwd: ROOT })).trim().split("\n");
   const [quick, slow] = await Promise.all([filesOf(undefined), filesOf("slow")]);
   expect([...quick, ...slow].sort()).toEqual(files.filter((file) => existsSync(file)).sort());

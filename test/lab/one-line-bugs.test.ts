@@ -48,7 +48,7 @@ const BUGS = {
     domain("clocks", "Math.abs(errorMs) <= MAX_CLOCK_ERROR_MS", "true"),
   ],
   "lets an old backup destroy a key": [
-    witnessedUntil("surelyPassed(context, view.now)"),
+    witnessedUntil("earlierCalendarTime(context, view.now)"),
     domain("merge", 'key.status !== "DELETE_COMPLETE") return', "true) return"),
   ],
   "ignores an overtaken stop": [domain("conflicts", " && !stopInForce(entry)", "")],

@@ -15,7 +15,7 @@ export function offerHandover(entry: KeyEntry, successor: string, context: Comma
 }
 
 export function forcePromotion(entry: KeyEntry, context: CommandContext): KeyChange {
-  // After an offer no write can be overtaken, so the history shows a planned promotion.
+  // The old primary stopped writing when it offered the key, so this counts as a planned promotion.
   const offered = entry.key.successor === context.region;
   return startTerm(entry, offered ? "HandoverAccepted" : "PromotionForced", context);
 }
@@ -42,7 +42,7 @@ export function dueChange(
   if (owesStart(entry)) {
     const changes = { enabled: true, usageChangedAt, stoppedFor: undefined };
     const { type, key } = nextVersion(entry, "KeyUsageStarted", changes, context);
-    // No one asked for this start, so it must not lift a stop that is heard of later.
+    // Left out of `writes`: this start is automatic, and must not outrank a stop that arrives later.
     return { type, key: { ...key, writes: entry.key.writes } };
   }
   if (entry.mergedMirror) return changeMirror(entry, entry.mergedMirror, context);

@@ -13,7 +13,7 @@ export async function appendTexts(context: ReplicatorContext, texts: string[]): 
 }
 
 /** The calendar time that has come by both the process's clock and the database's. */
-export function surelyPassed(
+export function earlierCalendarTime(
   { clock }: Pick<ReplicatorContext, "clock">,
   databaseNow: number,
 ): number {

@@ -96,7 +96,7 @@ export class LeaseHolder {
     if (view.state.announcements.length > 0) this.#announcer.wake();
     if (!signal.aborted) this.#consumeTopics(view, isNewDatabase);
     if (view.recoveryState === "ready") {
-      await this.#recovery.settleDoubts(view);
+      await this.#recovery.recheckUnvouched(view);
       if (await this.#maintenance.run(this.#context, view)) return;
     } else {
       await this.#recovery.finishIfCaughtUp(view);

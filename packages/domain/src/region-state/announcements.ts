@@ -11,7 +11,7 @@ export interface Announcement {
 }
 
 export interface AnnouncementsPart {
-  announcements: Announcement[];
+  announcements: readonly Readonly<Announcement>[];
   announcementCount: number;
   announcedAllAt?: number;
   /** The topic holds all that the region owns from this offset on; -1 after a gap. Default: 0. */

@@ -3,7 +3,7 @@ import { StateUpdate } from "./update.ts";
 
 export interface LinksPart {
   /** By topic: each peer's, and the region's own. */
-  links: Record<string, Link>;
+  links: Readonly<Record<string, Readonly<Link>>>;
   /** Why the region's topic cannot be written now. */
   relayError?: string;
 }

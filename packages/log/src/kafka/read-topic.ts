@@ -6,8 +6,8 @@ import type { TopicReader } from "./topic-reader.ts";
 const LOOK_AGAIN_MS = 100;
 
 /**
- * Fetches from one record before the cursor, which shows whether the topic still continues from
- * it; only if nothing follows does it wait at the broker. May answer empty before `waitMs`.
+ * Reads the records after the cursor. The fetch starts one record earlier, to check that the topic
+ * still has the record that the cursor names. It may return no records before `waitMs` is over.
  */
 export async function readTopic(
   client: TopicReader,

@@ -69,7 +69,10 @@ async function pointRoleAtLiveSchema(client: pg.Client): Promise<void> {
   for (const { statement } of rows) await client.query(statement);
 }
 
-/** The views would stop `pg_restore --clean`, so they go with the last older process. True: some stay. */
+/**
+ * Drops the views once no process of the first release is connected, as they would make
+ * `pg_restore --clean` fail. Returns whether they had to stay.
+ */
 export async function retireForwardingViews(client: Queryable): Promise<boolean> {
   if ((await forwardingViews(client)).length === 0) return false;
   const older = await client.query(

@@ -75,14 +75,14 @@ function generationMethod(attributes: PinGenerationAttributes, pan?: string): Ge
   );
   return {
     use: "generateIbm3624",
-    pinData: (key, pin) => ({ PinOffset: ibm3624Offset(key, account, pin) }),
+    pinData: (key, pin): PinData => ({ PinOffset: ibm3624Offset(key, account, pin) }),
   };
 }
 
 function visaGeneration(visa: VisaMembers, pan?: string): GenerationMethod {
   return {
     use: "generatePvv",
-    pinData: (key, pin) => ({ VerificationValue: pvvOf(key, pin, visa, pan) }),
+    pinData: (key, pin): PinData => ({ VerificationValue: pvvOf(key, pin, visa, pan) }),
   };
 }
 

@@ -44,18 +44,20 @@ interface ExportedKey {
 function wrapped(arn: string, format: WrappedKeyMaterialFormat, material: string) {
   return { WrappingKeyArn: arn, WrappedKeyMaterialFormat: format, KeyMaterial: material };
 }
+type Wrapped = ReturnType<typeof wrapped>;
 
-const METHODS: ByMember<ExportKeyMaterial, [ExportedKey, Call], ReturnType<typeof wrapped>> = {
-  async Tr31KeyBlock(request, key, call) {
+// Each method states its return type, as only then does the compiler refuse a misspelt member.
+const METHODS: ByMember<ExportKeyMaterial, [ExportedKey, Call], Wrapped> = {
+  async Tr31KeyBlock(request, key, call): Promise<Wrapped> {
     const protection = await storedProtection(call, request.WrappingKeyIdentifier, "wrapBlock");
     return asTr31(protection, key, request.KeyBlockHeaders, call);
   },
 
-  async DiffieHellmanTr31KeyBlock(request, key, call) {
+  async DiffieHellmanTr31KeyBlock(request, key, call): Promise<Wrapped> {
     return asTr31(await agreedProtection(call, request), key, request.KeyBlockHeaders, call);
   },
 
-  async Tr34KeyBlock(request, key, call) {
+  async Tr34KeyBlock(request, key, call): Promise<Wrapped> {
     const { clock, random } = call.region;
     const own = [request.ExportToken, request.SigningKeyIdentifier, request.SigningKeyCertificate];
     const sender = await ownTr34Credential(call, "signTr34", own);
@@ -71,7 +73,7 @@ const METHODS: ByMember<ExportKeyMaterial, [ExportedKey, Call], ReturnType<typeo
     return wrapped(other.authorityArn, "TR34_KEY_BLOCK", toHex(token));
   },
 
-  async KeyCryptogram(request, key, call) {
+  async KeyCryptogram(request, key, call): Promise<Wrapped> {
     const other = await otherRsaParty(call, request.WrappingKeyCertificate, request);
     const { algorithm, publicKey } = other.certificate;
     checkWrappingStrength(key.attributes.algorithm, algorithm);
@@ -83,7 +85,11 @@ const METHODS: ByMember<ExportKeyMaterial, [ExportedKey, Call], ReturnType<typeo
     return wrapped(other.authorityArn, "KEY_CRYPTOGRAM", toHex(cryptogram));
   },
 
-  async As2805KeyCryptogram({ As2805KeyVariant: variant, WrappingKeyIdentifier }, key, call) {
+  async As2805KeyCryptogram(
+    { As2805KeyVariant: variant, WrappingKeyIdentifier },
+    key,
+    call,
+  ): Promise<Wrapped> {
     const { usage, algorithm } = key.attributes;
     if (usage !== AS2805_USAGES[variant]) {
       throw new ValidationException(`${variant} carries ${AS2805_USAGES[variant]}, not ${usage}.`);

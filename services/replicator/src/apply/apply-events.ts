@@ -7,7 +7,7 @@ import {
 } from "@keyfleet/domain";
 import { type Applying, acknowledgedEvent, applyKey } from "@keyfleet/runtime";
 import type { Needs } from "@keyfleet/store";
-import { surelyPassed } from "../context.ts";
+import { earlierCalendarTime } from "../context.ts";
 import type { Inspected } from "./inspect.ts";
 
 export function needsOf(items: Inspected[], topic: string, region: string): Needs {
@@ -34,7 +34,7 @@ export async function applyEvent(applying: Applying, item: Inspected): Promise<s
   const { context, transaction, region, now } = applying;
   if ("key" in event) return applyKey(applying, { event, text }, item.verified);
   if ("record" in event) {
-    const expired = (event.record.expiresAt ?? Infinity) <= surelyPassed(context, now);
+    const expired = (event.record.expiresAt ?? Infinity) <= earlierCalendarTime(context, now);
     if (event.region === region && !expired) await transaction.applyRecordEvent({ event, text });
   } else if (event.type === "ConflictsRecorded") {
     const entry = await transaction.key(event.keyId);

@@ -12,7 +12,7 @@ import {
 } from "@keyfleet/domain";
 import type { RegionView, Transaction } from "@keyfleet/store";
 import { recordPages } from "@keyfleet/store";
-import { BATCH_SIZE, finishAll, type ReplicatorContext, surelyPassed } from "../context.ts";
+import { BATCH_SIZE, earlierCalendarTime, finishAll, type ReplicatorContext } from "../context.ts";
 import { detach, detachFromLostReplica, type LeftoverSweep } from "./detach.ts";
 
 /** True if more changes may be due. */
@@ -53,7 +53,7 @@ function witnessedUntil(context: ReplicatorContext, view: RegionAtTime): number 
   const { keyring, settings } = context;
   if (view.state.unvouched) return -Infinity;
   const byPeers = confirmedByPeersAt(view, keyring.peers, silenceMs(settings));
-  return Math.min(surelyPassed(context, view.now), byPeers);
+  return Math.min(earlierCalendarTime(context, view.now), byPeers);
 }
 
 async function changeIfDue(

@@ -1,6 +1,6 @@
 /** The periodic work of a region in service. */
 import type { RegionView, Transaction } from "@keyfleet/store";
-import { BATCH_SIZE, type ReplicatorContext, surelyPassed } from "../context.ts";
+import { BATCH_SIZE, earlierCalendarTime, type ReplicatorContext } from "../context.ts";
 import { scheduleAnnouncement } from "../publish/announcer.ts";
 import { LeftoverSweep } from "./detach.ts";
 import { makeDueChanges } from "./due-changes.ts";
@@ -22,7 +22,7 @@ export class Maintenance {
 
   async #sweepExpired(context: ReplicatorContext, view: RegionView): Promise<void> {
     const { store, clock } = context;
-    const expiredBy = surelyPassed(context, view.now);
+    const expiredBy = earlierCalendarTime(context, view.now);
     if (Math.abs(expiredBy - this.#sweptAt) < SWEEP_INTERVAL_MS) return;
     const earliestNow = Math.floor(Math.min(clock.now(), view.now));
     await store.forgetInvocations(earliestNow - INVOCATION_LIFETIME_MS);

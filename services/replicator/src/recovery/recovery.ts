@@ -103,7 +103,7 @@ export class Recovery {
   }
 
   /** Takes regions off the unvouched list as a database in service catches up with them. */
-  async settleDoubts(view: RegionView): Promise<void> {
+  async recheckUnvouched(view: RegionView): Promise<void> {
     const { state } = view;
     const isSettled = this.#remainingDoubts(view).length === (state.unvouched?.length ?? 0);
     if (isSettled && state.caughtUpOn?.timeline && !state.replay) return;
