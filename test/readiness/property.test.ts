@@ -93,6 +93,17 @@ function openedIn(seen, holders): string[] {
   );
 }
 
+/**
+ * An export that was open already, because its wrapping key is, and that can now name the exported
+ * key by an alias too. To prevent that, one open key would have to hold back every key's aliases.
+ */
+function wasOpenByArn(opened: string, seen, was: string[]): boolean {
+  const [region, name, ...rest] = opened.split(" ");
+  const [{ keyId }, call] = [seen[region][name], rest.join(" ")];
+  if (!ALIASES.includes(name) || !call.includes("ExportKey") || keyId === KEY_IDS[0]) return false;
+  return [keyId, KEY_IDS[0]].every((id) => was.includes(`${region} ${id} ${call}`));
+}
+
 function brokenIn(seen, holders): string[] {
   return [B, C].flatMap((region) =>
     Object.entries(seen[A]).flatMap(([name, { keyId, enabled, allowed }]) => {
@@ -135,7 +146,8 @@ async function judgeFleets(numRuns: number, plant = (view) => view) {
       await fleet.converged();
       const after = await observe(fleet);
       const [was, is] = [before, after].map((seen) => openedIn(seen, fleet.holders));
-      expect(lacking(is, was), "the fix opened these").toEqual([]);
+      const opened = lacking(is, was).filter((call) => !wasOpenByArn(call, after, was));
+      expect(opened, "the fix opened these").toEqual([]);
       if (remains.ready)
         expect(differencesIn(after), "ready after the fix, yet these differ").toEqual([]);
       if (remains.ready && !ready) sorts.mended++;
