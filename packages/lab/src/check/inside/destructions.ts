@@ -29,11 +29,18 @@ export function* checkDestructions(inside: Inside): Generator<Violation> {
       const problems = {
         "destroyed a key without every peer as a witness":
           isAlone && (state.unvouched || !inside.peersOf(region, atMs + 1).every(isWitness)),
-        "left something attached to a destroyed key": attached.some(([id, { kind, sequence }]) => {
-          const record = records.get(id);
-          if (sequence > now - inside.heartbeatMs || kind === ALIAS_INDEX) return false;
-          return kind === "alias" ? record?.keyId === keyId || !record?.value : record?.value;
-        }),
+        "left something attached to a destroyed key": attached.some(
+          ([id, { kind, name, sequence, mirrored }]) => {
+            const record = records.get(id);
+            if (sequence > now - inside.heartbeatMs || kind === ALIAS_INDEX) return false;
+            // Another region may have moved the alias of which this is the copy.
+            const isIndexed = attached.some(
+              ([, it]) => it.kind === ALIAS_INDEX && it.name === name,
+            );
+            if (kind === "alias" && mirrored && !isIndexed) return false;
+            return kind === "alias" ? record?.keyId === keyId || !record?.value : record?.value;
+          },
+        ),
         "destroyed a key without an audit record": !audit
           .slice(before?.audit.length)
           .some(({ text }) => text.includes("KeyDestroyed") && text.includes(keyId)),

@@ -138,10 +138,12 @@ function hasNoCause(inside: Inside, { region, atMs, event }: Append): boolean {
 /** A region may republish another's key for a repair, a conflict, a merge, a rebuild or a silent primary. */
 function mayPassOn(
   inside: Inside,
-  { region, atMs }: Append,
+  { region, atMs, text }: Append,
   { facts, version }: KeyState,
 ): boolean {
   const { primary } = version;
+  const wasMerged = ({ keys }: Commit) => keys.get(facts.keyId)?.overtaken?.includes(text);
+  if (inside.commitsDuring(region, -Infinity, atMs).some(wasMerged)) return true;
   const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
   const isRecent = ({ endMs }: StepSpan) => endMs > atMs - 2 * inside.heartbeatMs;
   if (inside.stepsBy(atMs, [...holdsUp], region).some(isRecent)) return true;
@@ -156,8 +158,7 @@ function mayPassOn(
     const isCalledFor = state.announcements.some((it) =>
       it.primary ? it.primary === primary : isSilent,
     );
-    const entry = keys.get(facts.keyId);
-    return isCalledFor || entry?.conflicts.length || entry?.mergedMirror;
+    return isCalledFor || keys.get(facts.keyId)?.conflicts.length;
   });
 }
 

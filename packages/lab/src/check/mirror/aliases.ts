@@ -59,7 +59,7 @@ export function* checkAlias(
       }
       if (overlay) continue;
 
-      const places = placesOf(read, changes, facts);
+      const places = placesOf(read, changes, excuses);
       const isBehind = (place: number) =>
         !places.some((it) => it >= place || mayWinOver(changes[it], changes[place], excuses));
       if (places.length === 0) {
@@ -117,18 +117,35 @@ function overlayOf(local: CallRecord[], read: CallRecord, excuses: Excuses) {
 }
 
 /** The changes at which the region may be, given what it showed. -1 is before the first. */
-function placesOf(read: CallRecord, changes: Change[], facts: Facts): number[] {
+function placesOf(read: CallRecord, changes: Change[], excuses: Excuses): number[] {
+  const { facts } = excuses;
   const target = valueIn(read);
   const places = changes.flatMap((change, place) => {
     if (change.startMs > read.endMs) return [];
     const keyId = valueIn(change);
-    if (keyId === target) return place;
+    if (keyId === target || mayKeepOldKey(change, read, excuses)) return place;
     if (target || hasKey(read, String(keyId), facts)) return [];
     // The alias goes with a replica that is removed.
     const wasHere = facts.writesTo(String(keyId), heldIn(read.region), true).length > 0;
     return wasHere || keyId !== change.wentTo.keyId ? place : [];
   });
   return target ? places : [-1, ...places];
+}
+
+/**
+ * After a move to another primary's key, a region without that key keeps the old one, unless its
+ * replica was removed after the move. A region may hear of the two in the other order.
+ */
+function mayKeepOldKey(move: Change, read: CallRecord, excuses: Excuses): boolean {
+  const { facts } = excuses;
+  const keyId = valueIn(move);
+  if (typeof keyId !== "string" || valueIn(read) !== move.wentTo.keyId) return false;
+  if (hasKey(read, keyId, facts)) return false;
+  const wasUnderWay = facts.writesTo(keyId, heldIn(read.region), false).some((removal) => {
+    if (removal.startMs > move.endMs) return mayBeStampedAhead(move, facts);
+    return facts.latestEffect(removal) >= facts.agreedBefore(move.startMs);
+  });
+  return wasUnderWay || excuses.forksOf(keyId, move.startMs, read.endMs).length > 0;
 }
 
 const isSteady = ({ region, startMs, endMs }: CallRecord, facts: Facts) =>

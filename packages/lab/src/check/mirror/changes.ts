@@ -48,20 +48,25 @@ export function owedBy(change: Change, read: CallRecord, excuses: Excuses): Inva
   if (region === change.region && keptSince(change.startMs)) return "own-writes";
 
   const { keyId, version } = change.wentTo;
-  const isVouchedFor = (facts.views.get(keyId) ?? []).some((view) => {
-    const { key, startMs, endMs } = view;
-    if (!key || !version || endMs >= asOfMs || termOf(key.version) !== termOf(version))
-      return false;
-    // A restored primary may go on from an older version.
-    if (
-      isOlder(key.version, version) ||
-      facts.lostDataBetween(change.region, change.startMs, endMs)
-    )
-      return false;
-    if (view.region === region) return keptSince(startMs);
-    const isSynchronized = key.replication[region]?.status === "SYNCHRONIZED";
-    return isSynchronized && keptSince(facts.agreedBefore(startMs));
-  });
+  // After a recovery that no peer confirmed, a higher version may be one that the primary forgot.
+  const forks = excuses.forksOf(keyId, change.startMs, change.endMs);
+  const isOrdered = forks.every(({ promotion }) => promotion);
+  const isVouchedFor =
+    isOrdered &&
+    (facts.views.get(keyId) ?? []).some((view) => {
+      const { key, startMs, endMs } = view;
+      if (!key || !version || endMs >= asOfMs || termOf(key.version) !== termOf(version))
+        return false;
+      // A restored primary may go on from an older version.
+      if (
+        isOlder(key.version, version) ||
+        facts.lostDataBetween(change.region, change.startMs, endMs)
+      )
+        return false;
+      if (view.region === region) return keptSince(startMs);
+      const isSynchronized = key.replication[region]?.status === "SYNCHRONIZED";
+      return isSynchronized && keptSince(facts.agreedBefore(startMs));
+    });
   if (isVouchedFor) return "names-arrive-with-key";
 
   if (mayBeLost(change, excuses)) return undefined;

@@ -7,6 +7,8 @@ import { mirrorRequests } from "./requests.ts";
 import { readAmong, writeThrough } from "./standing.ts";
 
 const ALIASES_IN_USE = 3;
+/** Each look at an alias reads all the keys that it ever had. */
+const MOST_KEYS_PER_ALIAS = 10;
 
 interface Key {
   keyId: string;
@@ -99,9 +101,11 @@ export class MirrorWorkload {
     await this.#clients.call(policy(region, keyId, "").read);
   }
 
+  /** Given a key, only at the aliases in use that have had it. */
   async lookAtAliases(region: string, keyId?: string): Promise<void> {
     for (const alias of this.#aliases) {
-      if (!keyId || alias.keyIds.includes(keyId)) await this.#lookAt(region, alias);
+      if (keyId && (alias.state === "given up" || !alias.keyIds.includes(keyId))) continue;
+      await this.#lookAt(region, alias);
     }
   }
 
@@ -121,7 +125,8 @@ export class MirrorWorkload {
     const leader = last && random.chance(0.7) ? random.pick([region, ...last.primaries]) : region;
     const place = aim ?? (this.#fleet.regions().includes(leader) ? leader : region);
     alias.state = "changing";
-    alias.state = (await this.#change(random, place, alias, keyId)) ? "idle" : "given up";
+    const isKnown = await this.#change(random, place, alias, keyId);
+    alias.state = isKnown && alias.keyIds.length < MOST_KEYS_PER_ALIAS ? "idle" : "given up";
     await this.#soonAfter(random, place, (each) => this.#lookAt(each, alias));
   }
 
