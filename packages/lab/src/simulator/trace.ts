@@ -6,6 +6,7 @@ import { INJECTED } from "./process.ts";
 /** The causes, other than injected ones, for which a task may fail and try again. */
 const EXPECTED_CAUSES = /catching up|It was restarted/;
 
+const LOST_DEFAULTS = /^The default regions of its account are out of service: (.+)\.$/;
 const WRONG_CLOCK = "The clock of this process";
 
 /** The rare paths that show in a process's log, by a piece of the message. */
@@ -19,6 +20,7 @@ const LOGGED_PATHS = {
 export class Trace {
   readonly rarePaths: Record<string, number> = { repair: 0, logGap: 0, crash: 0 };
   readonly #hasWrongClocks: boolean;
+  readonly #isLost: (region: string) => boolean;
   readonly incidents = new Set<string>();
   readonly repairsAt: number[] = [];
   lastTrafficAt = 0;
@@ -37,7 +39,8 @@ export class Trace {
     },
   };
 
-  constructor(hasWrongClocks: boolean) {
+  constructor(hasWrongClocks: boolean, isLost: (region: string) => boolean) {
+    this.#isLost = isLost;
     this.#hasWrongClocks = hasWrongClocks;
     for (const path of Object.keys(LOGGED_PATHS)) this.rarePaths[path] = 0;
   }
@@ -71,6 +74,8 @@ export class Trace {
 
   #report(message: string, fields: LogFields | undefined): void {
     if (this.#hasWrongClocks && String(fields?.cause).startsWith(WRONG_CLOCK)) return;
+    const outOfService = LOST_DEFAULTS.exec(String(fields?.cause))?.[1]?.split(", ");
+    if (outOfService?.every(this.#isLost)) return;
     this.incidents.add(`${message} in ${fields?.region}: ${fields?.cause}`);
   }
 }

@@ -36,6 +36,7 @@ export class World {
     // Half the limit, since two skews may add up, and a skew's start or end looks like a jump.
     this.trace = new Trace(
       scenario.timeline.some((step) => step.do === "skew" && step.by > MAX_CLOCK_ERROR_MS / 2),
+      (region) => this.faults.isLost(region),
     );
     this.faults = new ActiveFaults(scenario);
     // A small cache is quicker to make, and makes keys leave it.
