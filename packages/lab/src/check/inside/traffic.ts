@@ -1,5 +1,5 @@
 /** A region's heartbeats are true and regular, and it publishes nothing needlessly. */
-import type { Heartbeat, KeyState } from "@keyfleet/domain";
+import { type Heartbeat, type KeyEvent, type KeyState, readStoredEvent } from "@keyfleet/domain";
 import { overlaps, type StepSpan } from "../facts.ts";
 import type { Violation } from "../violation.ts";
 import {
@@ -138,11 +138,20 @@ function hasNoCause(inside: Inside, { region, atMs, event }: Append): boolean {
 /** A region may republish another's key for a repair, a conflict, a merge, a rebuild or a silent primary. */
 function mayPassOn(
   inside: Inside,
-  { region, atMs, text }: Append,
+  { region, atMs }: Append,
   { facts, version }: KeyState,
 ): boolean {
   const { primary } = version;
-  const wasMerged = ({ keys }: Commit) => keys.get(facts.keyId)?.overtaken?.includes(text);
+  // One commit may merge several states of an overtaken primary, and keeps only the last.
+  const wasMerged = ({ keys }: Commit) =>
+    keys.get(facts.keyId)?.overtaken?.some((text) => {
+      const kept = readStoredEvent<KeyEvent>(text).key.version;
+      return (
+        kept.primary === primary &&
+        kept.epoch === version.epoch &&
+        kept.sequence >= version.sequence
+      );
+    });
   if (inside.commitsDuring(region, -Infinity, atMs).some(wasMerged)) return true;
   const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
   const isRecent = ({ endMs }: StepSpan) => endMs > atMs - 2 * inside.heartbeatMs;

@@ -93,6 +93,11 @@ export function* checkAlias(
 function* checkAgreement(subject: string, reads: CallRecord[], own: CallRecord[], ex: Excuses) {
   const { facts } = ex;
   const last = reads.filter((read) => {
+    // An overtaken destruction leaves the alias unassigned in the region that made it.
+    const mayBeDetached = Object.keys(read.held ?? {}).some((keyId) =>
+      facts.mayBeDestroyed(keyId, read.endMs),
+    );
+    if (valueIn(read) === "" && mayBeDetached) return false;
     const keys = Object.values(read.held ?? { unknown: false });
     return (
       isFinal(read, facts) && keys.every(Boolean) && own.every((it) => it.region !== read.region)
