@@ -139,7 +139,7 @@ function hasNoCause(inside: Inside, { region, atMs, event }: Append): boolean {
 function mayPassOn(
   inside: Inside,
   { region, atMs }: Append,
-  { facts, version }: KeyState,
+  { facts, version, mirror }: KeyState,
 ): boolean {
   const { primary } = version;
   // One commit may merge several states of an overtaken primary, and keeps only the last.
@@ -153,6 +153,8 @@ function mayPassOn(
       );
     });
   if (inside.commitsDuring(region, -Infinity, atMs).some(wasMerged)) return true;
+  // Amid a fork a merge may also end within its commit, and a deletion replace what it queued.
+  if (mirror && inside.excuses.forksOf(facts.keyId, atMs, atMs).length > 0) return true;
   const holdsUp = ["rebuild", "pause", "database-outage", "skew", "crash"] as const;
   const isRecent = ({ endMs }: StepSpan) => endMs > atMs - 2 * inside.heartbeatMs;
   if (inside.stepsBy(atMs, [...holdsUp], region).some(isRecent)) return true;
