@@ -132,7 +132,7 @@ describe("a packed tarball, installed without install scripts", () => {
     const { cwd } = installed;
     writeFileSync(join(cwd, "use.ts"), source);
     const types = ["--types", "node", "--typeRoots", join(ROOT, "node_modules/@types")];
-    const flags = ["--strict", "--skipLibCheck", "--module", "nodenext", ...types, "use.ts"];
+    const flags = ["--strict", "--module", "nodenext", ...types, "use.ts"];
     await runOrThrow(join(ROOT, "node_modules/.bin/tsc"), flags, { cwd });
     expect(await run(process.execPath, ["use.js"], { cwd })).toMatchObject({
       code: 0,

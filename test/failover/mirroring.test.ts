@@ -187,6 +187,8 @@ describeWithKafka("mirroring", (kafka) => {
       await fleet.onResource(B, "PutResourcePolicy", key, { Policy: denial(arnIn(A, key)) });
       await fleet.expectTargets({ [A]: next, [B]: next, [C]: next });
       expect(await fleet.tagsIn(A, key)).toEqual([site]);
+      const found = (search: string) => fleet.partsOf(C).store.keys({ search, limit: 9 });
+      expect([await found("site=b"), await found("team=")]).toMatchObject([[{}], []]);
       await expectDenied(fleet, A, key);
       await expect(fleet.onResource(A, "DeleteResourcePolicy", key)).rejects.toThrow(
         `Remove it in ${B}`,
@@ -265,6 +267,12 @@ describeWithKafka("mirroring", (kafka) => {
     await fleet.alias(A, "Delete", undefined, names[7]);
     await fleet.alias(A, "Create", key, names[100]);
     await fleet.converged();
+    for (const name of [A, B]) {
+      const { region } = fleet.partsOf(name);
+      const quotas = region.quotasOf();
+      region.quotasOf = () => ({ ...quotas, aliases: 100 });
+      await expect(fleet.alias(name, "Create")).rejects.toThrow("has its 100 aliases");
+    }
     const listed = [];
     for (let NextToken: string; ; ) {
       const page = await fleet.call(B, "ListAliases", { MaxResults: 7, NextToken });

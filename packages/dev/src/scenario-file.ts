@@ -9,9 +9,7 @@ import {
 } from "@keyfleet/lab/scenario";
 import { UsageError } from "@keyfleet/runtime/errors";
 import { parseUserText, readUserFile, type UserFile } from "@keyfleet/runtime/user-file";
-
-/** A file, the name of a shipped scenario, or a scenario as an object. */
-export type ScenarioSource = string | object;
+import type { ScenarioSource } from "./sources.ts";
 
 /** Refuses steps that the runner does not support. */
 export async function readScenario(source: ScenarioSource, runner: Runner): Promise<Scenario> {

@@ -14,7 +14,7 @@ import {
   requireRegion,
 } from "@keyfleet/failover";
 import { readinessAll, withCommandsFor } from "@keyfleet/failover/readiness-all";
-import type { PlayedStep } from "@keyfleet/lab/scenario";
+import type { PlayedStep } from "@keyfleet/lab/played-step";
 import type {
   ConflictView,
   ErrorFault,
@@ -33,8 +33,8 @@ import type {
 import { CommandError } from "@keyfleet/runtime/errors";
 import { clientEnvironment } from "./client-environment.ts";
 import { type DevFleet, startDevFleet } from "./fleet/dev-fleet.ts";
-import type { KeysSource } from "./keys/keys-file.ts";
-import { readScenario, type ScenarioSource } from "./scenario-file.ts";
+import { readScenario } from "./scenario-file.ts";
+import type { KeysSource, ScenarioSource } from "./sources.ts";
 
 const POLL_MS = 10;
 

@@ -1,4 +1,5 @@
 /** Digests and counts over a region's data, updated with each change to avoid scans. */
+
 import { hash } from "node:crypto";
 import { splitSignedText } from "./events.ts";
 import { recipientOf } from "./key.ts";
@@ -10,7 +11,9 @@ import {
   ownCopyOf,
   replicaStatus,
 } from "./key-entry.ts";
+import { mirroredAliases } from "./mirror/alias-index.ts";
 import { unpublishedItems } from "./mirror/overtaken.ts";
+import { aliases } from "./regional-commands.ts";
 import type { RegionalRecord } from "./regional-record.ts";
 import { formatVersion } from "./version.ts";
 
@@ -54,7 +57,10 @@ type CounterName =
   /** Copies and secrets that only that identity of this region can open. */
   | `sealedTo/${string}`
   /** Live records, by `kind/account`. */
-  | `records/${string}`;
+  | `records/${string}`
+  /** By account: mirrored aliases, and the alias records that are mere copies of those. */
+  | `mirroredAliases/${string}`
+  | `aliasCopies/${string}`;
 
 export type Counters = Partial<Record<CounterName, number>>;
 
@@ -163,7 +169,16 @@ export function countersOfRecord(record: RegionalRecord): CounterName[] {
   const names: CounterName[] = [];
   if (record.value !== null) names.push(`records/${record.kind}/${record.accountId}`);
   if (record.secret) names.push(`sealedTo/${recipientOf(record.secret)}`);
+  const { kind, accountId, keyId, mirrored } = record;
+  if (keyId && kind === mirroredAliases.kind) names.push(`mirroredAliases/${accountId}`);
+  if (keyId && kind === aliases.kind && mirrored) names.push(`aliasCopies/${accountId}`);
   return names;
+}
+
+export function aliasCount(counters: Counters, accountId: string): number {
+  const count = (prefix: "records/alias" | "mirroredAliases" | "aliasCopies") =>
+    counters[`${prefix}/${accountId}`] ?? 0;
+  return count("records/alias") + count("mirroredAliases") - count("aliasCopies");
 }
 
 export function addToCounters(counters: Counters, names: CounterName[], step: 1 | -1): void {

@@ -1,4 +1,4 @@
-import type { PlayedStep } from "@keyfleet/lab/scenario";
+import type { PlayedStep } from "@keyfleet/lab/played-step";
 import { report, safe } from "../terminal.ts";
 
 /** One line when a step starts, and one when it ends. */

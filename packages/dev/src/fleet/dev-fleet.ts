@@ -7,7 +7,8 @@ import { DEFAULT_SETTINGS, type FleetSettings, type Logger } from "@keyfleet/dom
 import { fleetOperator } from "@keyfleet/failover";
 import { APC_QUOTAS, NO_QUOTAS } from "@keyfleet/key-service";
 import { ErrorFaults, LinkFaults, MovableClock } from "@keyfleet/lab/faults";
-import { type PlayedStep, ScenarioPlayer } from "@keyfleet/lab/scenario";
+import type { PlayedStep } from "@keyfleet/lab/played-step";
+import { ScenarioPlayer } from "@keyfleet/lab/scenario";
 import { type LocalPostgres, startLocalPostgres } from "@keyfleet/local-servers";
 import type { EventLog } from "@keyfleet/log";
 import {
@@ -22,8 +23,9 @@ import { DEFAULT_PORT, DEFAULT_REGIONS, DEV_ACCOUNT } from "../defaults.ts";
 import { openDataFolder, type SavedState, withRegions } from "../folder/data-folder.ts";
 import { writePrivateFile } from "../folder/private-file.ts";
 import { RUNNING_FILE, type RunningFleet } from "../folder/running-fleet.ts";
-import { type KeysSource, readKeys } from "../keys/keys-file.ts";
+import { readKeys } from "../keys/keys-file.ts";
 import { loadKeys } from "../keys/load-keys.ts";
+import type { KeysSource } from "../sources.ts";
 import { type DevLogOptions, openDevLog } from "./dev-log.ts";
 import { devHandlersOf } from "./dev-methods.ts";
 import { type DevRegion, openDevRegions } from "./dev-region.ts";

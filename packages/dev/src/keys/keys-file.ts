@@ -17,6 +17,7 @@ import {
   type UserFile,
 } from "@keyfleet/runtime/user-file";
 import { z } from "zod";
+import type { KeysSource } from "../sources.ts";
 
 const MAX_KEYS = 10_000;
 
@@ -51,9 +52,6 @@ const keysFile = z.strictObject({ Keys: z.array(entry).max(MAX_KEYS) });
 
 type Entry = z.output<typeof entry>;
 export type KnownKey = Entry & { KeyId: string; Region: string };
-
-/** The path of a keys file, or the same content as an object. */
-export type KeysSource = string | { Keys: unknown[] };
 
 export async function readKeys(
   source: KeysSource,

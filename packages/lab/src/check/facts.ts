@@ -1,5 +1,5 @@
 /** A history, indexed for the questions that the invariants ask. It shares no rule with the product. */
-import type { PlayedStep } from "../run/result.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import { DAY_MS, regionsOf, type Step } from "../scenario/steps.ts";
 import {
   type CallRecord,

@@ -2,7 +2,7 @@
 import type { Operation } from "@keyfleet/aws-protocol";
 import type { FleetSettings } from "@keyfleet/domain";
 import type { ConflictView, KeyView } from "@keyfleet/operator-api";
-import type { PlayedStep } from "../run/result.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 
 export interface Span {
   startMs: number;

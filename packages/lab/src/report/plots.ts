@@ -1,7 +1,8 @@
 /** The timeline of faults, and under it each region's lag and availability, on one time axis. */
 import { formatDuration } from "@keyfleet/domain/duration";
 import { percent } from "../run/expectations.ts";
-import type { CallCounts, PlayedStep, RunResult, Sample } from "../run/result.ts";
+import type { CallCounts, RunResult, Sample } from "../run/result.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import { isOperatorStep, regionsOf } from "../scenario/steps.ts";
 import { type Markup, markup } from "./markup.ts";
 

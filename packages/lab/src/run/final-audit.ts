@@ -3,12 +3,12 @@ import { messageOf, sleep } from "@keyfleet/domain";
 import { fleetOperator } from "@keyfleet/failover";
 import { allItems, type KeyView } from "@keyfleet/operator-api";
 import type { FinalState } from "../check/history.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { describeStep, type OperatorStep } from "../scenario/steps.ts";
 import { type Clients, seenIn } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import type { Monitor } from "./monitor.ts";
-import type { PlayedStep } from "./result.ts";
 import { operate } from "./timeline.ts";
 import type { Workload } from "./workload.ts";
 

@@ -1,24 +1,9 @@
 /** What a run found, as plain JSON. Times are in milliseconds from the start of the timeline. */
+
 import type { Durability } from "@keyfleet/domain";
 import type { Violation } from "../check/violation.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import type { Runner } from "../scenario/runners.ts";
-import type { Step } from "../scenario/steps.ts";
-
-export interface PlayedStep {
-  step: Step;
-
-  label: string;
-  startMs: number;
-  /** When the fault had ended, or the act was done. Undefined while it lasts. */
-  endMs?: number;
-  /** What came of an operator's step, or why it failed. */
-  outcome?: string;
-  failed?: boolean;
-  /** How many keys a finished promotion moved. */
-  promoted?: number;
-  /** What a finished rebuild reported as missing. */
-  missing?: string[];
-}
 
 export interface CallCounts {
   /** Refusals count as answers. */

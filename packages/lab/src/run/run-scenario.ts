@@ -6,6 +6,7 @@ import type { KeyView } from "@keyfleet/operator-api";
 import { checkHistory } from "../check/check-history.ts";
 import { type History, isUse } from "../check/history.ts";
 import type { SeededRandom } from "../random.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { isClientStep, isOperatorStep } from "../scenario/steps.ts";
 import { Clients } from "./clients.ts";
@@ -13,7 +14,7 @@ import { judge } from "./expectations.ts";
 import { auditFleet, CONVERGENCE_BOUND_MS, type Parts } from "./final-audit.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import { countsOf, Monitor } from "./monitor.ts";
-import type { PlayedStep, RunResult, Sample } from "./result.ts";
+import type { RunResult, Sample } from "./result.ts";
 import { playTimeline } from "./timeline.ts";
 import { Workload } from "./workload.ts";
 

@@ -3,6 +3,7 @@ import { setMaxListeners } from "node:events";
 import { type Clock, messageOf, sleep } from "@keyfleet/domain";
 import { promoteAll } from "@keyfleet/failover";
 import type { FleetOperator } from "@keyfleet/operator-api";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import {
   describeStep,
   isOperatorStep,
@@ -11,7 +12,6 @@ import {
   type Step,
 } from "../scenario/steps.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
-import type { PlayedStep } from "./result.ts";
 
 export interface Target extends Pick<FleetUnderTest, "inject"> {
   clock: Clock;

@@ -1,13 +1,13 @@
 /** Clients that write to keys, read them back and use them, at random and whatever the faults. */
 import { sleep } from "@keyfleet/domain";
 import type { SeededRandom } from "../random.ts";
+import type { PlayedStep } from "../scenario/played-step.ts";
 import type { Scenario } from "../scenario/scenario.ts";
 import { isClientStep, lengthOf, regionsOf, type StepOf } from "../scenario/steps.ts";
 import type { Clients } from "./clients.ts";
 import type { FleetUnderTest } from "./fleet-under-test.ts";
 import { MirrorWorkload } from "./mirror/mirror-workload.ts";
 import { keyRequests, type Request, regionalRequests } from "./requests.ts";
-import type { PlayedStep } from "./result.ts";
 
 /** Past this, clients give up on new work, as real ones would. */
 const MOST_IN_FLIGHT_PER_STREAM = 200;

@@ -1,6 +1,5 @@
 /** Scenarios without the simulator and the harness, so that `keyfleet dev` starts quickly. */
 export { ScenarioPlayer } from "../faults/scenario-player.ts";
-export type { PlayedStep } from "../run/result.ts";
 export { problemsOf } from "./problems.ts";
 export { RUNNERS, type Runner } from "./runners.ts";
 export { type Scenario, scenarioSchema } from "./scenario.ts";

@@ -15,7 +15,7 @@ import {
   withNewClaim,
 } from "@keyfleet/domain";
 import { type Alias, aliasReader, readAlias, targetOfClaim } from "./read-aliases.ts";
-import { type MirrorWriter, nextAt, writesMirrorOf } from "./writer.ts";
+import { type MirrorWriter, nextAt, supersedeRecord, writesMirrorOf } from "./writer.ts";
 
 /** Each event of a key carries all its claims. */
 const MAX_MIRRORED_ALIASES_PER_KEY = 100;
@@ -85,7 +85,7 @@ export async function mirrorAlias(
   }
   // An unassigned alias has no key to follow, so it is the region's own.
   const isUnassigned = change.value && !change.keyId;
-  await writer.changeRecord(isUnassigned ? change : { ...change, mirrored: true });
+  await (isUnassigned ? writer.changeRecord(change) : supersedeRecord(writer, change));
   return true;
 }
 

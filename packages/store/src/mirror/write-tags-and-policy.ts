@@ -20,7 +20,7 @@ import {
   withPolicy,
   withTags,
 } from "@keyfleet/domain";
-import { type MirrorWriter, nextAt, writesMirrorOf } from "./writer.ts";
+import { type MirrorWriter, nextAt, supersedeRecord, writesMirrorOf } from "./writer.ts";
 
 export async function writeTags(
   writer: MirrorWriter,
@@ -91,7 +91,7 @@ export async function mirrorOwnRecords(
 }
 
 async function mirrorTags(writer: MirrorWriter, { facts }: KeyState, mirror: Mirror, tags: Tag[]) {
-  await writer.changeRecord({ ...setTags(facts.accountId, facts.keyId, tags), mirrored: true });
+  await supersedeRecord(writer, setTags(facts.accountId, facts.keyId, tags));
   return withTags(mirror, tags, nextAt(writer, mirror));
 }
 
@@ -101,6 +101,7 @@ async function mirrorPolicy(
   mirror: Mirror,
   text: string | null,
 ) {
+  // Always copied, so that a Deny also holds in a process of the first release.
   await writer.changeRecord({ ...setPolicy(facts.accountId, facts.keyId, text), mirrored: true });
   return withPolicy(mirror, text, nextAt(writer, mirror));
 }

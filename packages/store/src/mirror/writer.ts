@@ -29,3 +29,9 @@ export function writesMirrorOf({ context, mirrors }: MirrorWriter, entry: KeyEnt
 export function nextAt({ context }: MirrorWriter, mirror: Mirror, after = 0): number {
   return nextSequence(Math.max(newestIn(mirror), after), context.now, context.sequenceFloor);
 }
+
+/** A regional record from before would hide the mirror, so it becomes a marked copy of the change. */
+export async function supersedeRecord(writer: MirrorWriter, change: RecordChange): Promise<void> {
+  if (!(await writer.transaction.record(change.address))?.value) return;
+  await writer.changeRecord({ ...change, mirrored: true });
+}

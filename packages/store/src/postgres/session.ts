@@ -27,9 +27,11 @@ const WRITE = `WITH
   key_rows AS (
     INSERT INTO keys SELECT * FROM json_populate_recordset(NULL::keys, $1)
     ON CONFLICT (key_id) DO UPDATE SET
-      (primary_region, successor, status, awaiting, due_at, changed_at, has_conflicts, event, local)
+      (primary_region, successor, status, awaiting, due_at, changed_at, has_conflicts, event, local,
+       search)
       = (excluded.primary_region, excluded.successor, excluded.status, excluded.awaiting,
-         excluded.due_at, excluded.changed_at, excluded.has_conflicts, excluded.event, excluded.local)),
+         excluded.due_at, excluded.changed_at, excluded.has_conflicts, excluded.event, excluded.local,
+         excluded.search)),
   record_rows AS (
     INSERT INTO records SELECT * FROM json_populate_recordset(NULL::records, $2)
     ON CONFLICT (kind, account_id, name) DO UPDATE SET (key_id, deleted, expires_at, event, search)

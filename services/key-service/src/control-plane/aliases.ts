@@ -1,5 +1,6 @@
 import { ResourceNotFoundException, ServiceQuotaExceededException } from "@keyfleet/aws-protocol";
 import {
+  aliasCount,
   aliases,
   arnIn,
   createAlias,
@@ -35,7 +36,7 @@ export const aliasOperations = {
       const exists = current !== undefined && !(await isFollowedOnly(writer, current));
       const change = createAlias({ value: exists }, { accountId, name, keyId });
       const quota = call.region.quotasOf(accountId).aliases;
-      if ((transaction.state.counters[`records/${aliases.kind}/${accountId}`] ?? 0) >= quota) {
+      if (aliasCount(transaction.state.counters, accountId) >= quota) {
         const problem = `The account has its ${quota} aliases in ${call.region.name} already.`;
         throw new ServiceQuotaExceededException(problem);
       }

@@ -84,8 +84,10 @@ function miscountsIn({ region, state, keys, records }: Commit): string[] {
       count(`failed/${follower}`, hasFailed);
     }
   }
-  for (const { kind, accountId, value } of records.values()) {
+  for (const { kind, accountId, value, keyId, mirrored } of records.values()) {
     count(`records/${kind}/${accountId}`, value !== null);
+    count(`mirroredAliases/${accountId}`, kind === "mirrored-alias" && keyId);
+    count(`aliasCopies/${accountId}`, kind === "alias" && keyId && mirrored);
   }
   const kept: Record<string, number | undefined> = state.counters;
   // Other checks cover these two, by seeing that due work gets done.

@@ -1,5 +1,6 @@
 /** A region's part in `readiness --fix`: it takes aliases and tags that it lacks, and only adds. */
 import {
+  aliasCount,
   aliases,
   compareVersions,
   createAlias,
@@ -73,7 +74,7 @@ async function addNames(writer: Writer, names: NamesToCopy): Promise<void> {
   mergeTags(current, names.tags);
   for (const name of names.aliases) if (await aliasIn(writer, accountId, name)) throw changed();
   const quota = region.quotasOf(accountId).aliases;
-  const made = transaction.state.counters[`records/${aliases.kind}/${accountId}`] ?? 0;
+  const made = aliasCount(transaction.state.counters, accountId);
   if (names.aliases.length > 0 && made + names.aliases.length > quota) {
     throw new Refusal(
       "over-quota",
