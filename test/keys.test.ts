@@ -1,5 +1,6 @@
+import { startFleet } from "@keyfleet/dev";
 import { callOperator } from "@keyfleet/operator-api";
-import { afterAll, beforeAll, expect, it } from "vitest";
+import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { arnIn, DATA_KEY, startTestFleet, type TestFleet } from "./support/fleet.ts";
 
 const [A, B, C] = ["us-east-1", "us-east-2", "us-west-2"];
@@ -112,4 +113,25 @@ it("stops a key with a large mirror without the log, and keeps its event out of 
   const names = trail.map(({ event }) => event.eventName);
   expect(names).toEqual(expect.arrayContaining(["StopKey", "SignStop", "ApplyStop"]));
   expect(JSON.stringify(trail)).not.toContain("sealed");
+});
+
+it("names the fleet in the commands that it suggests", async () => {
+  const arn = await fleet.createKey(A, [B]);
+  await fleet.synchronized(arn);
+  await fleet.operator.addFault({ kind: "down", region: A });
+  onTestFinished(async () => void (await fleet.operator.clearFaults({})));
+  expect((await fleet.cli("keys", "stop", arn)).stdout).toMatch(/promote .* --force --data-dir \S/);
+  const { stdout } = await fleet.cli("promote", "--from", A, "--to", B, "--key", arn, "--force");
+  expect(stdout).toMatch(/keyfleet conflicts --data-dir [^"]+" lists/);
+});
+
+it("refuses unknown and ill-typed options from JavaScript", async () => {
+  await expect(startFleet({ mirror: "false" })).rejects.toThrow("mirror must be true or false");
+  const own = await startFleet({ regions: [A, B] });
+  onTestFinished(own.stop);
+  await expect(own.replicateKeys({ from: A, to: B, dry_run: true })).rejects.toThrow("dry_run");
+  await expect(own.listKeys({ tag: "nope" })).rejects.toThrow(/"tag".*tags/);
+  await expect(own.readiness(A, { fix: "no" })).rejects.toThrow(/fix: .*boolean/);
+  await expect(own.stopKey("a".repeat(16), { dryRun: true })).rejects.toThrow("no options");
+  expect(await own.listKeys({ tags: ["nope"] })).toEqual([]);
 });

@@ -72,6 +72,7 @@ export async function memoryFleet(configs: Record<string, RegionConfig>) {
   const access = { inService: names, down: [], operator: (name) => regionOperator(regions[name]) };
   const operator = fleetOperator({
     regions: () => access.inService,
+    retired: () => names.filter((name) => !access.inService.includes(name)),
     operator(name) {
       if (access.down.includes(name)) throw new Refusal("unavailable", `${name} is down.`);
       return access.operator(name);

@@ -4,6 +4,7 @@ import { UsageError } from "@keyfleet/runtime/errors";
 import { Command, CommanderError } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { COMMANDS } from "./commands/index.ts";
+import { type FleetChoice, withHints } from "./hints.ts";
 import { report, safeLines } from "./terminal.ts";
 
 /** An action fails by throwing, or sets `process.exitCode` after it has printed its result. */
@@ -19,10 +20,14 @@ export async function runProgram(args: string[]): Promise<void> {
     for (const register of commands) register(program);
   }
   addJsonFlag(program);
+  let running: Command | undefined;
+  program.hook("preAction", (_, command) => {
+    running = command;
+  });
   try {
     await program.parseAsync(jsonFlagLast(args), { from: "user" });
   } catch (error) {
-    process.exitCode = reportFailure(error);
+    process.exitCode = reportFailure(error, running?.opts() ?? {});
   }
 }
 
@@ -40,10 +45,10 @@ function jsonFlagLast(args: string[]): string[] {
   return args[0] === "--json" && args.length > 1 ? [...args.slice(1), "--json"] : args;
 }
 
-function reportFailure(error: unknown): number {
+function reportFailure(error: unknown, flags: FleetChoice): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const { message, stack } = error instanceof Error ? error : new Error(String(error));
   const isOurBug = error instanceof TypeError || error instanceof ReferenceError;
-  report(`keyfleet: ${isOurBug || process.env.KEYFLEET_DEBUG ? stack : message}`);
+  report(`keyfleet: ${isOurBug || process.env.KEYFLEET_DEBUG ? stack : withHints(flags, message)}`);
   return error instanceof UsageError ? 2 : 1;
 }

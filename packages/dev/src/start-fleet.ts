@@ -33,6 +33,7 @@ import type {
 import { CommandError } from "@keyfleet/runtime/errors";
 import { clientEnvironment } from "./client-environment.ts";
 import { type DevFleet, startDevFleet } from "./fleet/dev-fleet.ts";
+import { checkOptions } from "./method-options.ts";
 import { readScenario } from "./scenario-file.ts";
 import type { KeysSource, ScenarioSource } from "./sources.ts";
 
@@ -122,6 +123,9 @@ export interface Fleet {
 /** Resolves when every region takes writes and every given key has reached its replicas. */
 export async function startFleet(options: FleetOptions = {}): Promise<Fleet> {
   const { durability = "local", mirror = false, port = 0 } = options;
+  if (typeof mirror !== "boolean") {
+    throw new CommandError(`mirror must be true or false, not ${JSON.stringify(mirror)}.`);
+  }
   const dataDir = options.dataDir ?? (await mkdtemp(join(tmpdir(), "keyfleet-")));
   let dev: DevFleet | undefined;
   const stop = async () => {
@@ -161,18 +165,27 @@ function operationsOn({ operator, endpoint, dataDir }: DevFleet) {
         throw new CommandError(["The fleet has not converged.", ...status.problems].join("\n"));
       }
     },
-    async readiness(lose: string, { fix }: { fix?: boolean } = {}) {
+    async readiness(lose: string, options: { fix?: boolean } = {}) {
+      checkOptions("readiness", options);
       const place = { endpoint, keyfleetFlags: `--data-dir ${shellWord(dataDir)}` };
-      return withCommandsFor(place, await readinessAll(operator, { lose, fix }));
+      return withCommandsFor(place, await readinessAll(operator, { lose, ...options }));
     },
     promote: (request: PromotionRequest) => promoteAll(operator, request),
     async replicateKeys(request: Parameters<Fleet["replicateKeys"]>[0]) {
+      checkOptions("replicateKeys", request);
       const result = await replicateAll(operator, request);
       if (result.problem) throw new CommandError(describeReplication(result).join("\n"));
       return result;
     },
-    stopKey: (key: string) => operator.stopKey({ key }),
+    async stopKey(key: string, options?: never) {
+      if (typeof options === "object") throw new CommandError("stopKey takes no options.");
+      return operator.stopKey({ key });
+    },
     async listKeys(...[filter = {}, onUnreachable]: Parameters<Fleet["listKeys"]>) {
+      checkOptions("listKeys", filter);
+      if (onUnreachable !== undefined && typeof onUnreachable !== "function") {
+        throw new CommandError("listKeys: onUnreachable must be a function.");
+      }
       const keys: ListedKey[] = [];
       for await (const page of listKeys(operator, filter, onUnreachable)) keys.push(...page);
       return keys;

@@ -9,15 +9,22 @@ import {
 export interface FleetAccess {
   /** The regions in service. */
   regions(): string[];
+  retired?(): string[];
   operator(region: string): RegionOperator;
   /** One for each of the region's endpoints, if it has several. */
   eachEndpoint?(region: string): RegionOperator[];
 }
 
-export function requireRegion(fleet: Pick<FleetAccess, "regions">, region: string): void {
+export function requireRegion(
+  fleet: Pick<FleetAccess, "regions" | "retired">,
+  region: string,
+): void {
   const regions = fleet.regions();
   if (regions.includes(region)) return;
-  throw new Refusal("invalid", `${region} is not a region of this fleet: ${regions.join(", ")}.`);
+  const problem = fleet.retired?.().includes(region)
+    ? "is retired. In service"
+    : "is not a region of this fleet";
+  throw new Refusal("invalid", `${region} ${problem}: ${regions.join(", ")}.`);
 }
 
 export function operatorOf(fleet: FleetAccess, region: string): RegionOperator {

@@ -65,8 +65,7 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
     status.clockProblem && `A key service of ${region} takes no writes. ${status.clockProblem}`,
     status.unattended && `No replicator of ${region} is at work. Its log may say why.`,
     status.refilling && `The topic of ${region} lacks records, and is yet to be refilled.`,
-    status.mirrorPending &&
-      `${region} has yet to mirror its aliases, tags and policies. Its replicator needs "mirror" too.`,
+    status.mirrorPending && describeMirrorPending(status),
     status.recounting && `${region} is working out the digests of its keys.`,
     relayError && `${region} cannot publish: ${relayError}`,
     unpublished > 0 && `${region} has ${count(unpublished, "unpublished write")}.`,
@@ -76,6 +75,11 @@ function problemsIn(status: RegionStatus, inService: string[]): string[] {
       return `${peer} has not confirmed ${count(keys, "key")} of ${region}${failures}.`;
     }),
   ].filter((problem) => typeof problem === "string");
+}
+
+export function describeMirrorPending({ region, replicatorMirrors }: RegionStatus): string {
+  const cause = replicatorMirrors ? "" : ' Its replicator needs "mirror" too.';
+  return `${region} has yet to mirror its aliases, tags and policies.${cause}`;
 }
 
 function retirementProblems({ region, retirement, unsettled }: RegionStatus): string[] {

@@ -48,6 +48,8 @@ export const readinessRequest = z.object({
 });
 export type ReadinessRequest = z.output<typeof readinessRequest>;
 
+export const readinessOptions = z.object({ fix: z.boolean().optional() });
+
 export const fixRequest = readinessRequest.extend({
   after: keyId.optional(),
   exposed: exposed.default("all"),
@@ -85,7 +87,7 @@ export const keyFilter = z.object({
   alias: z.string().min(1).max(300).optional(),
   /** Each is `KEY` or `KEY=VALUE`. */
   tags: z.array(z.string().min(1).max(800)).max(50).optional(),
-  /** No replica in a region that is in service. */
+  /** At most one of the regions that hold it is in service. */
   unreplicated: z.boolean().optional(),
 });
 export type KeyFilter = z.infer<typeof keyFilter>;

@@ -10,6 +10,8 @@ export class UsageError extends CommandError {
   override readonly name = "UsageError";
 }
 
-export function unknownRegion(name: string, known: string[]): UsageError {
+export function unknownRegion(name: string, known: string[], retired: string[] = []): UsageError {
+  if (retired.includes(name))
+    return new UsageError(`${name} is retired. In service: ${known.join(", ")}.`);
   return new UsageError(`${name} is not a region of this fleet: ${known.join(", ")}.`);
 }

@@ -132,6 +132,7 @@ function fleetFrom(own: Region, { config, ca, access }: Loaded, token: string): 
   };
   return {
     regions: () => config.regionNames,
+    retired: () => config.retiredNames,
     operator(name) {
       if (name === own.name) return regionOperator(own, access.operator(token)?.name);
       return remoteRegionOperator(connectionsTo(name), name);

@@ -1,7 +1,8 @@
 import type { ApprovalView } from "@keyfleet/operator-api";
 import { UsageError } from "@keyfleet/runtime/errors";
 import type { Command } from "commander";
-import { commandName, printResult, safe } from "../terminal.ts";
+import { hint } from "../hints.ts";
+import { printResult, safe } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 import { printSurvey } from "./survey.ts";
 
@@ -18,7 +19,7 @@ export function approvalsCommand(program: Command): void {
       if (found.unreachable.length > 0) process.exitCode = 1;
       printSurvey(flags, found, "Nothing waits for approval", (shown) => [
         ...shown.flatMap(describe),
-        `Decide with "${commandName()} approvals approve|reject ARN".`,
+        `Decide with "${hint(flags, "approvals approve|reject ARN")}".`,
       ]);
     });
 

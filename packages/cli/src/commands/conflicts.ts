@@ -1,6 +1,7 @@
 import type { ConflictView } from "@keyfleet/operator-api";
 import type { Command } from "commander";
-import { commandName, count, printResult, table } from "../terminal.ts";
+import { hint } from "../hints.ts";
+import { count, printResult, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 import { printSurvey, surveyOrList } from "./survey.ts";
 
@@ -14,7 +15,9 @@ export function conflictsCommand(program: Command): void {
         const choice = { all: flags.all };
         const list = () => operator.conflicts(choice);
         const found = await surveyOrList(operator, operator.conflictSurvey(choice), list);
-        return printSurvey(flags, found, "No conflicts", describeConflicts);
+        return printSurvey(flags, found, "No conflicts", (items) =>
+          describeConflicts(items, flags),
+        );
       }
       printResult(flags, await operator.resolveConflict({ id: flags.resolve }), ({ resolved }) => [
         `Marked ${count(resolved, "conflict")} as dealt with.`,
@@ -22,7 +25,7 @@ export function conflictsCommand(program: Command): void {
     });
 }
 
-function describeConflicts(conflicts: ConflictView[]): string[] {
+function describeConflicts(conflicts: ConflictView[], flags: FleetFlags): string[] {
   const rows = conflicts.map(({ id, operation, acknowledgedBy, acknowledgedAt, resolved, now }) => {
     const state =
       now.status !== "CREATE_COMPLETE" ? now.status : now.enabled ? "enabled" : "stopped";
@@ -33,6 +36,6 @@ function describeConflicts(conflicts: ConflictView[]): string[] {
     ...table(["ID", "WRITE", "ACKNOWLEDGED BY", "AT", "NOW"], rows),
     "",
     "Repeat a write at the key's primary if you still want it, then mark it:",
-    `  ${commandName()} conflicts --resolve ID`,
+    `  ${hint(flags, "conflicts --resolve ID")}`,
   ];
 }

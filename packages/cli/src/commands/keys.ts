@@ -1,10 +1,15 @@
 import { namingOldRelease } from "@keyfleet/failover/old-release";
-import { describeReplication, mirrorWarning, replicateAll } from "@keyfleet/failover/replicate-all";
+import {
+  describeReplication,
+  mirrorWarnings,
+  replicateAll,
+} from "@keyfleet/failover/replicate-all";
 import type { StopResult } from "@keyfleet/operator-api";
 import { UsageError } from "@keyfleet/runtime/errors";
 import { type Command, Option } from "commander";
+import { hint, withHints } from "../hints.ts";
 import type { ListFlags } from "../keys/run-list.ts";
-import { commandName, printResult, report, safe } from "../terminal.ts";
+import { printResult, report, safe } from "../terminal.ts";
 import { duration } from "./arguments.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
@@ -28,7 +33,7 @@ export function keysCommand(program: Command): void {
       ...tags,
       tag,
     ])
-    .option("--unreplicated", "the keys with no replica in a region that is in service")
+    .option("--unreplicated", "the keys that at most one region in service holds")
     .addOption(new Option("--csv", "print CSV").conflicts("json"))
     .action(async (flags: FleetFlags & ListFlags) => {
       const { runList } = await import("../keys/run-list.ts");
@@ -52,16 +57,16 @@ async function replicate(flags: ReplicateFlags): Promise<void> {
   if (from === to) throw new UsageError("--from and --to must be different regions.");
   const { operator } = await fleetOf(flags, from, to);
   const result = await replicateAll(operator, { from, to, dryRun, waitMs }, report);
-  printResult(flags, result, () => describeReplication(result).map(safe));
-  if (flags.json && result.problem) report(describeReplication(result).join("\n"));
-  else if (flags.json && !result.mirror) report(mirrorWarning(result));
+  const lines = describeReplication(result).map((line) => safe(withHints(flags, line)));
+  printResult(flags, result, () => lines);
+  if (flags.json) for (const line of result.problem ? lines : mirrorWarnings(result)) report(line);
   if (result.problem) process.exitCode = 1;
 }
 
 async function stop(key: string, flags: FleetFlags): Promise<void> {
   const { operator } = await fleetOf(flags);
   const result = await operator.stopKey({ key }).catch(namingOldRelease());
-  const problems = describeProblems(result).map(safe);
+  const problems = describeProblems(result, flags).map((line) => safe(withHints(flags, line)));
   const { keyId, stopped } = result;
   const confirmed = stopped.length > 0 ? [`Key ${keyId} is stopped in ${stopped.join(", ")}.`] : [];
   printResult(flags, result, () => [...confirmed, ...problems]);
@@ -69,15 +74,15 @@ async function stop(key: string, flags: FleetFlags): Promise<void> {
   if (result.unreached.length > 0) process.exitCode = 1;
 }
 
-function describeProblems(result: StopResult): string[] {
+function describeProblems(result: StopResult, flags: FleetFlags): string[] {
   const { keyId, signedBy, unreached, reasons, retired, promotion } = result;
   const lines = Object.entries(reasons).map(([region, reason]) => `  ${region}: ${reason}`);
   if (!signedBy) {
     lines.unshift(`Key ${keyId} is NOT stopped: its primary could not sign the stop.`);
     if (promotion) {
-      const flags = `--from ${promotion.from} --to ${promotion.to} --key ${keyId} --force`;
+      const words = `promote --from ${promotion.from} --to ${promotion.to} --key ${keyId} --force`;
       lines.push("If the primary is lost, promote a replica, then run this again:");
-      lines.push(`  ${commandName()} promote ${flags}`);
+      lines.push(`  ${hint(flags, words)}`);
     } else lines.push("No region that answers has a replica to promote.");
     lines.push("If the primary is up, StopKeyUsage there stops the key by way of the log.");
   } else if (unreached.length > 0) {

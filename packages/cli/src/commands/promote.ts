@@ -2,7 +2,8 @@ import { describePromotion, promoteAll } from "@keyfleet/failover/promote-all";
 import type { PromotionRequest } from "@keyfleet/operator-api";
 import { UsageError } from "@keyfleet/runtime/errors";
 import type { Command } from "commander";
-import { commandName, printResult, report } from "../terminal.ts";
+import { withHints } from "../hints.ts";
+import { printResult, report, safe } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 export function promoteCommand(program: Command): void {
@@ -20,6 +21,8 @@ export function promoteCommand(program: Command): void {
       const result = await promoteAll(operator, { from, to, key, force }, (soFar) =>
         report(`Examined ${soFar.examined} of ${soFar.total} keys, promoted ${soFar.promoted}`),
       );
-      printResult(flags, result, () => describePromotion(result, commandName()));
+      printResult(flags, result, () =>
+        describePromotion(result).map((line) => safe(withHints(flags, line))),
+      );
     });
 }

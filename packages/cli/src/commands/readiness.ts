@@ -1,9 +1,16 @@
 import { resolve } from "node:path";
 import { describeFix, readinessAll, withCommandsFor } from "@keyfleet/failover/readiness-all";
-import type { Finding, FindingGroup, FleetOperator, Readiness } from "@keyfleet/operator-api";
+import type {
+  Finding,
+  FindingGroup,
+  FleetOperator,
+  Readiness,
+  ReadinessNote,
+} from "@keyfleet/operator-api";
 import { CommandError } from "@keyfleet/runtime/errors";
 import type { Command } from "commander";
-import { commandName, count, paint, printResult, report, safe, shellWord } from "../terminal.ts";
+import { hint, placeOf } from "../hints.ts";
+import { count, paint, printResult, report, safe, shellWord } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 
 const MOST_SHOWN_PER_GROUP = 5;
@@ -18,14 +25,10 @@ export function readinessCommand(program: Command): void {
     .option("--check", "exit with 1 unless ready")
     .action(async (flags: Flags) => {
       const { operator, endpoint, caFile } = await fleetOf(flags, flags.lose);
-      const [flag, path] = flags.config
-        ? ["--config", flags.config]
-        : ["--data-dir", flags.dataDir];
-      const keyfleetFlags = `${flag} ${shellWord(resolve(path))}`;
       const awsFlags = caFile && `--ca-bundle ${shellWord(resolve(caFile))}`;
-      const place = { program: commandName(), keyfleetFlags, awsFlags, endpoint };
+      const place = { ...placeOf(flags), awsFlags, endpoint };
       const result = withCommandsFor(place, await readinessOf(operator, flags));
-      const signIn = `eval "$(${commandName()} env ${keyfleetFlags})"`;
+      const signIn = `eval "$(${hint(flags, "env")})"`;
       printResult(flags, result, () => describeReadiness(result, signIn));
       const hasFailed = Object.keys(result.fixed?.failed ?? {}).length > 0;
       if (hasFailed || (flags.check && !result.ready)) process.exitCode = 1;
@@ -55,12 +58,14 @@ async function readinessOf(operator: FleetOperator, { lose, fix }: Flags): Promi
 function describeReadiness(result: Readiness, signIn: string): string[] {
   const { ready, lose, counts, findings, groups, notes, fixed } = result;
   const total = Object.values(counts).reduce((sum, each) => sum + each, 0);
-  const needsCredentials = findings.some(({ command }) => command.startsWith("aws "));
+  const needsCredentials =
+    findings.some(({ command }) => command.startsWith("aws ")) ||
+    notes.some(({ commands }) => commands);
   return [
     ...(fixed ? [...describeFix(fixed).map(safe), ""] : []),
     ...groups.flatMap((group) => describeGroup(group, findings)),
     ...findings.filter(({ group }) => !group).flatMap(describeFinding),
-    ...notes.map(({ text, count }) => safe(`Note: ${text}${count ? ` (${count} in all)` : ""}`)),
+    ...notes.flatMap(describeNote),
     ...(needsCredentials
       ? [`The aws commands need the credentials of the key's account, such as from: ${signIn}`]
       : []),
@@ -84,6 +89,13 @@ function describeGroup({ summary, count, command }: FindingGroup, findings: Find
     ...more,
     "",
   ];
+}
+
+function describeNote({ text, count = 0, commands = [] }: ReadinessNote): string[] {
+  const shown = commands.slice(0, MOST_SHOWN_PER_GROUP);
+  const more = shown.length > 0 && count > shown.length ? [`and ${count - shown.length} more`] : [];
+  const details = [...shown, ...more].map((line) => `  ${line}`);
+  return [`Note: ${text}${count ? ` (${count} in all)` : ""}`, ...details].map(safe);
 }
 
 function describeFinding({ problem, command }: Finding): string[] {

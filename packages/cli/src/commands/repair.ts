@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { withHints } from "../hints.ts";
 import { count, printResult, report, safe, table } from "../terminal.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
 import { printSurvey, reportUnreachable, surveyOrList } from "./survey.ts";
@@ -15,7 +16,7 @@ export function rebuildCommand(program: Command): void {
         `Rebuilt ${region}: ${count(keys, "key")}, and ${records} aliases, tag sets and settings.`,
         ...(refilled > 0 ? [`The old database put ${count(refilled, "lost event")} back.`] : []),
         ...(missing.length > 0 ? ["The rebuild is not whole:"] : []),
-        ...missing.map((what) => `  ${safe(what)}`),
+        ...missing.map((what) => `  ${safe(withHints(flags, what))}`),
       ]);
       if (missing.length > 0) process.exitCode = 1;
     },

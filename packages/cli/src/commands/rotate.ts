@@ -1,6 +1,7 @@
 import { Argument, type Command, Option } from "commander";
 import type { RotationStep } from "../deploy/rotate.ts";
-import { commandName, printResult, safe } from "../terminal.ts";
+import { type FleetChoice, hint } from "../hints.ts";
+import { printResult, safe } from "../terminal.ts";
 
 const STEPS = ["prepare", "activate", "finish"] as const;
 type Step = (typeof STEPS)[number];
@@ -19,12 +20,15 @@ export function rotateCommand(program: Command): void {
     .action(async (step: Step, region: string, flags: { config: string; json?: boolean }) => {
       const { rotation } = await import("../deploy/rotate.ts");
       const done = await rotation[step](flags.config, region);
-      printResult(flags, done, () => describeStep(done).map(safe));
+      printResult(flags, done, () => describeStep(done, flags).map(safe));
     });
 }
 
-function describeStep({ region, step, identity, files }: RotationStep): string[] {
-  const next = (name: string) => `  ${commandName()} rotate ${name} ${region}`;
+function describeStep(
+  { region, step, identity, files }: RotationStep,
+  flags: FleetChoice,
+): string[] {
+  const next = (name: string) => `  ${hint(flags, `rotate ${name} ${region}`)}`;
   if (step === "prepared") {
     return [
       `Wrote a new root key to ${files[0]}. Back it up.`,

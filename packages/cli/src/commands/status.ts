@@ -3,6 +3,7 @@ import type { Refusal } from "@keyfleet/domain";
 import { formatDuration } from "@keyfleet/domain/duration";
 import type { FleetOperator, FleetStatus, RegionStatus } from "@keyfleet/operator-api";
 import type { Command } from "commander";
+import { withHints } from "../hints.ts";
 import { count, paint, printResult, safe, table } from "../terminal.ts";
 import { duration } from "./arguments.ts";
 import { type FleetFlags, fleetCommand, fleetOf } from "./fleet-flags.ts";
@@ -16,7 +17,7 @@ export function statusCommand(program: Command): void {
       const { operator } = await fleetOf(flags);
       const deadline = Date.now() + (flags.wait ?? 0);
       const status = await statusBy(deadline, operator);
-      printResult(flags, status, describeStatus);
+      printResult(flags, status, () => describeStatus(status, flags));
       if (flags.wait !== undefined && !status.converged) process.exitCode = 1;
     });
 }
@@ -46,7 +47,18 @@ function describeRedundancy({ keysWithoutReplica: keys }: FleetStatus): string[]
   return ["No replica in service: unknown, as a region has not counted its keys."];
 }
 
-function describeStatus(status: FleetStatus): string[] {
+/** `keys` counts those of the primaries in service. Regions may hold the same ones of the rest. */
+function describeKeys({ keys, regions }: FleetStatus): string {
+  const leaving = regions.flatMap((it) => (it.reachable && it.retirement?.leaving) || []);
+  const most = new Map<string, number>();
+  for (const { region, unpromoted } of leaving)
+    most.set(region, Math.max(unpromoted, most.get(region) ?? 0));
+  const more = [...most.values()].reduce((sum, each) => sum + each, 0);
+  if (more === 0) return count(keys, "key");
+  return `${count(keys, "key")} with a primary in service and at least ${more} whose primary is retired`;
+}
+
+export function describeStatus(status: FleetStatus, flags: FleetFlags): string[] {
   const regions = status.regions.map((region) =>
     region.reachable
       ? [
@@ -65,7 +77,7 @@ function describeStatus(status: FleetStatus): string[] {
     return [from, to, state, lag, (backlogKnown ?? state === "live") ? backlog : "unknown"];
   });
   const totals = [
-    count(status.keys, "key"),
+    describeKeys(status),
     count(status.conflicts, "open conflict"),
     count(status.quarantined, "quarantined record"),
   ];
@@ -79,8 +91,10 @@ function describeStatus(status: FleetStatus): string[] {
     ...(links.length > 0 ? ["", ...table(["FROM", "TO", "LINK", "LAG", "BACKLOG"], links)] : []),
     "",
     `${verdict}: ${totals.join(", ")}${isPartial ? ", in the regions that answer" : ""}.`,
-    ...status.problems.map((problem) => `  ${safe(problem)}`),
+    ...status.problems.map((problem) => `  ${safe(withHints(flags, problem))}`),
     ...describeRedundancy(status),
-    ...(status.warnings ?? []).map((warning) => `${paint("yellow", "Warning")}: ${safe(warning)}`),
+    ...(status.warnings ?? []).map(
+      (warning) => `${paint("yellow", "Warning")}: ${safe(withHints(flags, warning))}`,
+    ),
   ];
 }

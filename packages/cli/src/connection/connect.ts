@@ -26,7 +26,7 @@ export async function connect(
   const locator = config ? await locateByConfig(config) : locateDev(dataDir);
   const known = (region: string) => {
     if (locator.regions.includes(region)) return region;
-    throw unknownRegion(region, locator.regions);
+    throw unknownRegion(region, locator.regions, locator.retired);
   };
   for (const region of namedRegions) if (region !== undefined) known(region);
   const regionOperator = (region: string) =>

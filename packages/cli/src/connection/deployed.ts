@@ -10,6 +10,7 @@ const PROBE_TIMEOUT_MS = 2_000;
 
 export interface FleetLocator {
   regions: string[];
+  retired?: string[];
   /** The one endpoint of a `dev` fleet. */
   endpoint?: string;
   /** The authority of the endpoints' certificates. */
@@ -46,6 +47,7 @@ export async function locateDeployed(config: ConfigFile): Promise<FleetLocator> 
   const caFile = endpointCa && config.locate(endpointCa);
   return {
     regions: config.regionNames,
+    retired: config.retiredNames,
     caFile,
     async connection(region) {
       const token = await operatorToken(config);

@@ -12,7 +12,10 @@ export function matchesFilter(key: ListedKey, filter: KeyFilter, inService: stri
     isInState(key, state) &&
     (!usage || key.usage.includes(usage.toUpperCase())) &&
     tags.every(hasTag) &&
-    !(unreplicated && key.replicas.some((replica) => inService.includes(replica)))
+    !(
+      unreplicated &&
+      [key.primary, ...key.replicas].filter((it) => inService.includes(it)).length > 1
+    )
   );
 }
 

@@ -30,7 +30,7 @@ export async function replicateAll(
 ): Promise<ReplicationResult> {
   const result: ReplicationResult = {
     ...{ added: 0, from, to, dryRun, examined: 0, total: 0, skipped: {}, examples: {} },
-    ...{ mirror: true, unmirrored: 0, unconfirmed: 0, failed: [] },
+    ...{ mirror: true, unmirrored: 0, mirrored: 0, unconfirmed: 0, failed: [] },
   };
   const awaited: string[][] = [];
   let after: string | undefined;
@@ -58,6 +58,7 @@ function addStep(result: ReplicationResult, step: ReplicationStep): void {
   result.total = Math.max(step.total, result.total, result.examined);
   result.mirror &&= step.mirror;
   result.unmirrored += step.unmirrored;
+  result.mirrored += step.mirrored;
   result.unconfirmed += step.awaited.length;
   for (const [reason, count] of Object.entries(step.skipped)) {
     result.skipped[reason] = (result.skipped[reason] ?? 0) + count;
@@ -106,7 +107,7 @@ export function describeReplication(result: ReplicationResult): string[] {
     const shown = `${ids.join(", ")}${count > ids.length ? ", …" : ""}`;
     lines.push(`${dryRun ? "Would skip" : "Skipped"} ${keys(count)}: ${reason} (${shown}).`);
   }
-  if (!result.mirror) lines.push(mirrorWarning(result));
+  lines.push(...mirrorWarnings(result));
   if (unconfirmed === 0) return dryRun ? lines : [...lines, `${to} has confirmed every replica.`];
   if (dryRun) return [...lines, `${to} has yet to confirm ${keys(unconfirmed)} that it was given.`];
   return [
@@ -117,9 +118,18 @@ export function describeReplication(result: ReplicationResult): string[] {
   ];
 }
 
-export function mirrorWarning({ to, unmirrored }: ReplicationResult): string {
+export function mirrorWarnings({
+  to,
+  mirror,
+  added,
+  mirrored,
+  unmirrored,
+}: ReplicationResult): string[] {
+  if (mirror || (added > 0 && mirrored === added)) return [];
   const affected = unmirrored > 0 ? ` Added keys with a policy or tags: ${unmirrored}.` : "";
-  return `Mirroring is off: a key's resource policy and tags will not hold in ${to}, and its aliases will be missing there.${affected}`;
+  return [
+    `Mirroring is off: unless a key was mirrored before, its resource policy and tags will not hold in ${to}, and its aliases will be missing there.${affected}`,
+  ];
 }
 
 function keys(count: number): string {

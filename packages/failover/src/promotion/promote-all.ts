@@ -54,9 +54,9 @@ function withBlocked({ takeNoWrites, unconsulted }: PromotionResult, waiting?: W
 
 const keys = (count: number) => `${count} key${count === 1 ? "" : "s"}`;
 
-function describeBlocked({ from, to, takeNoWrites }: PromotionResult, command: string): string[] {
+function describeBlocked({ from, to, takeNoWrites }: PromotionResult): string[] {
   const mend = (regions: string[]) =>
-    `Give them a replica in a region that works: "${command} keys replicate --from ${to} --to REGION". ` +
+    `Give them a replica in a region that works: "keyfleet keys replicate --from ${to} --to REGION". ` +
     `Or, if it is for good, set "retired: true" on ${regions.join(" and ")} in the config.`;
   if (!takeNoWrites) {
     const problem = `${to} runs the first release, and cannot say which keys will take no writes`;
@@ -71,14 +71,14 @@ function describeBlocked({ from, to, takeNoWrites }: PromotionResult, command: s
   });
 }
 
-export function describePromotion(result: PromotionResult, command = "keyfleet"): string[] {
+export function describePromotion(result: PromotionResult): string[] {
   const { promoted, from, to, forced, skipped, unconsulted } = result;
   const lines = [`Promoted ${keys(promoted)} from ${from} to ${to}.`];
   for (const [reason, count] of Object.entries(skipped)) {
     lines.push(`Left ${keys(count)} with ${from}: ${reason}.`);
   }
   if (forced && skipped[`no replica in ${to}`]) {
-    const again = `${command} promote --from ${from} --to REGION --force`;
+    const again = `keyfleet promote --from ${from} --to REGION --force`;
     lines.push(
       `Those take no writes without ${from}. For any that another region holds: "${again}".`,
     );
@@ -86,8 +86,8 @@ export function describePromotion(result: PromotionResult, command = "keyfleet")
   if (forced && unconsulted.length > 0) {
     lines.push(
       `No word from ${unconsulted.join(", ")}. Once the regions are back in touch, ` +
-        `"${command} conflicts" lists any writes that this overtook.`,
+        `"keyfleet conflicts" lists any writes that this overtook.`,
     );
   }
-  return [...lines, ...describeBlocked(result, command)];
+  return [...lines, ...describeBlocked(result)];
 }

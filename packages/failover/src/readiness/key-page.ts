@@ -59,6 +59,20 @@ export function isInStep({ newest, views }: FleetKey, region: string): boolean {
   return !!view?.held && !view.failure && compareVersions(view.version, newest.version) === 0;
 }
 
+/** Whether a change of the key's names in the survivor would reach all the key's regions. */
+export function wouldSpread({ key, survivor: { place } }: Pair): boolean {
+  return key.primary === place.region && (place.mirror || key.newest.mirrored !== undefined);
+}
+
+/** The names that the lost region has from the key's mirror. */
+export function followedByLost({ key, lost, secondHand }: Pair) {
+  const { mirrored, own } = (secondHand ? undefined : key.views.get(lost.place.region)) ?? {};
+  return {
+    alias: (name: string) => !!mirrored?.aliases.includes(name) && !own?.aliases.includes(name),
+    tag: (name: string) => !!mirrored && !own?.tagKeys.includes(name),
+  };
+}
+
 export function placeOf(check: Check, region: string): Place | undefined {
   const rules = check.rules.get(region);
   return rules && { region, mirror: check.mirrors(region), rules };
@@ -91,14 +105,14 @@ function presumedCopy(region: string, { newest, views }: FleetKey, survivor: Cop
   return { ...survivor, ...names, place: { ...survivor.place, region } };
 }
 
-/** Where each alias that a pair's one side lacks points on that side. */
+/** Where each alias that a pair's one side lacks points on that side, and in the lost region. */
 export function lookUpUnshared(check: Check, pairs: Pair[]): Promise<AliasLookup> {
   const lackedBy = ({ place, accountId, aliases }: Copy, other: Copy) =>
     other.aliases
       .filter((name) => !aliases.includes(name))
       .map((name) => ({ region: place.region, accountId, name }));
   const wanted = pairs.flatMap(({ lost, survivor }) => [
-    ...lackedBy(survivor, lost),
+    ...lackedBy(survivor, lost).flatMap((alias) => [alias, { ...alias, region: check.lose }]),
     ...lackedBy(lost, survivor),
   ]);
   return lookUp(check, wanted);

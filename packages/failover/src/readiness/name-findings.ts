@@ -1,10 +1,13 @@
 /** Aliases and tags that a survivor lacks, or has otherwise. */
 import { arnIn } from "@keyfleet/domain";
 import { type Check, SHOW_STATUS } from "./check.ts";
-import { type AliasLookup, lookUp, type Pair } from "./key-page.ts";
+import { type AliasLookup, followedByLost, lookUp, type Pair, wouldSpread } from "./key-page.ts";
+import { cureOfMirroredAlias } from "./mirrored-names.ts";
 import { isHarmless, type Plan } from "./safe-names.ts";
 
 const WOULD_OPEN = " A copy would allow calls that the primary denies, so mend those first.";
+const WOULD_SPREAD =
+  " That is the key's primary, from which the alias would reach all its regions. Change it there only if you mean that.";
 
 const pointsTo = (keyId: string | undefined) => (keyId ? `key ${keyId}` : "no key");
 
@@ -33,12 +36,13 @@ function missingAlias(check: Check, pair: Pair, plan: Plan, alias: string): void
   // An alias that is safe only beside a tag must not be made by hand without it.
   const isSafeAlone = isHarmless(check, pair, { aliases: [alias], tags: [] });
   let [advice, command] = ["", isSafeAlone ? create : `${check.again} --fix`];
-  if (isAwaited) [advice, command] = [" Mirroring has yet to bring it.", SHOW_STATUS];
-  else if (!fixable && !isSafeAlone) {
-    [advice, command] = [WOULD_OPEN, check.again];
-  } else if (plan.blocked === "would-spread") {
-    advice = " That is the key's primary, from which the alias would reach all its regions.";
-  }
+  if (plan.blocked === "lacks-rows") {
+    [advice, command] = [" Its database has lost rows.", `keyfleet rebuild ${region}`];
+  } else if (isAwaited) [advice, command] = [" Mirroring has yet to bring it.", SHOW_STATUS];
+  else if (wouldSpread(pair)) [advice, command] = [WOULD_SPREAD, check.again];
+  else if (followedByLost(pair).alias(alias)) {
+    [advice, command] = [" It is mirrored, and a copy would not follow its key.", check.again];
+  } else if (!fixable && !isSafeAlone) [advice, command] = [WOULD_OPEN, check.again];
   const problem = `${region} has a replica of key ${keyId}, but no ${alias}.${advice}`;
   const group = `${region} lacks aliases that ${check.lose} has.${advice}${fixable ? " --fix copies them." : ""}`;
   const finding = { region, keyId, alias, problem, command, fixable, group };
@@ -60,8 +64,17 @@ function differentAlias(check: Check, pair: Pair, alias: string, lookup: AliasLo
   if (hidesMirrored) {
     advice = " The region's own alias hides the mirrored one.";
     command = check.aws(region, "delete-alias", "--alias-name", alias);
-  } else if (twin.mirrored && pair.key.newest.mirrored && !check.carries(check.lose, region)) {
-    [advice, command] = [" Mirroring has yet to move it.", SHOW_STATUS];
+  } else if (twin.mirrored || followedByLost(pair).alias(alias)) {
+    const ofLost = lookup(check.lose, { accountId, name: alias });
+    ({ advice, command } = cureOfMirroredAlias(
+      check,
+      { accountId, name: alias },
+      ofLost,
+      region,
+      twin,
+    ));
+  } else if (wouldSpread(pair) || (place.mirror && twin.holders[0] === region)) {
+    [advice, command] = [WOULD_SPREAD, check.again];
   } else if (!isHarmless(check, pair, { aliases: [alias], tags: [] })) {
     [advice, command] = [WOULD_OPEN, check.again];
   }
@@ -81,7 +94,11 @@ function judgeTags(check: Check, pair: Pair, plan: Plan): void {
   const mirrored = key.views.get(region)?.mirrored?.tags ?? [];
   for (const { Key, Value } of survivor.tags) {
     const wanted = lost.tags.find((tag) => tag.Key === Key)?.Value;
-    if (wanted === undefined || wanted === Value) continue;
+    if (wanted === Value) continue;
+    if (wanted === undefined) {
+      check.tally.note(`${region} has tags that ${check.lose} lacks, for keys that both have.`, 1);
+      continue;
+    }
     const followed = mirrored.find((tag) => tag.Key === Key)?.Value;
     if (followed !== wanted) {
       check.tally.note(`Tags have other values in ${region} than in ${check.lose}.`, 1);
@@ -90,7 +107,8 @@ function judgeTags(check: Check, pair: Pair, plan: Plan): void {
     const [name, own, hidden] = [Key, Value, wanted].map((text) => JSON.stringify(text));
     const problem = `In ${region}, the tag ${name} of key ${keyId} is ${own}, which hides the mirrored ${hidden}.`;
     const flags = ["--resource-arn", arnIn(region, survivor), "--tag-keys", `[${name}]`];
-    const command = check.aws(region, "untag-resource", ...flags);
+    // At the primary, that would remove the mirrored tag everywhere.
+    const command = wouldSpread(pair) ? check.again : check.aws(region, "untag-resource", ...flags);
     const group = `Tags of ${region}'s own hide mirrored ones.`;
     check.tally.add({ kind: "tag-differs", region, keyId, problem, command, group });
   }
@@ -106,6 +124,11 @@ export async function judgeOtherAliases(check: Check, after: string | undefined)
       .map((region) => ({ ...alias, region })),
   );
   const lookup = await lookUp(check, wanted);
+  const differing = wanted.filter((alias) => lookup(alias.region, alias)?.mirrored);
+  const inLost = await lookUp(
+    check,
+    differing.map((alias) => ({ ...alias, region: lose })),
+  );
   for (const { region, ...alias } of wanted) {
     const twin = lookup(region, alias);
     if (twin === null && !alias.keyId) {
@@ -119,11 +142,16 @@ export async function judgeOtherAliases(check: Check, after: string | undefined)
       );
       continue;
     }
-    const advice = alias.keyId ? ` ${region} has no replica of that key.` : "";
+    const { advice, command } = twin.mirrored
+      ? cureOfMirroredAlias(check, alias, inLost(lose, alias), region, twin)
+      : {
+          advice: alias.keyId ? ` ${region} has no replica of that key.` : "",
+          command: check.again,
+        };
     const problem = `In ${region}, ${alias.name} points to key ${twin.keyId}, and in ${lose} to ${pointsTo(alias.keyId)}.${advice}`;
     const group = `Aliases that ${lose} has moved off a key still point to it in ${region}.`;
     const finding = { region, keyId: alias.keyId, alias: alias.name, problem, group };
-    tally.add({ kind: "alias-differs", ...finding, command: check.again });
+    tally.add({ kind: "alias-differs", ...finding, command });
   }
   return page?.next;
 }

@@ -109,19 +109,34 @@ export interface CommandPlace {
   endpoint?: string | undefined;
 }
 
-export function withCommandsFor(place: CommandPlace, readiness: Readiness): Readiness {
+export function commandFor(place: CommandPlace, command: string): string {
   const { program = "keyfleet", keyfleetFlags, awsFlags, endpoint } = place;
-  const complete = (command: string) => {
-    const hasEndpoint = /--endpoint-url \S+$/.test(command);
-    const words = command.startsWith("keyfleet ")
-      ? [program + command.slice("keyfleet".length), keyfleetFlags]
-      : [command, !hasEndpoint && endpoint && `--endpoint-url ${endpoint}`, awsFlags];
-    return words.filter(Boolean).join(" ");
-  };
+  const hasEndpoint = /--endpoint-url \S+$/.test(command);
+  const words = command.startsWith("keyfleet ")
+    ? [program + command.slice("keyfleet".length), keyfleetFlags]
+    : [command, !hasEndpoint && endpoint && `--endpoint-url ${endpoint}`, awsFlags];
+  return words.filter(Boolean).join(" ");
+}
+
+/** Completes each command of keyfleet that a message has in double quotes. */
+export function withHintsFor(place: CommandPlace, message: string): string {
+  return message.replace(/"(keyfleet [a-z][^"\n]*)"/g, (_, hint) => `"${commandFor(place, hint)}"`);
+}
+
+export function withCommandsFor(place: CommandPlace, readiness: Readiness): Readiness {
+  const complete = (command: string) => commandFor(place, command);
   return {
     ...readiness,
-    findings: readiness.findings.map((it) => ({ ...it, command: complete(it.command) })),
+    findings: readiness.findings.map((it) => ({
+      ...it,
+      // What is said of a key may quote its tags, which must stay as they are.
+      problem: it.keyId ? it.problem : withHintsFor(place, it.problem),
+      command: complete(it.command),
+    })),
     groups: readiness.groups.map((it) => ({ ...it, command: it.command && complete(it.command) })),
+    notes: readiness.notes.map((it) =>
+      it.commands ? { ...it, commands: it.commands.map(complete) } : it,
+    ),
   };
 }
 

@@ -1,6 +1,7 @@
 /** What a check finds of whole regions, and of the links between them. */
 import { cannotVouch } from "@keyfleet/domain";
 import type { Finding, RegionStatus } from "@keyfleet/operator-api";
+import { describeMirrorPending } from "../fleet-status.ts";
 import { type Check, SHOW_STATUS } from "./check.ts";
 
 export function judgeRegions(check: Check): void {
@@ -20,8 +21,7 @@ export function judgeRegions(check: Check): void {
       add("unpublished-writes", problem + cause);
     }
     if (status.mirrorPending) {
-      const problem = `${region} has yet to mirror its aliases, tags and policies. Its replicator needs "mirror" too.`;
-      add("mirror-pending", problem, `${SHOW_STATUS} --wait 10m`);
+      add("mirror-pending", describeMirrorPending(status), `${SHOW_STATUS} --wait 10m`);
     }
     for (const { from, state, error } of status.links) {
       if (state === "live" || !statuses.has(from)) continue;
@@ -64,7 +64,9 @@ function judgeDefaultRegions(check: Check, region: string): void {
       if (ofLost[accountId]?.length) tally.note(`${outcome}, which has no default regions.`);
       continue;
     }
-    const problem = `${outcome}, whose default regions name only ${listed.join(", ")}.`;
+    // The API no longer lists those that are retired.
+    const state = listed.includes(lose) ? `name only ${lose}` : "are all retired";
+    const problem = `${outcome}, whose default regions ${state}.`;
     // With no other region to name, the fleet is as well prepared as it can be.
     if (!other) tally.note(problem);
     else {

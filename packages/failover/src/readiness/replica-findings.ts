@@ -4,6 +4,9 @@ import type { KeyAccessView } from "@keyfleet/operator-api";
 import { type Check, SHOW_STATUS } from "./check.ts";
 import { type FleetKey, isInStep } from "./key-page.ts";
 
+export const POLICY_FIRST =
+  "Its resource policy denies AddKeyReplicationRegions, and must change first.";
+
 export function judgeReplicas(check: Check, key: FleetKey): void {
   const { newest, primary } = key;
   const holders = [primary, ...newest.replicas];
@@ -18,7 +21,8 @@ export function judgeReplicas(check: Check, key: FleetKey): void {
   if (newest.status !== "CREATE_COMPLETE") return;
   judgePrimary(check, key);
   if (!holders.includes(check.lose)) return;
-  if (primary === check.lose && surviving.length === 0) noReplica(check, newest);
+  if (primary === check.lose && surviving.length === 0)
+    noReplica(check, key.views.get(primary) ?? newest);
   for (const region of surviving) {
     // One that does not answer is a finding already.
     if (check.rules.has(region) && !isInStep(key, region)) behind(check, key, region);
@@ -106,6 +110,9 @@ function noReplica(check: Check, key: KeyAccessView) {
     );
   }
   const where = ["--replication-regions", to];
+  if (exportable && key.deniesReplicas) {
+    return add(`has no replica. ${POLICY_FIRST}`, check.again, check.again);
+  }
   if (exportable) {
     const command = check.aws(
       lose,

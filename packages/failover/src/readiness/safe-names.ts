@@ -2,7 +2,7 @@
 import type { Tag } from "@keyfleet/domain";
 import type { Check } from "./check.ts";
 import type { Copy, Difference } from "./decisions.ts";
-import { type AliasLookup, isInStep, type Pair } from "./key-page.ts";
+import { type AliasLookup, followedByLost, isInStep, type Pair, wouldSpread } from "./key-page.ts";
 import { SEVERAL_KEYS } from "./readiness-all.ts";
 
 interface Names {
@@ -15,7 +15,7 @@ export interface Plan {
   missing: Names;
   safe: Names;
   /** Why nothing is copied for now, whatever the policies say. */
-  blocked?: "awaited" | "would-spread";
+  blocked?: "lacks-rows" | "awaited" | "would-spread";
 }
 
 const NONE: Names = { aliases: [], tags: [] };
@@ -30,6 +30,8 @@ export function planFor(check: Check, pair: Pair, lookup: AliasLookup): Plan {
     tags: lost.tags.filter((tag) => !survivor.tags.some(({ Key }) => Key === tag.Key)),
   };
   if (isEmpty(missing)) return { missing, safe: NONE };
+  if (check.statuses.get(place.region)?.lacksRows)
+    return { missing, safe: NONE, blocked: "lacks-rows" };
   // A copy would be the region's own for good, and hide what mirroring is about to bring.
   const isSettled = [check.lose, place.region, key.primary].every(
     (region) =>
@@ -38,20 +40,24 @@ export function planFor(check: Check, pair: Pair, lookup: AliasLookup): Plan {
       !check.statuses.get(region)?.mirrorPending,
   );
   if (!isSettled || key.newest.successor) return { missing, safe: NONE, blocked: "awaited" };
-  if (key.primary === place.region && (place.mirror || key.newest.mirrored)) {
-    return { missing, safe: NONE, blocked: "would-spread" };
-  }
+  if (wouldSpread(pair)) return { missing, safe: NONE, blocked: "would-spread" };
+  // A copy of a mirrored name would not follow its key.
+  const follows = followedByLost(pair);
+  const wanted = {
+    aliases: missing.aliases.filter((name) => !follows.alias(name)),
+    tags: missing.tags.filter(({ Key }) => !follows.tag(Key)),
+  };
   const isSafe = (names: Names) => isHarmless(check, pair, names);
-  if (isSafe(missing)) return { missing, safe: missing };
+  if (isSafe(wanted)) return { missing, safe: wanted };
   let safe = NONE;
   // One name can make another safe, so this goes on until a round adds none.
   for (let before: Names | undefined; before !== safe; ) {
     before = safe;
-    for (const tag of missing.tags.filter((each) => !safe.tags.includes(each))) {
+    for (const tag of wanted.tags.filter((each) => !safe.tags.includes(each))) {
       const more = { ...safe, tags: [...safe.tags, tag] };
       if (isSafe(more)) safe = more;
     }
-    for (const name of missing.aliases.filter((each) => !safe.aliases.includes(each))) {
+    for (const name of wanted.aliases.filter((each) => !safe.aliases.includes(each))) {
       const more = { ...safe, aliases: [...safe.aliases, name] };
       if (isSafe(more)) safe = more;
     }

@@ -4,6 +4,7 @@ import { explained, type FleetAccess } from "../fleet-access.ts";
 import { judgeAccess, judgePrincipals } from "./access-findings.ts";
 import { Check } from "./check.ts";
 import { lookUpUnshared, pairsOf, readKeys } from "./key-page.ts";
+import { noteOwnNames } from "./mirrored-names.ts";
 import { judgeNames, judgeOtherAliases } from "./name-findings.ts";
 import { addCopied } from "./readiness-all.ts";
 import { judgeRegions } from "./region-findings.ts";
@@ -38,6 +39,8 @@ export async function readinessStep(
     judgeNames(check, pair, plan, lookup);
     judgeAccess(check, pair, plan);
   }
+  const advised = new Set(check.tally.result().findings.map(({ command }) => command));
+  for (const key of keys) noteOwnNames(check, key, advised);
   const fixable = plans.filter(({ plan }) => !isEmpty(plan.safe));
   return answer(next ?? (check.rules.has(lose) ? ALIASES : undefined), keys.length, fixable.length);
 }

@@ -28,9 +28,12 @@ export class Tally {
     this.#keep({ ...finding, group });
   }
 
-  note(text: string, count?: number): void {
-    const before = this.#notes.get(text)?.count ?? 0;
-    this.#notes.set(text, { text, count: count && before + count });
+  note(text: string, count?: number, commands?: string[]): void {
+    const before = this.#notes.get(text);
+    const note: ReadinessNote = { text, count: count && (before?.count ?? 0) + count };
+    if (commands)
+      note.commands = [...(before?.commands ?? []), ...commands].slice(0, MOST_PER_KIND);
+    this.#notes.set(text, note);
   }
 
   merge({ counts, findings, groups, notes }: Findings): void {
@@ -44,7 +47,7 @@ export class Tally {
     }
     for (const group of groups.filter(isNews)) this.#addGroup(group);
     for (const finding of findings.filter(isNews)) this.#keep(finding);
-    for (const { text, count } of notes) this.note(text, count);
+    for (const { text, count, commands } of notes) this.note(text, count, commands);
   }
 
   result(): Findings {

@@ -51,6 +51,8 @@ export interface ReadinessNote {
   text: string;
   /** Of the keys or aliases that it is about. */
   count?: number;
+  /** One for each of those, up to a limit, for whoever wants to act on it. */
+  commands?: string[];
 }
 
 export interface Findings {
@@ -116,7 +118,18 @@ export interface KeyAccessView extends KeyNames {
   failure?: string;
   /** What the key's mirror says, also where the region's own names hide it. */
   mirrored?: KeyNames;
+  /** The aliases and tag keys that are the region's own, and follow nothing. */
+  own?: { aliases: string[]; tagKeys: string[] };
+  /** From the primary of a key with no replica in service: its policy denies adding one. */
+  deniesReplicas?: boolean;
 }
 
-/** Null if the region has no such alias. `holders` are those of its key. */
-export type AliasTarget = { keyId?: string; mirrored: boolean; holders: string[] } | null;
+/** Null if the region has no such alias. `holders` are those of its key, the primary first. */
+export type AliasTarget = {
+  keyId?: string;
+  mirrored: boolean;
+  holders: string[];
+  /** Of a mirrored alias: the region that made it, and why its key can get no further replica. */
+  origin?: string;
+  unreplicable?: "not-exportable" | "denied";
+} | null;

@@ -9,6 +9,8 @@ export interface ReplicationStep {
   /** Whether the primary mirrors, and how many added keys have tags or a policy that stay behind. */
   mirror: boolean;
   unmirrored: number;
+  /** Added keys that have a mirror, which they keep even while mirroring is off. */
+  mirrored: number;
   /** Keys whose replica has yet to be confirmed, also from an earlier run. */
   awaited: string[];
   /** Keys looked at in this step, and those that the primary had when the step began. */

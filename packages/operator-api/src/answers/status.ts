@@ -78,6 +78,8 @@ export interface RegionStatus {
   /** Whether the answering process has `mirror` set, and whether existing records await mirroring. */
   mirror?: boolean;
   mirrorPending?: boolean;
+  /** Whether its replicator has turned mirroring on. */
+  replicatorMirrors?: boolean;
   /** Its primary keys with no replica in service, other than those being deleted, if it knows. */
   withoutReplica?: number;
   retirement?: Retirement;

@@ -38,6 +38,10 @@ export class ConfigFile {
     return this.inService.map(({ name }) => name);
   }
 
+  get retiredNames(): string[] {
+    return this.value.regions.filter(({ retired }) => retired).map(({ name }) => name);
+  }
+
   get settings(): FleetSettings {
     const given = this.value.settings;
     const defaults = DEFAULT_SETTINGS;
@@ -58,7 +62,7 @@ export class ConfigFile {
   region(name: string): [RegionConfig, Path] {
     const region = this.inService.find((each) => each.name === name);
     if (region) return [region, ["regions", this.value.regions.indexOf(region)]];
-    throw unknownRegion(name, this.regionNames);
+    throw unknownRegion(name, this.regionNames, this.retiredNames);
   }
 
   error(path: Path, message: string): Error {

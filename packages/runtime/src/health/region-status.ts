@@ -55,6 +55,7 @@ export async function regionStatus(region: StatusSource): Promise<RegionStatus> 
     refilling: lacksRecords && state.lease?.keepsContentDigests === true,
     mirror: settings.mirror,
     mirrorPending: isMirrorScanPending(state, settings.mirror),
+    replicatorMirrors: state.mirrorScans !== undefined,
     withoutReplica: isCounted ? keysWithoutReplica(counters, keyring.retired) : undefined,
     retirement: await retirementStatus(region, view),
     sealedTo: countersUnder(counters, "sealedTo"),

@@ -8,6 +8,7 @@ import { useAction, usePoll } from "./hooks.ts";
 import { Badge, Card, Command, Outcome, Pending, Select } from "./parts.tsx";
 import { count, number } from "./words.ts";
 
+const MOST_COMMANDS_PER_NOTE = 5;
 const MOST_GROUPS = 25;
 const MOST_PER_GROUP = 10;
 /** A check reads every key, so it is repeated seldom, and in a large fleet more seldom still. */
@@ -78,11 +79,13 @@ export function Readiness({ fleet }: { fleet: Fleet }) {
           <Command text={command} />
         </>
       )}
-      {notes.map(({ text, count: amount }) => (
-        <p
-          key={text}
-          class="dim"
-        >{`Note: ${text}${amount ? ` (${number(amount)} in all)` : ""}`}</p>
+      {notes.map(({ text, count: amount, commands = [] }) => (
+        <div key={text}>
+          <p class="dim">{`Note: ${text}${amount ? ` (${number(amount)} in all)` : ""}`}</p>
+          {commands.slice(0, MOST_COMMANDS_PER_NOTE).map((each) => (
+            <Command key={each} text={each} />
+          ))}
+        </div>
       ))}
     </Card>
   );

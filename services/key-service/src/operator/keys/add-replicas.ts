@@ -1,6 +1,5 @@
 /** One step of `keys replicate`, in the primary: a page of keys. Running it again is always safe. */
 
-import { authorize, compileResourcePolicy } from "@keyfleet/aws-protocol";
 import {
   addReplicas,
   arnIn,
@@ -12,15 +11,14 @@ import {
   ownValue,
   policyOf,
   replicaStatus,
-  type Tag,
   tagsOf,
 } from "@keyfleet/domain";
 import type { ReplicationStep } from "@keyfleet/operator-api";
 import { aliasesOfKeys } from "@keyfleet/store";
 import { operatorChangeEvent } from "../../audit/operator-event.ts";
-import { principalArn } from "../../call.ts";
 import type { Region } from "../../region.ts";
 import { Writer } from "../../writes/write.ts";
+import { deniesReplication } from "./denies-replication.ts";
 import { pageOfKeys } from "./key-views.ts";
 
 const EXAMPLES_PER_REASON = 5;
@@ -49,7 +47,7 @@ export async function addReplicasToPage(
     async (transaction) => {
       const writer = new Writer(region, transaction);
       const step: ReplicationStep = {
-        ...{ added: 0, skipped: {}, examples: {}, awaited: [], unmirrored: 0, next },
+        ...{ added: 0, skipped: {}, examples: {}, awaited: [], unmirrored: 0, mirrored: 0, next },
         mirror: writer.mirrors,
         examined: keys.length,
         total: transaction.state.counters[`known/${name}`] ?? 0,
@@ -67,6 +65,7 @@ export async function addReplicasToPage(
           continue;
         }
         step.added += 1;
+        if (mirrorOf(entry)) step.mirrored += 1;
         if (!writer.mirrors && (await recordsOf(writer, entry)).areRegional) step.unmirrored += 1;
         if (dryRun) continue;
         await writer.changeKey(addReplicas(entry, [to], writer.context));
@@ -94,7 +93,7 @@ async function reasonToSkip(writer: Writer, entry: KeyEntry, to: string, aliases
   if (!facts.exportable) return "not exportable";
   if (successor) return "amid a handover";
   const { policy, tags } = await recordsOf(writer, entry);
-  if (policy && deniesReplication(writer.region, entry, to, { policy, tags, aliases })) {
+  if (policy && deniesReplication(writer.region, entry, [to], { policy, tags, aliases })) {
     return "the resource policy denies AddKeyReplicationRegions";
   }
   return undefined;
@@ -110,35 +109,4 @@ async function recordsOf({ transaction }: Writer, entry: KeyEntry) {
     policy: policyOf(mirror, policy),
     areRegional: Boolean(ownValue(mirror, tags)?.length || ownValue(mirror, policy)),
   };
-}
-
-/**
- * An operator is no principal, so this asks for a user and a role of the key's account that no
- * policy can have named. A Deny that spares only named principals so holds against operators too.
- * So does one that names each principal that the account has.
- */
-function deniesReplication(
-  { name: region, settings, principals }: Region,
-  { key: { facts } }: KeyEntry,
-  to: string,
-  known: { policy: string; tags: Tag[]; aliases: string[] },
-): boolean {
-  const { accountId } = facts;
-  const arn = arnIn(region, facts);
-  const policy = compileResourcePolicy(known.policy, arn, true);
-  const request = {
-    operation: "AddKeyReplicationRegions" as const,
-    region,
-    mirror: settings.mirror,
-    input: { KeyIdentifier: arn, ReplicationRegions: [to] },
-    resource: { arn, accountId, tags: () => known.tags, aliases: () => known.aliases },
-  };
-  const isDenied = (principal: string) =>
-    authorize({ ...request, principal: { arn: principal, accountId } }, [], policy) ===
-    "explicit-deny";
-  const strangers = ["user", "role"].map((kind) => `arn:aws:iam::${accountId}:${kind}/(anyone)`);
-  const members = principals()
-    .filter((each) => each.accountId === accountId)
-    .map(principalArn);
-  return strangers.some(isDenied) || (members.length > 0 && members.every(isDenied));
 }
