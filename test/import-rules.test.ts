@@ -97,9 +97,10 @@ it("finds a row of the table for each workspace, and for nothing else", () => {
 });
 
 it("finds every file that the architecture page names", () => {
-  const named = [...architecture.matchAll(/\]\(\.\.\/([^)#]+\.ts)\)/g)].map(([, file]) => file);
+  const named = [...architecture.matchAll(/`([\w-]+\/src\/[^`]+\.ts)`/g)].map(([, file]) => file);
   expect(named.length).toBeGreaterThan(10);
-  expect(sources.map(({ file }) => file)).toEqual(expect.arrayContaining(named));
+  const present = sources.map(({ file }) => file.slice(file.indexOf("/") + 1));
+  expect(named.filter((file) => !present.includes(file))).toEqual([]);
 });
 
 it("finds no circle of imports, even of types", () => {
