@@ -43,7 +43,12 @@ export function* checkCache(inside: Inside): Generator<Violation> {
     const hasChanged =
       changes.some(({ keyId, commit: { atMs } }) => {
         return keyId === subject && atMs >= sinceMs && atMs <= endMs;
-      }) || facts.calls.has(`${region}/policy/${subject}`);
+      }) ||
+      facts.calls.has(`${region}/policy/${subject}`) ||
+      // In a replica's region this writes a regional record, and no new version of the key.
+      facts.calls.get(`mirrored/policy/${subject}`)?.some((call) => {
+        return call.region === region && call.endMs >= sinceMs && call.startMs <= endMs;
+      });
     const isOutage = ({ step, endMs: until }: StepSpan) =>
       until > endMs &&
       "region" in step &&
