@@ -1,7 +1,7 @@
 /** A key that is in steady use needs no database: it neither waits for one, nor fails with it. */
 import { violation } from "../evidence.ts";
 import type { StepSpan } from "../facts.ts";
-import { type CallRecord, isMirrored, isUse } from "../history.ts";
+import { type CallRecord, isMirrored, isUse, mirrored } from "../history.ts";
 import type { Violation } from "../violation.ts";
 import { changedKeys, type Inside } from "./observations.ts";
 
@@ -46,7 +46,7 @@ export function* checkCache(inside: Inside): Generator<Violation> {
       }) ||
       facts.calls.has(`${region}/policy/${subject}`) ||
       // In a replica's region this writes a regional record, and no new version of the key.
-      facts.calls.get(`mirrored/policy/${subject}`)?.some((call) => {
+      facts.mirroredCalls.get(mirrored(`policy/${subject}`))?.some((call) => {
         return call.region === region && call.endMs >= sinceMs && call.startMs <= endMs;
       });
     const isOutage = ({ step, endMs: until }: StepSpan) =>
